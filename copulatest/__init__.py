@@ -1,0 +1,94 @@
+"""False discovery rate control that adapts to dependence, after Bodnar and Dickhaus."""
+
+from copulatest.adaptive import AdaptiveLSU
+from copulatest.copulas import (
+    AMHCopula,
+    ClaytonCopula,
+    FrankCopula,
+    GumbelCopula,
+    JoeCopula,
+    ParametricCopula,
+)
+from copulatest.copulas.base import ArchimedeanCopula
+from copulatest.copulas.frailty import FrailtyCopula
+from copulatest.copulas.independence import IndependenceCopula
+from copulatest.copulas.samplers import (
+    GammaSampler,
+    GeometricSampler,
+    KanterSampler,
+    LogarithmicSampler,
+    QMCSampler,
+    SibuyaSampler,
+    ZSampler,
+)
+from copulatest.estimation.fit_test import GoodnessOfFit
+from copulatest.estimation.kendall import KendallRealizedCopula, goodness_of_fit
+from copulatest.estimation.likelihood import MLCopula
+from copulatest.fdr.bounds import (
+    classical_bound,
+    exact_fdr,
+    gamma_floor,
+    gamma_min,
+    lower_bound,
+    sharper_bound,
+    z_star,
+)
+from copulatest.fdr.fdp import FdpDistribution, fdp_distribution
+from copulatest.fdr.level import adjusted_level
+from copulatest.fdr.simulation import SimulatedBound, SimulatedFdr, simulate_bound, simulate_fdr
+from copulatest.fdr.stepup import lsu
+from copulatest.plotting.bounds import FdrBoundsDisplay
+from copulatest.plotting.fit import CopulaFitDisplay
+from copulatest.plotting.level import LevelDisplay
+from copulatest.plotting.stepup import StepUpDisplay
+from copulatest.resampling.pvalues import ResampledPValues, bootstrap_pvalues, permutation_pvalues
+from copulatest.selection import SelectCopulaFdr
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AMHCopula",
+    "AdaptiveLSU",
+    "ArchimedeanCopula",
+    "ClaytonCopula",
+    "CopulaFitDisplay",
+    "FdpDistribution",
+    "FdrBoundsDisplay",
+    "FrailtyCopula",
+    "FrankCopula",
+    "GammaSampler",
+    "GeometricSampler",
+    "GoodnessOfFit",
+    "GumbelCopula",
+    "IndependenceCopula",
+    "JoeCopula",
+    "KanterSampler",
+    "KendallRealizedCopula",
+    "LevelDisplay",
+    "LogarithmicSampler",
+    "MLCopula",
+    "ParametricCopula",
+    "QMCSampler",
+    "ResampledPValues",
+    "SelectCopulaFdr",
+    "SibuyaSampler",
+    "SimulatedBound",
+    "SimulatedFdr",
+    "StepUpDisplay",
+    "ZSampler",
+    "adjusted_level",
+    "bootstrap_pvalues",
+    "classical_bound",
+    "exact_fdr",
+    "fdp_distribution",
+    "gamma_floor",
+    "gamma_min",
+    "goodness_of_fit",
+    "lower_bound",
+    "lsu",
+    "permutation_pvalues",
+    "sharper_bound",
+    "simulate_bound",
+    "simulate_fdr",
+    "z_star",
+]

@@ -1,0 +1,121 @@
+"""Checks of arguments that every part of the package shares."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+
+
+def check_fraction(value: Any, name: str) -> float:
+    """Return a number strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, got {name}={value!r}.")
+    return float(value)
+
+
+def check_count(value: Any, name: str, minimum: int = 1) -> int:
+    """Return a whole number that is at least `minimum`."""
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole or value < minimum:
+        raise ValueError(
+            f"{name} must be a whole number of at least {minimum}, got {name}={value!r}."
+        )
+    return int(value)
+
+
+def check_m0(m0: Any, m: int) -> int:
+    """Return a number of true nulls among `m` hypotheses."""
+    count = check_count(m0, "m0", minimum=0)
+    if count > m:
+        raise ValueError(f"m0 cannot exceed the number of hypotheses, got m0={count} and m={m}.")
+    return count
+
+
+def check_m0_range(m0: Any, m: int) -> tuple[int, int]:
+    """Return the lowest and highest m0 that None, a number or a pair allows."""
+    if m0 is None:
+        return min(1, m), m
+    if np.ndim(m0) == 0:
+        return (check_m0(m0, m),) * 2
+    if np.shape(m0) != (2,) or m0[0] > m0[1]:
+        raise ValueError(f"m0 must be None, a number or a pair (low, high), got m0={m0!r}.")
+    return check_m0(m0[0], m), check_m0(m0[1], m)
+
+
+def check_option(value: Any, name: str, options: Collection[str]) -> str:
+    """Return one of the named options."""
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name} must be one of {listed}; got {name}={value!r}.")
+    return value
+
+
+def check_rng(random_state: Seed) -> np.random.Generator:
+    """Return a generator for a seed, a generator or scikit-learn's kind of random state."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "random_state must be None, a non-negative integer or a NumPy generator, "
+            f"got random_state={random_state!r}."
+        ) from error
+
+
+def is_pandas(data: Any) -> bool:
+    """Tell a pandas frame or series without importing pandas."""
+    return hasattr(data, "iloc")
+
+
+def column_labels(data: Any) -> Array | None:
+    """Return a frame's column names, or the index of a pandas series."""
+    if hasattr(data, "columns"):
+        labels = data.columns
+    elif is_pandas(data):
+        labels = data.index
+    else:
+        return None
+    return np.fromiter(labels, dtype=object, count=len(labels))
+
+
+def as_floats(data: Any, name: str) -> Array:
+    """Convert to float64 with NaN for every kind of missing value. The result may be a view."""
+    if sparse.issparse(data):
+        raise TypeError(f"{name} must be dense; sparse input is not supported here.")
+    if np.ma.isMaskedArray(data):
+        return data.astype(float).filled(np.nan)
+    if np.iscomplexobj(values := np.asarray(data)):
+        raise ValueError(f"Complex data not supported in {name}.")
+    try:
+        if is_pandas(data) and values.dtype == object:
+            values = np.where(data.isna(), np.nan, values)
+        return values.astype(float, copy=False)
+    except ValueError as error:
+        raise ValueError(f"{name} must hold numbers: {error}") from error
+
+
+def first_position(mask: Array) -> tuple[int, ...]:
+    """Return the index of the first True."""
+    return tuple(int(i) for i in np.unravel_index(np.argmax(mask), mask.shape))
+
+
+def check_unit_values(data: Any, name: str, *, allow_nan: bool = True) -> Array:
+    """Return values in [0, 1] as float64, or name the first that lies outside."""
+    values = as_floats(data, name)
+    if values.size == 0 or (values.min() >= 0 and values.max() <= 1):
+        return values
+    outside = (values < 0) | (values > 1)
+    if not allow_nan:
+        outside |= np.isnan(values)
+    if outside.any():
+        position = first_position(outside)
+        place = f"{name}{list(position)}" if position else name
+        raise ValueError(f"{name} must lie in [0, 1], but {place} is {values[position]}.")
+    return values

@@ -1,0 +1,256 @@
+"""The base class: all that follows from a generator and a way to draw Z."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit, logit, logsumexp
+from sklearn.base import BaseEstimator
+
+from copulatest._validation import (
+    Array,
+    Seed,
+    as_floats,
+    check_count,
+    check_rng,
+    check_unit_values,
+)
+from copulatest.copulas.quadrature import ZRule, midpoint_rule, support
+from copulatest.copulas.samplers import ZSampler
+
+# The formulas reach their limits at 0 and 1 through log(0) and exp(inf), by design.
+_through_infinity = np.errstate(divide="ignore", over="ignore")
+
+
+class ArchimedeanCopula(BaseEstimator, ABC):
+    """A copula psi(psi_inv(u_1) + ... + psi_inv(u_m)), with psi the Laplace transform of Z > 0.
+
+    A subclass needs only `psi`, `psi_inv` and a sampler. The law of Z is then read from 2**20
+    draws with a fixed seed, so a bound on the FDR near 0.05 has a standard error of at most
+    about 2e-4, and the same call always gives the same number.
+
+    Parameters
+    ----------
+    sampler : ZSampler, optional
+        How Z is drawn. None means the `sampler` attribute of the class.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from copulatest import ArchimedeanCopula, ZSampler
+    >>> class ExponentialSampler(ZSampler):
+    ...     def sample_log(self, copula, n, rng):
+    ...         return np.log(rng.standard_exponential(n))
+    >>> class ExponentialFrailty(ArchimedeanCopula):
+    ...     sampler = ExponentialSampler()
+    ...     def psi(self, t):
+    ...         return 1 / (1 + t)
+    ...     def psi_inv(self, u):
+    ...         return 1 / u - 1
+    >>> round(ExponentialFrailty().tau(), 4)
+    0.3333
+    """
+
+    sampler: ZSampler | None = None
+    integer_z: ClassVar[bool] = False
+
+    def __init__(self, sampler: ZSampler | None = None) -> None:
+        self.sampler = sampler
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # What was tabulated for the old parameters must not outlive them.
+        for key in list(vars(self)):
+            if isinstance(getattr(type(self), key, None), cached_property):
+                del vars(self)[key]
+        super().__setattr__(name, value)
+
+    @abstractmethod
+    def psi(self, t: ArrayLike) -> Array:
+        """Return the generator E[exp(-t Z)] at t >= 0."""
+
+    @abstractmethod
+    def psi_inv(self, u: ArrayLike) -> Array:
+        """Return the inverse of the generator at u in [0, 1]."""
+
+    @property
+    def is_independence(self) -> bool:
+        """Whether Z is constant."""
+        return False
+
+    @property
+    def has_z_cdf(self) -> bool:
+        """Whether `z_cdf` comes from a formula, not from the sampler."""
+        return type(self)._log_z_cdf is not ArchimedeanCopula._log_z_cdf
+
+    @_through_infinity
+    def psi_of_log(self, log_t: ArrayLike) -> Array:
+        """Return psi(t) from log t."""
+        return self._formulas._psi_of_log(np.asarray(log_t, dtype=float))
+
+    @_through_infinity
+    def log_psi_inv(self, u: ArrayLike) -> Array:
+        """Return log psi_inv(u), which stays finite where psi_inv(u) overflows."""
+        return self._formulas._log_psi_inv(check_unit_values(u, "u"))
+
+    @_through_infinity
+    def cdf(self, U: ArrayLike) -> Array:
+        """Return the copula's value for each row of `U`."""
+        log_t = self.log_psi_inv(_check_points(U))
+        return self.psi_of_log(np.logaddexp.reduce(log_t, axis=-1))
+
+    @_through_infinity
+    def logpdf(self, U: ArrayLike) -> Array:
+        """Return the log density for each row of `U`; 0 and 1 count as the nearest inner double."""
+        points = _check_points(U)
+        rows = points.reshape(-1, points.shape[-1])
+        result = np.zeros(len(rows))
+        if not self.is_independence and rows.shape[1] > 1:
+            step = max(1, 2**16 // rows.shape[1])  # temporaries stay in the processor's cache
+            for start in range(0, len(rows), step):
+                inner = np.clip(rows[start : start + step], 1e-300, 1 - 2**-53)
+                result[start : start + step] = self._logpdf(inner)
+        return result.reshape(points.shape[:-1])[()]
+
+    def pdf(self, U: ArrayLike) -> Array:
+        """Return the density for each row of `U`."""
+        return np.exp(self.logpdf(U))
+
+    def tau(self) -> float:
+        """Return Kendall's tau of any two coordinates."""
+        return 0.0 if self.is_independence else float(self._tau())
+
+    def sample(self, n: int, m: int, random_state: Seed = None) -> Array:
+        """Draw `n` rows of `m` coordinates as psi(E / Z), the method of Marshall and Olkin."""
+        rng = check_rng(random_state)
+        log_z = self.sample_log_z(n, rng)
+        exponentials = rng.standard_exponential((len(log_z), check_count(m, "m")))
+        return self.psi_of_log(np.log(exponentials) - log_z[:, None])
+
+    @_through_infinity
+    def sample_z(self, n: int, random_state: Seed = None) -> Array:
+        """Draw `n` values of Z. Use `sample_log_z` where they leave the range of a double."""
+        z = np.exp(self.sample_log_z(n, random_state))
+        nearest = np.rint(z)
+        return np.where(np.isclose(z, nearest, rtol=1e-13, atol=0), nearest, z)
+
+    def sample_log_z(self, n: int, random_state: Seed = None) -> Array:
+        """Draw `n` values of log Z with the sampler."""
+        n = check_count(n, "n", minimum=0)
+        sampler = type(self).sampler if self.sampler is None else self.sampler
+        if sampler is None or not hasattr(sampler, "sample_log"):
+            raise ValueError(f"{type(self).__name__} needs a ZSampler, got sampler={sampler!r}.")
+        log_z = np.asarray(sampler.sample_log(self, n, check_rng(random_state)), dtype=float)
+        if log_z.shape != (n,) or np.isnan(log_z).any():
+            raise ValueError(f"sampler={sampler!r} must return {n} values of log Z, none NaN.")
+        return log_z
+
+    @_through_infinity
+    def z_cdf(self, z: ArrayLike) -> Array:
+        """Return P(Z <= z)."""
+        return self.log_z_cdf(np.log(np.maximum(as_floats(z, "z"), 0)))
+
+    @_through_infinity
+    def log_z_cdf(self, log_z: ArrayLike) -> Array:
+        """Return P(log Z <= log_z)."""
+        points = np.asarray(log_z, dtype=float)
+        result = np.array(np.heaviside(points, 1.0))  # right for infinities and NaN
+        finite = np.isfinite(points)
+        result[finite] = np.clip(self._formulas._log_z_cdf(points[finite]), 0, 1)
+        return result[()]
+
+    def z_rule(self, low: float, high: float, tolerance: float = 1e-8) -> ZRule:
+        """Return nodes and weights that average a function of log Z, flat outside [low, high]."""
+        if self.is_independence:
+            return ZRule(np.zeros(1), np.ones(1))
+        return midpoint_rule(self.log_z_cdf, low, high, tolerance)
+
+    # A family overrides the generic methods below with its formulas.
+
+    def closed_form_gamma_min(self, m: int, q: float) -> float | None:
+        """Return the lower bound's factor for m > 1, or None where it needs quadrature."""
+        return None
+
+    @property
+    def _formulas(self) -> "ArchimedeanCopula":
+        """The copula whose formulas hold at these parameters."""
+        return self
+
+    def _psi_of_log(self, log_t: Array) -> Array:
+        return self.psi(np.exp(log_t))
+
+    def _log_psi_inv(self, u: Array) -> Array:
+        return np.log(self.psi_inv(u))
+
+    def _log_z_cdf(self, log_z: Array) -> Array:
+        return np.searchsorted(self._sorted_draws, log_z, side="right") / len(self._sorted_draws)
+
+    def _tau(self) -> float:
+        # 1 - 4 times the integral of t psi'(t)^2, which is that of (du / d log t)^2 over log t.
+        u = expit(np.linspace(-14, 14, 2**16))
+        return 1 + 4 * float(np.sum(np.diff(u) ** 2 / np.diff(self.log_psi_inv(u))))
+
+    def _logpdf(self, U: Array) -> Array:
+        log_t = self._log_psi_inv(U)
+        joint = self._log_derivative(logsumexp(log_t, axis=1), U.shape[1])
+        return joint - self._log_derivative(log_t, 1).sum(axis=1)
+
+    def _log_derivative(self, log_t: Array, order: int) -> Array:
+        """Return log |psi^(order)(t)|, which is log E[Z^order exp(-t Z)]."""
+        if order == 1:
+            u, step = self._psi_of_log(log_t), 1e-4
+            below, above = expit(logit(u) - step), expit(logit(u) + step)
+            with np.errstate(invalid="ignore"):
+                slope = (above - below) / (self._log_psi_inv(below) - self._log_psi_inv(above))
+            if np.all(slope > 0):
+                return np.log(slope) - log_t
+        else:
+            rule = self._whole_rule
+            base = np.log(rule.weights) + order * rule.log_z
+            terms = (base - np.exp(rule.log_z + value) for value in log_t)
+            total, peak = np.array([(logsumexp(row), row.argmax()) for row in terms]).T
+            if np.all(rule.weights[peak.astype(int)] > 1e-12):
+                return total
+        raise ValueError("U lies too far in this copula's tail for a numerical density.")
+
+    @cached_property
+    def _sorted_draws(self) -> Array:
+        return np.sort(self.sample_log_z(2**20, random_state=0))
+
+    @cached_property
+    def _whole_rule(self) -> ZRule:
+        return self.z_rule(*support(self.log_z_cdf), tolerance=1e-9)
+
+
+class LogScaleCopula(ArchimedeanCopula):
+    """A copula whose generator is written on the log scale; `psi` and `psi_inv` follow from it."""
+
+    @_through_infinity
+    def psi(self, t: ArrayLike) -> Array:
+        """Return the generator E[exp(-t Z)] at t >= 0."""
+        values = as_floats(t, "t")
+        if np.any(values < 0):
+            raise ValueError(f"t must not be negative, got t={np.nanmin(values)}.")
+        return self.psi_of_log(np.log(values))
+
+    @_through_infinity
+    def psi_inv(self, u: ArrayLike) -> Array:
+        """Return the inverse of the generator at u in [0, 1]."""
+        return np.exp(self.log_psi_inv(u))
+
+
+def check_copula(copula: Any) -> ArchimedeanCopula:
+    """Return the argument if it is a copula."""
+    if not isinstance(copula, ArchimedeanCopula):
+        raise ValueError(
+            f"copula must be a copula such as ClaytonCopula(1.7), got copula={copula!r}."
+        )
+    return copula
+
+
+def _check_points(U: ArrayLike) -> Array:
+    points = check_unit_values(U, "U", allow_nan=False)
+    if points.ndim == 0 or points.shape[-1] == 0:
+        raise ValueError(f"U needs one point in each row, got shape {points.shape}.")
+    return points

@@ -1,0 +1,1 @@
+"""Estimators of a copula from null p-values."""

@@ -1,0 +1,71 @@
+"""A test of a family's fit that looks at the lower tail."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+
+from copulatest._parallel import progress
+from copulatest._rows import usable_null, with_untestable
+from copulatest._validation import Array, Seed, check_count, check_rng
+from copulatest.copulas.base import ArchimedeanCopula
+
+_SHARES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9])
+
+
+@dataclass(frozen=True)
+class GoodnessOfFit:
+    """The result of `goodness_of_fit`.
+
+    Attributes
+    ----------
+    statistic : float
+        The weighted distance between the observed and the fitted diagonal of the copula.
+    pvalue : float
+        Small where the family does not fit.
+    """
+
+    statistic: float
+    pvalue: float
+
+
+def observed_diagonal(P: Array, shares: Array) -> tuple[Array, Array]:
+    """Return u and C(u, u): the chances that one, and two, p-values of a row are below a quantile.
+
+    Quantiles of all values together take out the noise of the margins.
+    """
+    m = P.shape[1]
+    counts = np.array([np.count_nonzero(cut >= P, axis=1) for cut in np.quantile(P, shares)])
+    return counts.mean(axis=1) / m, (counts * (counts - 1.0)).mean(axis=1) / (m * (m - 1))
+
+
+def fitted_diagonal(copula: ArchimedeanCopula, u: Array) -> Array:
+    """Return C(u, u)."""
+    return copula.cdf(np.column_stack([u, u]))
+
+
+def bootstrap_fit_test(
+    estimator: Any, P: ArrayLike, random_state: Seed, n_resamples: int, verbose: bool
+) -> GoodnessOfFit:
+    """Compare the distance on `P` with that on samples from the fit, each fitted afresh."""
+    n_resamples, rng = check_count(n_resamples, "n_resamples"), check_rng(random_state)
+    values, testable = usable_null(P, min_columns=2)
+
+    def fit(rows: Array) -> tuple[ArchimedeanCopula, float]:
+        copula = clone(estimator).fit(with_untestable(rows, testable)).copula_
+        u, observed = observed_diagonal(rows, _SHARES)
+        gaps = observed - fitted_diagonal(copula, u)
+        # Anderson and Darling's weight, which grows towards the tails.
+        return copula, float(len(rows) * np.sum(gaps**2 / (_SHARES * (1 - _SHARES))))
+
+    copula, statistic = fit(values)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the fit on P has said it once
+        exceeding = sum(
+            fit(copula.sample(len(values), values.shape[1], rng))[1] >= statistic
+            for _ in progress(range(n_resamples), "Testing the fit", verbose)
+        )
+    return GoodnessOfFit(statistic, (exceeding + 1) / (n_resamples + 1))

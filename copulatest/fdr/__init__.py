@@ -1,0 +1,1 @@
+"""The step-up test and its false discovery rate under a copula."""

@@ -1,0 +1,118 @@
+"""The highest level at which a bound on the FDR stays within q."""
+
+from collections.abc import Callable
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from copulatest._validation import check_count, check_fraction, check_m0_range, check_option
+from copulatest.copulas.base import ArchimedeanCopula, check_copula
+from copulatest.fdr.model import StepUpModel
+
+HIGHEST_LEVEL = 1 - 1e-6
+_ACCURACY = 2e-4
+# Taken off a level to cover the error of the search and the quadrature, so that it errs low.
+_MARGIN = 8e-4
+
+
+def adjusted_level(
+    copula: ArchimedeanCopula,
+    *,
+    m: int,
+    q: float,
+    m0: int | tuple[int, int] | None = None,
+    bound: str = "sharper",
+) -> float:
+    """Return the highest level of the step-up test whose FDR bound is at most `q`.
+
+    Parameters
+    ----------
+    copula : ArchimedeanCopula
+        The copula of the p-values.
+    m : int
+        The number of hypotheses.
+    q : float
+        The FDR to hold.
+    m0 : int or (int, int), optional
+        The number of true nulls, or a range with both ends. None takes the worst case.
+    bound : {"sharper", "exact"}, default="sharper"
+        Whether to hold `sharper_bound` or `exact_fdr` at `q`.
+
+    Returns
+    -------
+    float
+        At least `q`, and below 1.
+
+    Examples
+    --------
+    >>> from copulatest import ClaytonCopula, adjusted_level
+    >>> round(adjusted_level(ClaytonCopula(1.7), m=20, q=0.05), 3)
+    0.071
+    """
+    copula, m, q = check_copula(copula), check_count(m, "m"), check_fraction(q, "q")
+    low, high = check_m0_range(m0, m)
+    check_option(bound, "bound", ("sharper", "exact"))
+    ceiling = max(q, HIGHEST_LEVEL)
+    classical = min(q * (m / high), ceiling) if high else ceiling
+    if high <= 1 or copula.is_independence or classical == ceiling:
+        return classical
+
+    @lru_cache(maxsize=2)
+    def model(level: float) -> StepUpModel:
+        return StepUpModel(copula, m, level, rough=True)
+
+    @cache
+    def worst(level: float) -> tuple[int, float]:
+        return worst_case(model(level), bound, low, high)
+
+    # The worst m0 at one level gives an upper limit, which is cheap and usually the answer.
+    count, _ = worst(classical)
+    level = _root(lambda t: model(t).bound(bound, count), q, classical, ceiling)
+    if low < high and worst(level)[1] > q * (1 + _ACCURACY):
+        level = _root(lambda t: worst(t)[1], q, classical, level)
+    return ceiling if level == ceiling else max(level * (1 - _MARGIN), classical)
+
+
+def worst_case(model: StepUpModel, bound: str, low: int, high: int) -> tuple[int, float]:
+    """Return the m0 in [low, high] with the highest bound, and that bound.
+
+    The bound can peak both at m0 = m and inside, so a scan on the scale of log(m1 + 1) comes
+    first, and every peak that it finds is narrowed down. Each heavy atom of Z adds a peak of its
+    own, so then the scan is filled in wherever it comes near the best.
+    """
+    m = model.m
+    values: dict[int, float] = {}
+    scan = np.geomspace(m - high + 1, m - low + 1, int(np.log(high - low + 1)) + 3)
+    for count in [high, *(m + 1 - np.rint(scan).astype(int)).tolist()]:
+        if count not in values:
+            values[count] = model.bound(bound, count)
+        if count * model.q / m < max(values.values()):  # no lower m0 can beat the best
+            break
+    has_atoms = model.rule.weights[1:-1].max(initial=0) > 0.005
+    while True:
+        counts, best = sorted(values), max(values.values())
+        fresh = set()
+        for i, count in enumerate(counts):
+            near = counts[max(i - 1, 0) : i + 2]
+            heights = [values[other] for other in near]
+            reach = values[count] + (values[count] - min(heights)) / 3
+            promising = values[count] == max(heights) and reach > best * (1 + _ACCURACY)
+            for other in near:
+                rugged = has_atoms and abs(other - count) > max(0.2 * (m - count), (m / 50) ** 0.5)
+                if promising or (rugged and values[count] > 0.93 * best):
+                    fresh.add(m + 1 - round(((m + 1 - count) * (m + 1 - other)) ** 0.5))
+        if not (fresh := fresh - values.keys()):
+            return max(values.items(), key=lambda item: item[1])
+        values |= {count: model.bound(bound, count) for count in fresh}
+
+
+def _root(bound_at: Callable[[float], float], q: float, lowest: float, highest: float) -> float:
+    """Return the level at which a bound reaches q. It is nearly proportional to the level."""
+    excess = cache(lambda level: bound_at(level) / q - 1)
+    below = above = lowest
+    while excess(above) < -_ACCURACY / 2 and above < highest:
+        below, above = above, min(above / (1 + excess(above)) ** 1.05, highest)
+    if below == above or excess(above) < _ACCURACY / 2:
+        return above
+    return brentq(excess, below, above, xtol=_ACCURACY * lowest)

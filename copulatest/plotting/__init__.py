@@ -1,0 +1,1 @@
+"""One Display class for each picture. Matplotlib loads only when something is drawn."""

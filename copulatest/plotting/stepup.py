@@ -1,0 +1,64 @@
+"""Sorted p-values with both rejection lines."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copulatest._validation import Array
+from copulatest.fdr.stepup import lsu
+from copulatest.plotting.base import BLUE, GREY, VERMILION, Display
+
+
+@dataclass(eq=False, repr=False)
+class StepUpDisplay(Display):
+    """Sorted p-values around the cut, with the extra discoveries. Make one with `from_estimator`.
+
+    Examples
+    --------
+    >>> from copulatest import AdaptiveLSU, ClaytonCopula, StepUpDisplay
+    >>> p = [0.001, 0.027, 0.3, 0.8]
+    >>> display = StepUpDisplay.from_estimator(AdaptiveLSU(copula=ClaytonCopula(1.7)).fit(p), p)
+    >>> display.n_plain, display.n_rejected
+    (1, 2)
+    """
+
+    pvalues: Array
+    q: float
+    level: float
+    n_plain: int
+    n_rejected: int
+
+    @classmethod
+    def from_estimator(cls, test: Any, p: ArrayLike | None = None, *, ax: Any = None) -> Self:
+        """Draw a fitted `AdaptiveLSU` on the p-values `p`, or a fitted `SelectCopulaFdr`."""
+        p = getattr(test, "pvalues_", None) if p is None else p
+        if p is None:
+            raise ValueError("p is needed, unless test is a fitted SelectCopulaFdr.")
+        test = getattr(test, "procedure_", test)
+        values = test.one_family(p)
+        ordered = np.sort(np.nan_to_num(values[test.testable_], nan=1.0))
+        n_plain, n_rejected = int(lsu(ordered, test.q).sum()), int(test.predict(values).sum())
+        return cls(ordered, test.q, test.level(values), n_plain, n_rejected).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        m = max(len(self.pvalues), 1)
+        shown = min(m, max(20, int(1.3 * self.n_rejected)))  # the decision is made near the cut
+        ends = np.array([0, shown + 0.5])
+        ax.plot(ends, self.q * ends / m, "--", color=BLUE, label=f"Benjamini-Hochberg, {self.q:g}")
+        ax.plot(ends, self.level * ends / m, color=VERMILION, label=f"Adjusted, {self.level:.4g}")
+        extra = self.n_rejected - self.n_plain
+        for start, stop, marker, colour, label in (
+            (0, self.n_plain, "o", BLUE, f"Rejected by both ({self.n_plain})"),
+            (self.n_plain, self.n_rejected, "D", VERMILION, f"Extra discoveries ({extra})"),
+            (self.n_rejected, shown, "x", GREY, "Not rejected"),
+        ):
+            values = self.pvalues[start:stop]
+            ranks = start + 1 + np.arange(len(values))
+            size = 6 if shown <= 50 else 3
+            ax.plot(ranks, values, marker, color=colour, ms=size, label=label, rasterized=m > 5000)
+        top = 1.5 * self.level * shown / m
+        ax.set(xlabel=f"Rank among {m:,} p-values", ylabel="p-value", xlim=ends)
+        ax.set_ylim(-0.03 * top, top)
+        ax.locator_params(axis="x", integer=True)

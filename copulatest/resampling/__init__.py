@@ -1,0 +1,1 @@
+"""Marginal tests, and their p-values under resampling."""

@@ -1,0 +1,76 @@
+"""Distinct assignments of the labels: all of them where they are few, else a random choice."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from copulatest._validation import Array
+from copulatest.resampling.design import Design
+
+
+def count_assignments(design: Design) -> int:
+    """Return how many distinct assignments there are."""
+    if design.test == "one-sample":
+        return 2 ** len(design.codes)
+    return math.prod(
+        math.factorial(len(rows)) // math.prod(map(math.factorial, np.bincount(design.codes[rows])))
+        for rows in _block_rows(design)
+    )
+
+
+def draw_assignments(
+    design: Design, size: int, usable: Callable[[Array], Array], rng: np.random.Generator
+) -> Array:
+    """Return up to `size` usable rows of codes, no two alike."""
+    codes = design.codes.astype(np.min_scalar_type(len(design.levels)))
+    if count_assignments(design) <= 4 * size:  # random draws would mostly repeat
+        rows = _enumerate(design, codes)
+        rows = rows[usable(rows)]
+        return rows if len(rows) <= size else rows[rng.choice(len(rows), size, replace=False)]
+
+    chosen: dict[bytes, None] = {}
+    blocks, batch = _block_rows(design), min(size, max(1, 2**20 // len(codes)))
+    while len(chosen) < size:
+        if design.test == "one-sample":
+            rows = rng.integers(2, size=(batch, len(codes)), dtype=codes.dtype)
+        else:
+            rows = np.tile(codes, (batch, 1))
+            for block in blocks:
+                rows[:, block] = rng.permuted(rows[:, block], axis=1)
+        before = len(chosen)
+        chosen.update(dict.fromkeys(row.tobytes() for row in rows[usable(rows)]))
+        if len(chosen) == before and batch >= 64:  # hardly any are usable
+            break
+    return np.frombuffer(b"".join(chosen), dtype=codes.dtype).reshape(-1, len(codes))[:size]
+
+
+def _block_rows(design: Design) -> list[Array]:
+    first = np.sort(np.unique(design.blocks, return_index=True)[1])
+    return [np.flatnonzero(design.blocks == design.blocks[row]) for row in first]
+
+
+def _enumerate(design: Design, codes: Array) -> Array:
+    if design.test == "one-sample":
+        return np.array(list(itertools.product((0, 1), repeat=len(codes))), dtype=codes.dtype)
+    rows = codes[None]
+    for block in _block_rows(design):
+        orders = np.array(list(_arrangements(codes[block].tolist())))
+        rows = np.repeat(rows, len(orders), axis=0)
+        rows[:, block] = np.tile(orders, (len(rows) // len(orders), 1))
+    return rows
+
+
+def _arrangements(codes: list[int]) -> Iterator[list[int]]:
+    """Yield each order of a multiset once, in a sequence that the classes' names do not affect."""
+    first, others = codes[0], [code for code in codes if code != codes[0]]
+    if not others:
+        yield codes
+        return
+    for rest in _arrangements(others):
+        for places in itertools.combinations(range(len(codes)), len(others)):
+            order = [first] * len(codes)
+            for place, code in zip(places, rest, strict=True):
+                order[place] = code
+            yield order

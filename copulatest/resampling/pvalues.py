@@ -1,0 +1,186 @@
+"""Observed p-values together with a matrix of resampled null p-values."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copulatest._parallel import Workers
+from copulatest._rows import Scanner
+from copulatest._validation import Array, Seed, check_count
+from copulatest.resampling.assignments import count_assignments
+from copulatest.resampling.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class ResampledPValues:
+    """The result of `permutation_pvalues` and `bootstrap_pvalues`.
+
+    Where X is a frame, the first three are pandas objects that carry its column names.
+
+    Attributes
+    ----------
+    observed, statistic : ndarray or Series of shape (m,)
+        Each feature's p-value and statistic; NaN where it is untestable.
+    null : ndarray or DataFrame of shape (n_rows, m)
+        The p-values of one resample in each row.
+    feature_names : ndarray or None
+        The column names of X.
+    """
+
+    observed: Any
+    statistic: Any
+    null: Any
+    feature_names: Array | None
+
+
+def permutation_pvalues(
+    X: Any,
+    y: ArrayLike | None = None,
+    *,
+    test: Any = "auto",
+    alternative: str = "two-sided",
+    n_permutations: int = 5000,
+    covariates: Any = None,
+    groups: ArrayLike | None = None,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> ResampledPValues:
+    """Test every column of X, and again on permutations of the residuals.
+
+    Parameters
+    ----------
+    X : array-like, frame or sparse matrix of shape (n_samples, m)
+        Each feature uses the samples in which it is not NaN.
+    y : array-like of shape (n_samples,), optional
+        Classes or a continuous outcome.
+    test : str or callable, default="auto"
+        "t", "welch", "f", "wilcoxon", "correlation", "one-sample", or a function
+        ``(X, y) -> (statistics, pvalues)`` that treats each column on its own. "auto" is "t" for
+        two classes, "f" for more, "correlation" for a continuous y and "one-sample" for none.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        "greater" means a higher mean in the class that sorts last, a positive correlation, or a
+        positive mean.
+    n_permutations : int, default=5000
+        The number of null rows. No assignment of the labels comes twice, so a tiny sample gives
+        fewer.
+    covariates : array-like or frame, optional
+        Numeric or categorical columns to adjust for.
+    groups : array-like of shape (n_samples,), optional
+        Blocks, such as pairs. They enter as fixed effects, and samples move only within them.
+    random_state : int or Generator, optional
+        The seed.
+    n_jobs : int, optional
+        The number of joblib workers. It never changes the result.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    ResampledPValues
+
+    Raises
+    ------
+    MemoryError
+        If the null matrix cannot fit in memory.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from copulatest import permutation_pvalues
+    >>> X = np.random.default_rng(0).normal(size=(30, 8))
+    >>> result = permutation_pvalues(X, np.arange(30) % 2, random_state=0)
+    >>> result.observed.shape, result.null.shape
+    ((8,), (5000, 8))
+    """
+    size, workers = check_count(n_permutations, "n_permutations"), Workers(n_jobs, verbose)
+    study = Study(X, y, test, alternative, covariates, groups)
+    size = min(size, count_assignments(study.design))
+    return _resample(study, "permutation", size, random_state, workers)
+
+
+def bootstrap_pvalues(
+    X: Any,
+    y: ArrayLike | None = None,
+    *,
+    test: Any = "auto",
+    alternative: str = "two-sided",
+    n_resamples: int = 5000,
+    covariates: Any = None,
+    groups: ArrayLike | None = None,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> ResampledPValues:
+    """Test every column of X, and again on Gaussian residuals with the sample covariance.
+
+    Each resample is drawn conditionally on having exactly that covariance, which makes it a
+    random rotation of the residuals. No m by m matrix is formed.
+
+    Parameters
+    ----------
+    X, y, test, alternative, covariates, groups, random_state, n_jobs, verbose
+        As in `permutation_pvalues`.
+    n_resamples : int, default=5000
+        The number of null rows.
+
+    Returns
+    -------
+    ResampledPValues
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from copulatest import bootstrap_pvalues
+    >>> X = np.random.default_rng(0).normal(size=(6, 8))
+    >>> bootstrap_pvalues(X, [0, 0, 0, 1, 1, 1], n_resamples=1000, random_state=0).null.shape
+    (1000, 8)
+    """
+    size, workers = check_count(n_resamples, "n_resamples"), Workers(n_jobs, verbose)
+    study = Study(X, y, test, alternative, covariates, groups)
+    return _resample(study, "bootstrap", size, random_state, workers)
+
+
+def _resample(
+    study: Study, resampling: str, size: int, random_state: Seed, workers: Workers
+) -> ResampledPValues:
+    m, memory = len(study.observed), _memory_limit()
+    if 8 * size * m > 0.9 * memory:
+        raise MemoryError(
+            f"A null matrix of {size:,} x {m:,} p-values needs {8 * size * m / 1e9:,.1f} GB, and "
+            f"this machine has {memory / 1e9:,.1f} GB. Use SelectCopulaFdr, which streams the "
+            "rows, or ask for fewer."
+        )
+    rows = study.null_rows(resampling, size, random_state)
+    complete = study.testable.all()
+    null = np.empty((rows.shape[0], m)) if complete else np.full((rows.shape[0], m), np.nan)
+    if 0 not in rows.shape:
+        columns = slice(None) if complete else np.flatnonzero(study.testable)
+        Scanner(rows, workers).collect(null, columns)
+    if study.labels is None:
+        return ResampledPValues(study.observed, study.statistic, null, None)
+
+    import pandas as pd
+
+    names = list(study.labels)
+    return ResampledPValues(
+        pd.Series(study.observed, index=names),
+        pd.Series(study.statistic, index=names),
+        pd.DataFrame(null, columns=names, copy=False),
+        study.labels,
+    )
+
+
+def _memory_limit() -> float:
+    """Return the bytes of the machine or of its container; infinity where neither says."""
+    limits = [np.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)

@@ -1,0 +1,79 @@
+"""Tail probabilities: exact for observed statistics, from a table for resampled ones."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.special import fdtrc, stdtr
+
+from copulatest._compile import kernel
+from copulatest._validation import Array
+
+SIDES = {"two-sided": 0, "greater": 1, "less": -1}
+_CELLS = 2048
+_MIDDLE = 3.0  # the statistic at the middle of the table
+
+
+def t_tail(t: Array, df: Any, side: int) -> Array:
+    """Return the exact p-value of a t statistic."""
+    return stdtr(df, -side * t) if side else 2 * stdtr(df, -np.abs(t))
+
+
+def tabulated_tail(
+    t: Array, df: Any, side: int, df_range: tuple[float, float], rank: int = 1
+) -> Array:
+    """Overwrite t statistics, or roots of F statistics with `rank` > 1, with their p-values.
+
+    The table is linear in t / (t + 3) and in 1 / df. Its relative error is below 1e-3 for
+    p-values above 1e-6, and it is some fifty times faster than the incomplete beta function.
+    """
+    table, first, per_row = _table(*df_range, rank)
+    if len(table) == 1:
+        _look_up(t.reshape(-1), table[0], side)
+    else:
+        rows = (1 / np.broadcast_to(df, t.shape) - first) * per_row
+        _look_up_between(t.reshape(-1), rows.reshape(-1), table, side)
+    return t
+
+
+@lru_cache(maxsize=16)
+def _table(low: float, high: float, rank: int) -> tuple[Array, float, float]:
+    span = 1 / low - 1 / high
+    n_rows = int(np.clip(span / 0.0007, 24, 512)) if span else 1
+    with np.errstate(divide="ignore"):
+        df = 1 / np.linspace(1 / high, 1 / low, n_rows)[:, None]
+    t = _MIDDLE * np.arange(_CELLS) / (_CELLS - np.arange(_CELLS))
+    tails = t_tail(t, df, 0) if rank == 1 else fdtrc(rank, df, t**2)
+    return np.pad(tails, ((0, 0), (0, 2))), 1 / high, (n_rows - 1) / span if span else 0.0
+
+
+@kernel
+def _place(t: float) -> tuple[int, float]:
+    position = _CELLS - _CELLS * _MIDDLE / (abs(t) + _MIDDLE)
+    cell = int(position) if position >= 0 else 0  # NaN stays NaN through the fraction
+    return cell, position - cell
+
+
+@kernel
+def _sided(two_sided: float, t: float, side: int) -> float:
+    if side == 0:
+        return two_sided
+    return two_sided / 2 if side * t > 0 else 1 - two_sided / 2
+
+
+@kernel
+def _look_up(t: Array, table: Array, side: int) -> None:
+    for i in range(len(t)):
+        cell, share = _place(t[i])
+        t[i] = _sided(table[cell] + share * (table[cell + 1] - table[cell]), t[i], side)
+
+
+@kernel
+def _look_up_between(t: Array, rows: Array, table: Array, side: int) -> None:
+    for i in range(len(t)):
+        cell, share = _place(t[i])
+        row = int(min(rows[i], len(table) - 2)) if rows[i] >= 0 else 0
+        near = table[row, cell] + share * (table[row, cell + 1] - table[row, cell])
+        far = table[row + 1, cell] + share * (table[row + 1, cell + 1] - table[row + 1, cell])
+        weight = min(max(rows[i] - row, 0.0), 1.0)
+        t[i] = _sided(near + weight * (far - near), t[i], side)

@@ -1,0 +1,63 @@
+"""Welch's test for two classes with unequal variances."""
+
+from typing import Any
+
+import numpy as np
+
+from copulatest._compile import kernel
+from copulatest._validation import Array
+from copulatest.resampling.marginal import MarginalTest, class_residuals, rescale
+from copulatest.resampling.tails import t_tail, tabulated_tail
+
+
+class WelchTest(MarginalTest):
+    """Null rows permute the residuals: two matrix products give every class's sums."""
+
+    def observe(self, panel: Array) -> tuple[Array, Array]:
+        """Return Welch's t and its exact p-value."""
+        values, moments = rescale(panel), []
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for code in (0, 1):
+                part = values[self.design.codes == code]
+                size = np.sum(~np.isnan(part), axis=0)
+                mean = np.nansum(part, axis=0) / size
+                moments.append((size - 1, mean, np.nansum((part - mean) ** 2, axis=0) / size))
+            df, means, squares = np.array(moments).transpose(1, 0, 2)
+            variances = np.where(squares > 1e-28, squares, 0) / np.where(df > 0, df, np.nan)
+            t = (means[1] - means[0]) / np.sqrt(variances.sum(axis=0))
+            welch_df = variances.sum(axis=0) ** 2 / np.sum(variances**2 / df, axis=0)
+        return t, t_tail(t, np.where(np.isinf(t), 1, welch_df), self.side)
+
+    def prepare(self, panel: Array, dtype: Any) -> tuple[Array, ...]:
+        """Return the residuals, NaN where missing, and each column's size and sum of squares."""
+        residuals = class_residuals(rescale(panel), self.design.codes, np.nanmean)
+        squares = np.nansum(residuals**2, axis=0)
+        sizes = np.sum(~np.isnan(panel), axis=0, dtype=float)
+        return residuals.astype(dtype), sizes, np.where(squares > 1e-24, squares, np.nan)
+
+    def null(self, prepared: tuple[Array, ...], draws: Array) -> Array:
+        """Return the p-values for each assignment."""
+        residuals, sizes, squares = prepared
+        labels, n = draws.astype(residuals.dtype), len(residuals)
+        counts, lowest = np.full((len(draws), len(sizes)), draws[0].sum(dtype=float)), 1
+        if sizes.min() < n:
+            counts, residuals = 1.0 * draws @ ~np.isnan(residuals), np.nan_to_num(residuals)
+        else:
+            lowest = int(min(counts[0, 0], n - counts[0, 0])) - 1
+        t = (labels @ residuals).astype(float, copy=False)
+        df = (labels @ residuals**2).astype(float, copy=False)
+        _welch_from_sums(t, df, counts, sizes, squares)
+        return tabulated_tail(t, df, self.side, (lowest, n - 2))
+
+
+@kernel
+def _welch_from_sums(t: Array, df: Array, counts: Array, sizes: Array, squares: Array) -> None:
+    """Turn one class's sums and sums of squares into t and df, in place. Residuals sum to 0."""
+    for b in range(t.shape[0]):
+        for j in range(t.shape[1]):
+            total, n1, n0 = t[b, j], counts[b, j], sizes[j] - counts[b, j]
+            mean1, mean0 = total / n1, -total / n0
+            v1 = abs(df[b, j] - total * mean1) / (n1 * (n1 - 1))
+            v0 = abs(squares[j] - df[b, j] + total * mean0) / (n0 * (n0 - 1))
+            t[b, j] = (mean1 - mean0) / np.sqrt(v0 + v1) if min(n0, n1) > 1 else np.nan
+            df[b, j] = (v0 + v1) ** 2 * (n0 - 1) * (n1 - 1) / (v0**2 * (n1 - 1) + v1**2 * (n0 - 1))

@@ -1,0 +1,140 @@
+"""Feature selection at an adapted false discovery rate."""
+
+import warnings
+from typing import TYPE_CHECKING, Any, Self
+
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from copulatest._parallel import Workers
+from copulatest._rows import Scanner
+from copulatest._validation import Array, Seed, check_count, check_option
+from copulatest.adaptive import AdaptiveLSU
+from copulatest.reporting import Report
+from copulatest.resampling.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class SelectCopulaFdr(SelectorMixin, BaseEstimator):
+    """Select the features that `AdaptiveLSU` rejects.
+
+    It does the work of `permutation_pvalues` and `AdaptiveLSU`, with the same result for the
+    same seed, but never holds the whole matrix of null p-values. An estimator that cannot stream
+    (any but `KendallRealizedCopula` of a named family) is fitted on the rows that fit in 256 MiB.
+
+    Parameters
+    ----------
+    q, copula, bound, m0, two_stage, guard, confidence
+        As in `AdaptiveLSU`.
+    test, alternative, n_permutations, random_state, n_jobs, verbose
+        As in `permutation_pvalues`.
+    resampling : {"permutation", "bootstrap"}, default="permutation"
+        "bootstrap" draws `n_permutations` rows as `bootstrap_pvalues` does.
+
+    Attributes
+    ----------
+    scores_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_features,)
+        Each feature's statistic, p-value and adjusted p-value; NaN where it is untestable.
+    q_adjusted_ : float
+        The calibrated level, at least `q`.
+    procedure_ : AdaptiveLSU
+        The fitted test.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from copulatest import SelectCopulaFdr
+    >>> y = np.arange(40) % 2
+    >>> X = np.random.default_rng(0).normal(size=(40, 10))
+    >>> X[:, :2] += 3 * y[:, None]
+    >>> SelectCopulaFdr(q=0.01, random_state=0).fit(X, y).get_support(indices=True)
+    array([0, 1])
+    """
+
+    def __init__(
+        self,
+        q: float = 0.05,
+        *,
+        copula: Any = None,
+        bound: str = "sharper",
+        m0: int | tuple[int, int] | None = None,
+        two_stage: bool = False,
+        guard: bool = True,
+        confidence: float = 0.95,
+        test: Any = "auto",
+        alternative: str = "two-sided",
+        resampling: str = "permutation",
+        n_permutations: int = 5000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.q = q
+        self.copula = copula
+        self.bound = bound
+        self.m0 = m0
+        self.two_stage = two_stage
+        self.guard = guard
+        self.confidence = confidence
+        self.test = test
+        self.alternative = alternative
+        self.resampling = resampling
+        self.n_permutations = n_permutations
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Test every feature and calibrate the level; the data are as in `permutation_pvalues`."""
+        names = AdaptiveLSU().get_params()
+        procedure = AdaptiveLSU(**{name: getattr(self, name) for name in names})
+        procedure.check_params()
+        check_option(self.resampling, "resampling", ("permutation", "bootstrap"))
+        n_rows = check_count(self.n_permutations, "n_permutations", minimum=2)
+        workers = Workers(self.n_jobs, self.verbose)
+
+        study = Study(X, y, self.test, self.alternative, covariates, groups)
+        rows = study.null_rows(self.resampling, n_rows, self.random_state)
+        if rows.shape[0] < 2:
+            warnings.warn("Too few samples to resample, so dependence is not used.", stacklevel=2)
+        procedure.fit_rows(Scanner(rows, workers), study.testable, study.labels)
+
+        validate_data(self, X, skip_check_array=True)
+        self.procedure_, self.q_adjusted_ = procedure, procedure.q_adjusted_
+        self.scores_, self.pvalues_ = study.statistic, study.observed
+        self.adjusted_pvalues_ = procedure.transform(study.observed)
+        return self
+
+    def summary(self) -> "pd.DataFrame":
+        """Return a table with a row for each feature, beside BH, BY and the two-stage test."""
+        check_is_fitted(self)
+        table = self.procedure_.summary(self.pvalues_)
+        table.insert(0, "statistic", self.scores_)
+        return table
+
+    def report(self) -> Report:
+        """Describe the calibration and the discoveries in plain sentences."""
+        check_is_fitted(self)
+        return self.procedure_.report(self.pvalues_)
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self.adjusted_pvalues_ <= self.procedure_.q
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
