@@ -145,7 +145,7 @@ def usable_null(P: Any, min_columns: int) -> tuple[Array, Array]:
             f"P has 0 feature(s) (shape={values.shape}) while a minimum of 1 is required."
         )
     missing = np.isnan(values)
-    testable = ~missing.all(axis=0)
+    testable = np.asarray(~missing.all(axis=0))
     if missing.any():
         complete = ~missing[:, testable].any(axis=1)
         if not complete.all():

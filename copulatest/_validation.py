@@ -90,7 +90,7 @@ def as_floats(data: Any, name: str) -> Array:
     if sparse.issparse(data):
         raise TypeError(f"{name} must be dense; sparse input is not supported here.")
     if np.ma.isMaskedArray(data):
-        return data.astype(float).filled(np.nan)
+        return np.ma.filled(data.astype(float), np.nan)
     if np.iscomplexobj(values := np.asarray(data)):
         raise ValueError(f"Complex data not supported in {name}.")
     try:

@@ -170,8 +170,8 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         self.testable_, self.n_features_in_, self._labels = testable, len(testable), labels
         if labels is not None and all(isinstance(label, str) for label in labels):
             self.feature_names_in_ = labels
-        else:
-            vars(self).pop("feature_names_in_", None)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         return self
 
     def predict(self, p: ArrayLike) -> Any:

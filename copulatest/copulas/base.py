@@ -63,7 +63,7 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         # What was tabulated for the old parameters must not outlive them.
         for key in list(vars(self)):
             if isinstance(getattr(type(self), key, None), cached_property):
-                del vars(self)[key]
+                delattr(self, key)
         super().__setattr__(name, value)
 
     @abstractmethod

@@ -45,7 +45,7 @@ class FrailtyCopula(LogScaleCopula):
     0.5
     """
 
-    sampler = DistributionSampler()
+    sampler: ZSampler | None = DistributionSampler()
 
     def __init__(self, distribution: Any, sampler: ZSampler | None = None) -> None:
         self.distribution = distribution

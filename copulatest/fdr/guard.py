@@ -196,7 +196,7 @@ def _false_rejections(
     while (
         end < before - before // 8
     ):  # bisect towards the crossing, as if no column were in the set
-        before, end = end, np.searchsorted(p[:end], level * (m1 + end) / m, side="right")
+        before, end = end, int(np.searchsorted(p[:end], level * (m1 + end) / m, side="right"))
     count = end
     for i in range(end):
         count -= sets[i] >> s & 1

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from copulatest import AdaptiveLSU
+from copulatest.fdr.guard import Guard, column_moments
+from tests.laws import LAWS, fdp, plain_step_up, standard_error, with_effects
+
+
+def worst_excess(test, law, m, shares, shifts=(None,)):
+    """Return the highest FDR on fresh rows, in standard errors above q."""
+    fresh, excess = LAWS[law](10_000, m, np.random.default_rng(1)), []
+    for m1 in {round(share * m) for share in shares}:
+        for columns in (np.arange(m1), np.arange(m - m1, m)):
+            for shift in shifts:
+                proportions = fdp(test.predict(with_effects(fresh, columns, shift)), columns)
+                excess.append((proportions.mean() - test.q) / standard_error(proportions))
+    return max(excess)
+
+
+def fitted(law, m, **options):
+    return AdaptiveLSU(**options).fit(LAWS[law](5000, m, np.random.default_rng(0)))
+
+
+@pytest.mark.parametrize("bound", ["sharper", "exact", "empirical"])
+@pytest.mark.parametrize("law", LAWS)
+def test_fdr_holds_on_fresh_rows(law, bound):
+    assert worst_excess(fitted(law, 100, bound=bound), law, 100, [0, 0.02, 0.1, 0.3]) < 3.5
+
+
+def test_without_the_guard_frank_fails():
+    assert worst_excess(fitted("frank", 100, guard=False), "frank", 100, [0, 0.1]) > 3.5
+
+
+def test_the_guard_keeps_the_rise_under_clayton():
+    test = fitted("clayton", 100)
+    assert test.q_adjusted_ - 0.05 >= 0.9 * (test.q_model_ - 0.05) > 0.015
+
+
+@pytest.mark.parametrize("m", [6, 100])
+@pytest.mark.parametrize("law", LAWS)
+def test_two_stage_fdr_holds_on_fresh_rows(law, m):
+    test = fitted(law, m, two_stage=True)
+    assert worst_excess(test, law, m, [0, 0.05, 0.2, 0.4, 0.7], [None, 1.5, 3]) < 3.5
+
+
+@pytest.mark.parametrize("law", ["half", "clayton", "independent"])
+def test_sums_equal_brute_force(law):
+    P = LAWS[law](300, 40, np.random.default_rng(2))
+    guard = Guard(column_moments(P), 0.05, (1, 40), two_stage=True)
+    estimates = guard.estimates(guard(P), len(P))
+    for s in range(len(guard.set_sizes)):
+        columns = np.flatnonzero(guard.membership >> s & 1)
+        rows = with_effects(P, columns)
+        left = 40 - plain_step_up(rows, 0.05 / 1.05).sum(axis=1, keepdims=True)
+        second = 0.05 / 1.05 * 40 / np.maximum(left, 1e-9)
+        for index in (0, 100, 384):
+            for rule, level in enumerate([0, second]):
+                level = np.maximum(level, guard.levels[index])
+                values = np.r_[fdp(plain_step_up(rows, level), columns), 1]
+                expected = values.mean() + standard_error(values)
+                assert estimates.upper[rule, s, index] == pytest.approx(expected, abs=1e-7)
+
+
+def test_liberal_margins_warn():
+    with pytest.warns(UserWarning, match="too liberal"):
+        test = AdaptiveLSU().fit(np.random.default_rng(0).random((2000, 20)) ** 1.5)
+    assert test.q_adjusted_ == 0.05

@@ -1,0 +1,88 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from functools import partial
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from sklearn.feature_selection import f_classif
+
+from copulatest import SelectCopulaFdr, permutation_pvalues
+
+rng = np.random.default_rng(0)
+y = np.arange(30) % 2
+X = rng.normal(size=(30, 300)) + 2 * rng.normal(size=(30, 1))
+
+
+def outcome(**options):
+    selector = SelectCopulaFdr(n_permutations=2000, two_stage=True, random_state=0, **options)
+    test = selector.fit(X, y).procedure_
+    return test.estimator_.tau_, test.q_adjusted_, test.guard_estimates_.upper.tolist()
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_every_backend_gives_the_same(backend):
+    with joblib.parallel_config(backend=backend):
+        assert outcome(n_jobs=2) == outcome(n_jobs=1)
+        nulls = [permutation_pvalues(X, y, random_state=0, n_jobs=n).null for n in (1, 2)]
+    assert np.array_equal(*nulls)
+
+
+def test_dask_gives_the_same_even_when_a_worker_is_lost(tmp_path):
+    def dies_once(X, y, client_pid, counter):
+        if os.getpid() != client_pid:
+            with open(counter, "ab", buffering=0) as calls:
+                calls.write(b".")
+                if calls.tell() == 1000:
+                    os._exit(1)
+        return f_classif(X, y)
+
+    expected = outcome(), outcome(test=f_classif)
+    fatal = partial(dies_once, client_pid=os.getpid(), counter=tmp_path / "calls")
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        Client(cluster) as client,
+        joblib.parallel_config(backend="dask"),
+    ):
+        assert outcome() == expected[0]
+        workers = set(client.nthreads())
+        assert outcome(test=fatal) == expected[1]
+        assert workers - set(client.nthreads())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_a_long_fit():
+    script = (
+        "import signal, numpy as np; from copulatest import SelectCopulaFdr as S\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "X, y = np.random.default_rng(0).normal(size=(60, 100_000)), np.arange(60) % 2\n"
+        "S(n_permutations=64).fit(X[:, :50], y); print(flush=True)\n"
+        "S(n_permutations=1_000_000, n_jobs=2).fit(X, y)"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(5)
+            process.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+
+
+def test_import_is_light_and_needs_no_cache_folder():
+    script = (
+        "import sys, copulatest as ct\n"
+        "assert not {'matplotlib', 'statsmodels'} & set(sys.modules)\n"
+        "print(round(ct.GumbelCopula(2).logpdf([0.11, 0.23, 0.35, 0.47, 0.59]), 5))"
+    )
+    # This locator serves notebooks only, so numba finds no place for a cache.
+    environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert output.strip() == "0.50661"

@@ -1,0 +1,142 @@
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import copulatest as ct
+from copulatest import SelectCopulaFdr
+
+rng = np.random.default_rng(0)
+y = np.arange(40) % 2
+X = rng.normal(size=(40, 60)) + 1.5 * rng.normal(size=(40, 1)) + np.outer(y, np.linspace(-3, 0, 60))
+
+
+def to_unit(X):
+    """Map the checks' data into [0, 1], and let bad input through as it is."""
+    if sparse.issparse(X) or np.asarray(X).dtype.kind == "c":
+        return X
+    values = np.asarray(X, dtype=float)
+    values = np.where(np.isinf(values), values, 0.5 + np.arctan(values) / np.pi)
+    return pd.DataFrame(values, columns=X.columns) if isinstance(X, pd.DataFrame) else values
+
+
+class OnUnitData:
+    def fit(self, X, y=None):
+        return super().fit(to_unit(X))
+
+
+class Scored(OnUnitData):
+    def score(self, X, y=None):
+        return super().score(to_unit(X))
+
+
+class Kendall(Scored, ct.KendallRealizedCopula):
+    pass
+
+
+class Likelihood(Scored, ct.MLCopula):
+    pass
+
+
+class Adaptive(OnUnitData, ct.AdaptiveLSU):
+    def predict(self, X):
+        return super().predict(to_unit(X))
+
+    def transform(self, X):
+        return super().transform(to_unit(X))
+
+
+def expected_failures(estimator):
+    if isinstance(estimator, Adaptive):
+        return {"check_fit2d_predict1d": "one vector of p-values is valid input"}
+    return {}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks(
+    [SelectCopulaFdr(n_permutations=50), Kendall(), Likelihood(), Adaptive()],
+    expected_failed_checks=expected_failures,
+)
+def test_check_estimator(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("options", [{}, {"two_stage": True}, {"copula": ct.MLCopula()}])
+@pytest.mark.parametrize("resampling", ["permutation", "bootstrap"])
+def test_streaming_equals_the_two_steps(options, resampling):
+    pvalues = getattr(ct, f"{resampling}_pvalues")(X, y, random_state=1)
+    test = ct.AdaptiveLSU(**options).fit(pvalues.null)
+    selector = SelectCopulaFdr(resampling=resampling, random_state=1, **options).fit(X, y)
+    assert selector.procedure_.estimator_.eta_ == test.estimator_.eta_
+    assert selector.procedure_.q_guard_ == test.q_guard_
+    assert selector.q_adjusted_ == test.q_adjusted_ > 0.05
+    assert np.array_equal(selector.get_support(), test.predict(pvalues.observed))
+
+
+def test_neither_the_null_matrix_nor_a_dense_x_is_held():
+    wide = sparse.random_array((400, 20_000), density=0.05, rng=0)
+    selector = SelectCopulaFdr(n_permutations=400, bound="empirical", random_state=0)
+    selector.fit(X, y)  # compiles
+    tracemalloc.start()
+    selector.fit(wide, np.arange(400) % 2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 400 * 20_000
+
+
+@settings(max_examples=8)
+@given(st.floats(-1e4, 1e4), st.floats(1e-3, 1e6), st.permutations(range(60)))
+def test_decisions_are_invariant(shift, scale, order):
+    selector = SelectCopulaFdr(n_permutations=600, random_state=0)
+    expected = selector.fit(X, y).get_support()[order]
+    moved = X.copy()
+    moved[:, ::3] = shift - scale * moved[:, ::3]
+    renamed = np.array(["z", "a"])[y]
+    assert np.array_equal(selector.fit(moved[:, order], renamed).get_support(), expected)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_degenerate_sizes():
+    assert not SelectCopulaFdr().fit(np.ones((40, 3)), y).get_support().any()
+    assert SelectCopulaFdr().fit(X[:, :1], y).q_adjusted_ == 0.05
+    assert SelectCopulaFdr().fit(X[:3], y[:3]).q_adjusted_ == 0.05
+
+
+def test_grid_search_with_routing_and_names():
+    data = X + 10 * np.outer(y, np.arange(60) < 3)  # every fold must leave the classifier a feature
+    frame = pd.DataFrame(data).add_prefix("x")
+    design = {"groups": np.arange(40) // 2, "covariates": np.cos(np.arange(40))}
+    with sklearn.config_context(enable_metadata_routing=True):
+        selector = SelectCopulaFdr(copula=ct.KendallRealizedCopula(), n_permutations=200)
+        selector.set_params(random_state=0).set_fit_request(groups=True, covariates=True)
+        pipeline = make_pipeline(selector, LogisticRegression()).set_output(transform="pandas")
+        grid = {"selectcopulafdr__copula__family": ["clayton", "gumbel"]}
+        search = GridSearchCV(pipeline, grid, cv=2, error_score="raise").fit(frame, y, **design)
+    best = search.best_estimator_[0]
+    assert np.array_equal(best.pvalues_, ct.permutation_pvalues(data, y, **design).observed)
+    chosen = list(best.summary().query("rejected").index)
+    assert list(best.transform(frame).columns) == list(best.get_feature_names_out()) == chosen
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda **k: SelectCopulaFdr(n_permutations=50, **k).fit(X, y),
+        lambda **k: ct.simulate_fdr(ct.ClaytonCopula(1), m=5, m0=5, q=0.1, **k),
+        lambda **k: ct.goodness_of_fit(ct.ClaytonCopula(1).sample(20, 3, 0), n_resamples=3, **k),
+    ],
+)
+def test_progress_only_on_request(call, capsys):
+    call()
+    assert capsys.readouterr() == ("", "")
+    call(verbose=True)
+    assert "100%" in capsys.readouterr().err
