@@ -42,6 +42,7 @@ def scan_null_rows(
         second["tau"] = fitted.block_summary(pilot["tau"], testable)
     if settings:
         second["guard"] = Guard(pilot["guard"], settings.q, settings.m0, settings.two_stage)
+        second["tail"] = second["guard"].tail_counts
     sums = scanner.total(second)
 
     if fitted is not None and streams:
@@ -50,7 +51,7 @@ def scan_null_rows(
         fitted.fit(with_untestable(scanner.leading_rows(_MAX_HELD_VALUES), testable))
     if not settings:
         return fitted, None
-    estimates = second["guard"].estimates(sums["guard"], scanner.rows.shape[0])
+    estimates = second["guard"].estimates(sums["guard"], sums["tail"], scanner.rows.shape[0])
     if estimates.too_liberal:
         warnings.warn(
             f"On the null p-values the plain step-up test has an FDR of "

@@ -32,15 +32,16 @@ def tabulate(
     labels: Array | None,
 ) -> "pd.DataFrame":
     """Return one row for each hypothesis, with statsmodels' decisions beside ours."""
-    import pandas as pd
     from statsmodels.stats.multitest import multipletests
+
+    from copulatest._table import Table
 
     columns = {"pvalue": p, "adjusted_pvalue": adjusted, "rejected": rejected}
     for name, method in _PEERS.items():
         columns[name] = np.zeros(len(p), dtype=bool)
         if counted.size:
             columns[name][testable] = multipletests(counted, alpha=q, method=method)[0]
-    return pd.DataFrame(columns, index=None if labels is None else list(labels))
+    return Table(columns, index=None if labels is None else list(labels))
 
 
 def limited_by(test: Any) -> str:

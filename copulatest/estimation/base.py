@@ -76,7 +76,7 @@ class CopulaEstimator(BaseEstimator, ABC):
                 f"{kind.tau_limit:.4g}, so eta is set to the end of its range.",
                 stacklevel=4,
             )
-        elif tau < -4 * tau_error:
+        elif tau < -max(4 * tau_error, 0.02):
             warnings.warn(
                 f"tau = {tau:.4g} shows negative dependence, which no family here has. "
                 "The fit is the independence copula.",

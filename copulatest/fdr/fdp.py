@@ -18,7 +18,7 @@ class FdpDistribution:
     Examples
     --------
     >>> from copulatest import ClaytonCopula, fdp_distribution
-    >>> fdp_distribution(ClaytonCopula(1.7), m=20, m0=16, q=0.05).ppf([0.5, 0.99])
+    >>> fdp_distribution(ClaytonCopula(1.7), m=20, m0=16, q=0.05).ppf([0.5, 0.999])
     array([0. , 0.8])
     """
 

@@ -47,11 +47,12 @@ class GuardEstimates:
     set_sizes: Array
     mean: Array
     standard_error: Array
+    tail_ratio: Array
 
     @property
     def upper(self) -> Array:
         """The estimates that must stay within q."""
-        return self.mean + self.standard_error
+        return (self.mean + self.standard_error) / self.tail_ratio
 
     @property
     def too_liberal(self) -> bool:
@@ -96,18 +97,42 @@ class Guard:
     def __call__(self, block: Array) -> Array:
         """Return the block's sums of FDP and FDP squared, as steps from level to level."""
         sums = np.zeros((1 + self.two_stage, len(self.set_sizes), _N_LEVELS + 1, 2), np.int64)
-        # Only a second stage can ask for a p-value above the highest level.
-        for row in np.flatnonzero(self._tally(block, self.levels[-1], sums)):
-            self._tally(block[row : row + 1], 1.0, sums)
+        step = max(1, 2**20 // block.shape[1])  # keeps the sort keys small
+        for start in range(0, len(block), step):
+            rows = block[start : start + step]
+            # Only a second stage can ask for a p-value above the highest level.
+            for row in np.flatnonzero(self._tally(rows, self.levels[-1], sums)):
+                self._tally(rows[row : row + 1], 1.0, sums)
         return sums
 
-    def estimates(self, sums: Array, n_rows: int) -> GuardEstimates:
+    def tail_counts(self, block: Array) -> Array:
+        """Count p-values up to t / m, by level t; and last, the sum of squared row counts."""
+        critical = self.levels / block.shape[1]
+        small = np.flatnonzero(block <= critical[-1])
+        by_level = np.bincount(np.searchsorted(critical, block.flat[small]), minlength=_N_LEVELS)
+        return np.append(by_level, np.sum(np.bincount(small // block.shape[1]) ** 2))
+
+    def estimates(self, sums: Array, tail_counts: Array, n_rows: int) -> GuardEstimates:
         """Finish the sums, with one more row of FDP = 1 so that few rows cannot claim too much."""
         n = n_rows + 1
         moments = (np.cumsum(sums, axis=2)[:, :, :-1] / _UNIT + 1) / n
         mean = moments[..., 0]
         variance = np.maximum(moments[..., 1] - mean**2, 0) / (n - 1)
-        return GuardEstimates(self.levels, self.set_sizes, mean, np.sqrt(variance))
+        ratio = self._tail_ratio(tail_counts, n_rows)
+        return GuardEstimates(self.levels, self.set_sizes, mean, np.sqrt(variance), ratio)
+
+    def _tail_ratio(self, tail_counts: Array, n_rows: int) -> Array:
+        """Return the share of its due that the far tail holds, where it clearly falls short.
+
+        Permuted residuals of unequal variance give too few small p-values, and the observed ones
+        do not. That deficit must not pass for room to spend. Under strong dependence the counts
+        are too erratic to show it, and the ratio is 1.
+        """
+        counts, due = np.cumsum(tail_counts[:-1]), n_rows * self.levels
+        dispersion = tail_counts[-1] / max(counts[-1], 1) - counts[-1] / n_rows
+        if dispersion > 2 or counts[-1] > due[-1] - 3 * np.sqrt(max(dispersion, 1) * due[-1]):
+            return np.ones(_N_LEVELS)
+        return np.minimum((counts + 1) / due, 1)
 
     def _tally(self, block: Array, cutoff: float, sums: Array) -> Array:
         # The last bits of each p-value carry its column, so NumPy's fast plain sort orders both.

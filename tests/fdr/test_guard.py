@@ -47,7 +47,7 @@ def test_two_stage_fdr_holds_on_fresh_rows(law, m):
 def test_sums_equal_brute_force(law):
     P = LAWS[law](300, 40, np.random.default_rng(2))
     guard = Guard(column_moments(P), 0.05, (1, 40), two_stage=True)
-    estimates = guard.estimates(guard(P), len(P))
+    estimates = guard.estimates(guard(P), guard.tail_counts(P), len(P))
     for s in range(len(guard.set_sizes)):
         columns = np.flatnonzero(guard.membership >> s & 1)
         rows = with_effects(P, columns)
@@ -65,3 +65,8 @@ def test_liberal_margins_warn():
     with pytest.warns(UserWarning, match="too liberal"):
         test = AdaptiveLSU().fit(np.random.default_rng(0).random((2000, 20)) ** 1.5)
     assert test.q_adjusted_ == 0.05
+
+
+def test_conservative_null_margins_are_not_spent():
+    null = np.random.default_rng(0).random((5000, 100)) ** 0.93
+    assert AdaptiveLSU(bound="empirical").fit(null).q_adjusted_ == 0.05

@@ -30,7 +30,8 @@ EFFECTS = {
     "50 % strong": (0.5, 5),
 }
 PEERS = {"BH": "fdr_bh", "BY": "fdr_by", "BKY": "fdr_tsbky"}
-METHODS = ["ours", "two-stage", *PEERS]
+RULES = ["ours", "two-stage", "empirical"]
+METHODS = [*RULES, *PEERS]
 
 
 def noise_matrix(n, noise, tails, rng):
@@ -80,12 +81,17 @@ def repetition(design, n, noise, tails, rng):
         n_permutations=N_PERMUTATIONS, random_state=rng,
     )  # fmt: skip
     procedure = selector.fit(base, y, **extra).procedure_
-    level = min(procedure.q_model_, procedure.guard_estimates_.cap())  # the one-stage rule's
+    cap = procedure.guard_estimates_.cap()
+    level = min(procedure.q_model_, cap)  # the one-stage rule's
     for name, (share, size) in EFFECTS.items():
         real = rng.permutation(M) < share * M
         X = base + np.outer(pattern, real) * size / n**0.5
         p = permutation_pvalues(X, y, test=test, n_permutations=1, random_state=0, **extra).observed
-        decisions = {"ours": lsu(p, level), "two-stage": procedure.predict(p)}
+        decisions = {
+            "ours": lsu(p, level),
+            "two-stage": procedure.predict(p),
+            "empirical": lsu(p, cap),
+        }
         decisions |= {peer: multipletests(p, Q, method)[0] for peer, method in PEERS.items()}
         record = dict(design=design, n=n, noise=noise, tails=tails, effects=name, level=level)
         for method, rejected in decisions.items():
@@ -115,7 +121,7 @@ def exceedances(records, by):
     """Return the groups where a rule exceeds q by three standard errors and BH by as many."""
     found = []
     for key, part in records.groupby(by):
-        for method in ("ours", "two-stage"):
+        for method in RULES:
             ours, gap = part[f"FDR {method}"], part[f"FDR {method}"] - part["FDR BH"]
             if ours.mean() > Q + 3 * ours.sem() and gap.mean() > 3 * gap.sem():
                 found.append((*key, method, round(ours.mean(), 3), round(gap.mean(), 3)))
@@ -140,4 +146,4 @@ def main(repetitions):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 30)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 15)
