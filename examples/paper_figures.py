@@ -11,8 +11,14 @@ import copulatest as ct
 M, M0, Q = 20, 16, 0.05
 SIZES = {"m": M, "m0": M0, "q": Q}
 FAMILIES = {
-    "clayton": (ct.ClaytonCopula, np.r_[0, np.geomspace(0.02, 20, 44)]),
-    "gumbel": (ct.GumbelCopula, 1 + np.r_[0, np.geomspace(0.02, 39, 44)]),
+    "clayton": (
+        ct.ClaytonCopula,
+        np.r_[0, 0.002, np.geomspace(0.02, 1.4, 12), np.geomspace(1.7, 20, 10)],
+    ),
+    "gumbel": (
+        ct.GumbelCopula,
+        1 + np.r_[0, 0.002, np.geomspace(0.05, 4.5, 12), np.geomspace(5.6, 39, 8)],
+    ),
 }
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "figures")
@@ -29,7 +35,7 @@ for name, (family, etas) in FAMILIES.items():
 
     below = [copula.z_cdf(ct.z_star(copula, m=M, q=Q)) for copula in copulas]
     axes["z_star"].plot(etas[1:], below[1:], color="black")
-    axes["z_star"].plot(etas[0], below[0], "o", color="black")  # the curve jumps at independence
+    axes["z_star"].plot(etas[0], below[0], "o", color="black")  # independence
     axes["z_star"].set(xlabel=xlabel, ylabel="P(Z ≤ z*)")
 
     fdp_std = [ct.fdp_distribution(copula, **SIZES).std() for copula in copulas]
@@ -44,5 +50,5 @@ for name, (family, etas) in FAMILIES.items():
     print(
         f"{name}: lowest FDR {display.exact.min():.4f} at eta = {etas[display.exact.argmin()]:.1f};"
         f" highest standard deviation {max(bound_std):.3f} (integrand), {max(fdp_std):.3f} (FDP);"
-        f" P(Z <= z*) = {below[1]:.2f} at eta = {etas[1]:.2f}"
+        f" P(Z <= z*) = {below[1]:.2f} at eta = {etas[1]:.3f}"
     )

@@ -23,7 +23,7 @@ class Display(ABC):
             _, ax = plt.subplots(layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
         self._draw(ax)
-        ax.legend()
+        ax.legend(fontsize="small")
         return self
 
     @abstractmethod

@@ -63,3 +63,4 @@ class LevelDisplay(Display):
         label = f"Level {self.level:.4g}, stopped by the {self.limited_by}"
         ax.axvline(self.level, linestyle=":", color="black", label=label)
         ax.set(xlabel="Level of the step-up test", ylabel="False discovery rate, worst case")
+        ax.locator_params(axis="x", nbins=5)

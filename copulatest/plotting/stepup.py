@@ -61,4 +61,4 @@ class StepUpDisplay(Display):
         top = 1.5 * self.level * shown / m
         ax.set(xlabel=f"Rank among {m:,} p-values", ylabel="p-value", xlim=ends)
         ax.set_ylim(-0.03 * top, top)
-        ax.locator_params(axis="x", integer=True)
+        ax.locator_params(axis="x", integer=True, nbins=5)

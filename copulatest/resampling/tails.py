@@ -25,14 +25,14 @@ def tabulated_tail(
     """Overwrite t statistics, or roots of F statistics with `rank` > 1, with their p-values.
 
     The table is linear in t / (t + 3) and in 1 / df. Its relative error is below 1e-3 for
-    p-values above 1e-6, and it is some fifty times faster than the incomplete beta function.
+    p-values above 1e-6, and it spares an incomplete beta function for each value.
     """
     table, first, per_row = _table(*df_range, rank)
     if len(table) == 1:
         _look_up(t.reshape(-1), table[0], side)
     else:
-        rows = (1 / np.broadcast_to(df, t.shape) - first) * per_row
-        _look_up_between(t.reshape(-1), rows.reshape(-1), table, side)
+        each_df = df if np.shape(df) == t.shape else np.broadcast_to(df, t.shape).copy()
+        _look_up_between(t.reshape(-1), each_df.reshape(-1), table, first, per_row, side)
     return t
 
 
@@ -69,11 +69,14 @@ def _look_up(t: Array, table: Array, side: int) -> None:
 
 
 @kernel
-def _look_up_between(t: Array, rows: Array, table: Array, side: int) -> None:
+def _look_up_between(
+    t: Array, df: Array, table: Array, first: float, per_row: float, side: int
+) -> None:
     for i in range(len(t)):
         cell, share = _place(t[i])
-        row = int(min(rows[i], len(table) - 2)) if rows[i] >= 0 else 0
+        height = (1 / df[i] - first) * per_row
+        row = int(min(height, len(table) - 2)) if height >= 0 else 0
         near = table[row, cell] + share * (table[row, cell + 1] - table[row, cell])
         far = table[row + 1, cell] + share * (table[row + 1, cell + 1] - table[row + 1, cell])
-        weight = min(max(rows[i] - row, 0.0), 1.0)
+        weight = min(max(height - row, 0.0), 1.0)
         t[i] = _sided(near + weight * (far - near), t[i], side)

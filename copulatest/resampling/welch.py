@@ -29,35 +29,42 @@ class WelchTest(MarginalTest):
         return t, t_tail(t, np.where(np.isinf(t), 1, welch_df), self.side)
 
     def prepare(self, panel: Array, dtype: Any) -> tuple[Array, ...]:
-        """Return the residuals, NaN where missing, and each column's size and sum of squares."""
+        """Return the residuals, NaN where missing, their squares, and the columns' totals."""
         residuals = class_residuals(rescale(panel), self.design.codes, np.nanmean)
-        squares = np.nansum(residuals**2, axis=0)
+        squares = np.nan_to_num(residuals**2, copy=False)
+        totals = squares.sum(axis=0)
         sizes = np.sum(~np.isnan(panel), axis=0, dtype=float)
-        return residuals.astype(dtype), sizes, np.where(squares > 1e-24, squares, np.nan)
+        # The squares only enter a variance, for which single precision is ample and faster.
+        squares = squares.astype(np.float32)
+        return residuals.astype(dtype), squares, sizes, np.where(totals > 1e-24, totals, np.nan)
 
     def null(self, prepared: tuple[Array, ...], draws: Array) -> Array:
         """Return the p-values for each assignment."""
-        residuals, sizes, squares = prepared
+        residuals, squares, sizes, totals = prepared
         labels, n = draws.astype(residuals.dtype), len(residuals)
-        counts, lowest = np.full((len(draws), len(sizes)), draws[0].sum(dtype=float)), 1
+        counts, lowest = np.full((1, len(sizes)), draws[0].sum(dtype=float)), 1
         if sizes.min() < n:
             counts, residuals = 1.0 * draws @ ~np.isnan(residuals), np.nan_to_num(residuals)
         else:
             lowest = int(min(counts[0, 0], n - counts[0, 0])) - 1
         t = (labels @ residuals).astype(float, copy=False)
-        df = (labels @ residuals**2).astype(float, copy=False)
-        _welch_from_sums(t, df, counts, sizes, squares)
+        df = (draws.astype(np.float32) @ squares).astype(float)
+        _welch_from_sums(t, df, counts, sizes, totals)
         return tabulated_tail(t, df, self.side, (lowest, n - 2))
 
 
 @kernel
-def _welch_from_sums(t: Array, df: Array, counts: Array, sizes: Array, squares: Array) -> None:
-    """Turn one class's sums and sums of squares into t and df, in place. Residuals sum to 0."""
+def _welch_from_sums(t: Array, df: Array, counts: Array, sizes: Array, totals: Array) -> None:
+    """Turn one class's sums and sums of squares into t and df, in place. Residuals sum to 0.
+
+    `counts` is the class's size, with one row for all draws unless values are missing.
+    """
     for b in range(t.shape[0]):
+        class_sizes = counts[min(b, len(counts) - 1)]
         for j in range(t.shape[1]):
-            total, n1, n0 = t[b, j], counts[b, j], sizes[j] - counts[b, j]
+            total, n1, n0 = t[b, j], class_sizes[j], sizes[j] - class_sizes[j]
             mean1, mean0 = total / n1, -total / n0
             v1 = abs(df[b, j] - total * mean1) / (n1 * (n1 - 1))
-            v0 = abs(squares[j] - df[b, j] + total * mean0) / (n0 * (n0 - 1))
+            v0 = abs(totals[j] - df[b, j] + total * mean0) / (n0 * (n0 - 1))
             t[b, j] = (mean1 - mean0) / np.sqrt(v0 + v1) if min(n0, n1) > 1 else np.nan
             df[b, j] = (v0 + v1) ** 2 * (n0 - 1) * (n1 - 1) / (v0**2 * (n1 - 1) + v1**2 * (n0 - 1))
