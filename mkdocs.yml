@@ -21,7 +21,7 @@ plugins:
               warn_unknown_params: false
               warn_missing_types: false
               warnings: false
-            filters: ["!^_", "!^(fit_rows|fit_sums|block_summary|check_params|one_family)$"]
+            filters: ["!^_"]
 nav:
   - index.md
   - migrating.md

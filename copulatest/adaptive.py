@@ -123,16 +123,16 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
 
         With a known copula only the number of hypotheses is read, and one vector will do.
         """
-        self.check_params()
+        self._check_params()
         if not isinstance(self.copula, ArchimedeanCopula):
             values, testable = usable_null(P, min_columns=0)
-            return self.fit_rows(Scanner(StoredRows(values)), testable, column_labels(P))
+            return self._fit_rows(Scanner(StoredRows(values)), testable, column_labels(P))
         values = _check_families(P, "P")
         if values.size == 0:
             raise ValueError(f"P holds no p-values, its shape is {values.shape}.")
-        return self.fit_rows(None, ~np.isnan(np.atleast_2d(values)).all(axis=0), column_labels(P))
+        return self._fit_rows(None, ~np.isnan(np.atleast_2d(values)).all(axis=0), column_labels(P))
 
-    def fit_rows(self, scanner: Scanner | None, testable: Array, labels: Array | None) -> Self:
+    def _fit_rows(self, scanner: Scanner | None, testable: Array, labels: Array | None) -> Self:
         """Calibrate on a stream of null rows. `fit` and `SelectCopulaFdr` both end here."""
         q, m = float(self.q), int(testable.sum())
         m0 = check_m0_range(self.m0, m)
@@ -192,7 +192,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
 
     def summary(self, p: ArrayLike) -> "pd.DataFrame":
         """Return a table of the decisions for one vector, beside BH, BY and the two-stage test."""
-        values = self.one_family(p)
+        values = self._one_family(p)
         decisions = self._reject(values)
         counted = self._counted(values)
         return tabulate(
@@ -204,17 +204,17 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         check_is_fitted(self)
         if p is None:
             return describe(self, None, None)
-        values = self.one_family(p)
+        values = self._one_family(p)
         return describe(self, self._counted(values), self._reject(values), self.level(p))
 
-    def one_family(self, p: ArrayLike) -> Array:
+    def _one_family(self, p: ArrayLike) -> Array:
         """Return one vector of p-values, checked and in the fitted order."""
         values = self._aligned(p)
         if values.ndim != 1:
             raise ValueError(f"p must be one vector of p-values, got shape {values.shape}.")
         return values
 
-    def check_params(self) -> None:
+    def _check_params(self) -> None:
         """Raise a ValueError for a parameter that no data could make valid."""
         check_fraction(self.q, "q")
         check_fraction(self.confidence, "confidence")

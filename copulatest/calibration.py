@@ -39,14 +39,14 @@ def scan_null_rows(
 
     second: dict[str, Any] = {}
     if fitted is not None and streams:
-        second["tau"] = fitted.block_summary(pilot["tau"], testable)
+        second["tau"] = fitted._block_summary(pilot["tau"], testable)
     if settings:
         second["guard"] = Guard(pilot["guard"], settings.q, settings.m0, settings.two_stage)
         second["tail"] = second["guard"].tail_counts
     sums = scanner.total(second)
 
     if fitted is not None and streams:
-        fitted.fit_sums(sums["tau"], len(testable))
+        fitted._fit_sums(sums["tau"], len(testable))
     elif fitted is not None:
         fitted.fit(with_untestable(scanner.leading_rows(_MAX_HELD_VALUES), testable))
     if not settings:

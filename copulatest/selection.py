@@ -100,7 +100,7 @@ class SelectCopulaFdr(SelectorMixin, BaseEstimator):
         """Test every feature and calibrate the level; the data are as in `permutation_pvalues`."""
         names = AdaptiveLSU().get_params()
         procedure = AdaptiveLSU(**{name: getattr(self, name) for name in names})
-        procedure.check_params()
+        procedure._check_params()
         check_option(self.resampling, "resampling", ("permutation", "bootstrap"))
         n_rows = check_count(self.n_permutations, "n_permutations", minimum=2)
         workers = Workers(self.n_jobs, self.verbose)
@@ -109,7 +109,7 @@ class SelectCopulaFdr(SelectorMixin, BaseEstimator):
         rows = study.null_rows(self.resampling, n_rows, self.random_state)
         if rows.shape[0] < 2:
             warnings.warn("Too few samples to resample, so dependence is not used.", stacklevel=2)
-        procedure.fit_rows(Scanner(rows, workers), study.testable, study.labels)
+        procedure._fit_rows(Scanner(rows, workers), study.testable, study.labels)
 
         validate_data(self, X, skip_check_array=True)
         self.procedure_, self.q_adjusted_ = procedure, procedure.q_adjusted_

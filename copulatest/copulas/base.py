@@ -80,7 +80,7 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         return False
 
     @property
-    def has_z_cdf(self) -> bool:
+    def _has_z_cdf(self) -> bool:
         """Whether `z_cdf` comes from a formula, not from the sampler."""
         return type(self)._log_z_cdf is not ArchimedeanCopula._log_z_cdf
 
@@ -168,7 +168,7 @@ class ArchimedeanCopula(BaseEstimator, ABC):
 
     # A family overrides the generic methods below with its formulas.
 
-    def closed_form_gamma_min(self, m: int, q: float) -> float | None:
+    def _closed_form_gamma_min(self, m: int, q: float) -> float | None:
         """Return the lower bound's factor for m > 1, or None where it needs quadrature."""
         return None
 

@@ -59,7 +59,7 @@ class ClaytonCopula(ParametricCopula):
         first_term = np.exp(shape * np.minimum(log_x, 0) - gammaln(shape + 1))
         return np.where(log_x < -40, first_term, gammainc(shape, np.exp(log_x)))
 
-    def closed_form_gamma_min(self, m: int, q: float) -> float:
+    def _closed_form_gamma_min(self, m: int, q: float) -> float:
         """Return the lower bound's factor, which does not depend on q in this family."""
         power = self._eta * np.log(m)
         log_upper = np.log(np.log(m)) - log1mexp(power)

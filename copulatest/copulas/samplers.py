@@ -139,7 +139,7 @@ class QMCSampler(ZSampler):
         """Return `n` evenly spread values of log Z, in random order."""
         if copula.is_independence or n == 0:
             return np.zeros(n)
-        if not copula.has_z_cdf:
+        if not copula._has_z_cdf:
             raise ValueError(
                 f"QMCSampler needs the cdf of Z, which {type(copula).__name__} does not give."
             )

@@ -57,7 +57,7 @@ class KendallRealizedCopula(CopulaEstimator):
 
     def _fit(self, P: Array, testable: Array) -> None:
         scanner = Scanner(StoredRows(P))
-        summary = self.block_summary(scanner.pilot({"ties": tie_counts})["ties"], testable)
+        summary = self._block_summary(scanner.pilot({"ties": tie_counts})["ties"], testable)
         tau, error = Concordance.estimate(scanner.total({"tau": summary})["tau"])
         names = self._candidates()
         if len(names) > 1:
@@ -68,11 +68,11 @@ class KendallRealizedCopula(CopulaEstimator):
             )
         self._set_fitted(names[0], tau, error)
 
-    def block_summary(self, ties: Array, testable: Array) -> Callable[[Array], Array]:
-        """Return the function whose sum over blocks of rows `fit_sums` needs."""
+    def _block_summary(self, ties: Array, testable: Array) -> Callable[[Array], Array]:
+        """Return the function whose sum over blocks of rows `_fit_sums` needs."""
         return Concordance(ties, pair_weights(self.weights, testable))
 
-    def fit_sums(self, sums: Array, n_features: int) -> None:
+    def _fit_sums(self, sums: Array, n_features: int) -> None:
         """Fit a named family from rows that were streamed."""
         self._set_fitted(self._candidates()[0], *Concordance.estimate(sums))
         self.n_features_in_ = n_features

@@ -153,7 +153,7 @@ def gamma_min(copula: ArchimedeanCopula, *, m: int, q: float) -> float:
     model = checked_model(copula, m, q)
     if model.m == 1 or copula.is_independence:
         return 1.0
-    if (closed_form := copula.closed_form_gamma_min(model.m, model.q)) is not None:
+    if (closed_form := copula._closed_form_gamma_min(model.m, model.q)) is not None:
         return closed_form
     rule = copula.z_rule(float(model.log_crossing(1, model.m)), model.window[1], tolerance=1e-9)
     loss = np.maximum(model.g(rule.log_z, model.m) - model.g(rule.log_z, 1), 0)

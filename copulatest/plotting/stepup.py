@@ -37,8 +37,8 @@ class StepUpDisplay(Display):
         if p is None:
             raise ValueError("p is needed, unless test is a fitted SelectCopulaFdr.")
         test = getattr(test, "procedure_", test)
-        values = test.one_family(p)
-        ordered = np.sort(np.nan_to_num(values[test.testable_], nan=1.0))
+        values = test._one_family(p)
+        ordered = np.sort(test._counted(values))
         n_plain, n_rejected = int(lsu(ordered, test.q).sum()), int(test.predict(values).sum())
         return cls(ordered, test.q, test.level(values), n_plain, n_rejected).plot(ax)
 

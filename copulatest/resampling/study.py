@@ -19,7 +19,7 @@ from copulatest.resampling.wilcoxon import WilcoxonTest
 
 _TESTS: dict[str, Any] = {"welch": WelchTest, "wilcoxon": WilcoxonTest}
 _SINGLE_PRECISION_ABOVE = 2**24  # values of X; only the null rows' residuals are affected
-_MAX_KEPT_BYTES = 600 * 2**20
+_MAX_KEPT_BYTES = 400 * 2**20
 
 
 class Study:

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 import rcopula
@@ -21,7 +22,7 @@ from tests.laws import plain_step_up, standard_error
 rng = np.random.default_rng(0)
 
 
-def timed(call, repeats=3):
+def timed(call, repeats=5):
     """Return the median time and the result."""
     times = []
     for _ in range(repeats):
@@ -91,6 +92,9 @@ def level():
     exact = ct.exact_fdr(copula, m=10_000, m0=10_000, q=t)
     assert abs(fdp.mean() - exact) < 4 * standard_error(fdp)
     show("level / simulation", seconds, theirs)
+    for other in (ct.GumbelCopula(3), ct.FrankCopula(30)):
+        ours = warm(partial(ct.adjusted_level, other, m=10_000, q=0.05))[0]
+        show(f"level for {other} / the same simulation", ours, theirs)
     million = warm(lambda: ct.adjusted_level(copula, m=10**6, q=0.05))[0]
     show("level at 10^4 / at 10^6", seconds, million)
 
