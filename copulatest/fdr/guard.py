@@ -106,11 +106,14 @@ class Guard:
         return sums
 
     def tail_counts(self, block: Array) -> Array:
-        """Count p-values up to t / m, by level t; and last, the sum of squared row counts."""
-        critical = self.levels / block.shape[1]
+        """Count p-values up to t / m by level t; then a row's pairs in that tail, and up to q."""
+        m = block.shape[1]
+        critical = self.levels / m
         small = np.flatnonzero(block <= critical[-1])
         by_level = np.bincount(np.searchsorted(critical, block.flat[small]), minlength=_N_LEVELS)
-        return np.append(by_level, np.sum(np.bincount(small // block.shape[1]) ** 2))
+        far = np.bincount(small // m)
+        near = np.array([np.count_nonzero(row <= self.levels[0]) for row in block])
+        return np.r_[by_level, far @ (far - 1.0), near @ (near - 1.0)]
 
     def estimates(self, sums: Array, tail_counts: Array, n_rows: int) -> GuardEstimates:
         """Finish the sums, with one more row of FDP = 1 so that few rows cannot claim too much."""
@@ -128,9 +131,13 @@ class Guard:
         do not. That deficit must not pass for room to spend. Under strong dependence the counts
         are too erratic to show it, and the ratio is 1.
         """
-        counts, due = np.cumsum(tail_counts[:-1]), n_rows * self.levels
-        dispersion = tail_counts[-1] / max(counts[-1], 1) - counts[-1] / n_rows
-        if dispersion > 2 or counts[-1] > due[-1] - 3 * np.sqrt(max(dispersion, 1) * due[-1]):
+        counts, due = np.cumsum(tail_counts[:-2]), n_rows * self.levels
+        far_pairs, near_pairs = tail_counts[-2:]
+        dispersion = 1 + max(far_pairs / max(counts[-1], 1) - counts[-1] / n_rows, 0)
+        # Dependence can leave the far tail empty in every row, so it is also judged at q.
+        pairs_if_independent = n_rows * (len(self.membership) * self.levels[0]) ** 2
+        erratic = dispersion > 2 or near_pairs > 1.3 * pairs_if_independent
+        if erratic or counts[-1] > due[-1] - 3 * np.sqrt(dispersion * due[-1]):
             return np.ones(_N_LEVELS)
         return np.minimum((counts + 1) / due, 1)
 

@@ -6,12 +6,18 @@ import numpy as np
 
 from copulatest._compile import kernel
 from copulatest._validation import Array
+from copulatest.resampling.design import Design
+from copulatest.resampling.linear import LinearTest
 from copulatest.resampling.marginal import MarginalTest, class_residuals, rescale
 from copulatest.resampling.tails import t_tail, tabulated_tail
 
 
 class WelchTest(MarginalTest):
     """Null rows permute the residuals: two matrix products give every class's sums."""
+
+    def __init__(self, design: Design, alternative: str) -> None:
+        super().__init__(design, alternative)
+        self.pooled = LinearTest(design, alternative)
 
     def observe(self, panel: Array) -> tuple[Array, Array]:
         """Return Welch's t and its exact p-value."""
@@ -51,6 +57,22 @@ class WelchTest(MarginalTest):
         df = (draws.astype(np.float32) @ squares).astype(float)
         _welch_from_sums(t, df, counts, sizes, totals)
         return tabulated_tail(t, df, self.side, (lowest, n - 2))
+
+    def gaussian_draws(self, size: int, rng: np.random.Generator) -> Array:
+        """Return Gaussian directions among the residuals."""
+        return self.pooled.gaussian_draws(size, rng)
+
+    def gaussian_null(self, prepared: tuple[Array, ...], draws: Array) -> Array:
+        """Give both classes unit variance, and rotate as for the pooled test.
+
+        Rotating unequal variances into each other would move all features' p-values together.
+        """
+        residuals = prepared[0].astype(float)
+        for code in (0, 1):
+            part = residuals[self.design.codes == code]
+            variance = np.nansum(part**2, axis=0) / (np.sum(~np.isnan(part), axis=0) - 1)
+            residuals[self.design.codes == code] /= np.sqrt(np.where(variance > 1e-24, variance, 1))
+        return self.pooled.null(self.pooled.prepare(residuals, float), draws)
 
 
 @kernel

@@ -31,8 +31,9 @@ def test_without_the_guard_frank_fails():
     assert worst_excess(fitted("frank", 100, guard=False), "frank", 100, [0, 0.1]) > 3.5
 
 
-def test_the_guard_keeps_the_rise_under_clayton():
-    test = fitted("clayton", 100)
+@pytest.mark.parametrize("m", [100, 5000])
+def test_the_guard_keeps_the_rise_under_clayton(m):
+    test = fitted("clayton", m)
     assert test.q_adjusted_ - 0.05 >= 0.9 * (test.q_model_ - 0.05) > 0.015
 
 
