@@ -1,5 +1,6 @@
 """False discovery rate control that adapts to dependence, after Bodnar and Dickhaus."""
 
+from copulatest._format import alias_moved_modules as _alias_moved_modules
 from copulatest.adaptive import AdaptiveLSU
 from copulatest.copulas import (
     AMHCopula,
@@ -21,9 +22,10 @@ from copulatest.copulas.samplers import (
     SibuyaSampler,
     ZSampler,
 )
-from copulatest.estimation.fit_test import GoodnessOfFit
+from copulatest.estimation.goodness import GoodnessOfFit
 from copulatest.estimation.kendall import KendallRealizedCopula, goodness_of_fit
 from copulatest.estimation.likelihood import MLCopula
+from copulatest.estimation.protocols import StreamingEstimator
 from copulatest.fdr.bounds import (
     classical_bound,
     exact_fdr,
@@ -41,8 +43,11 @@ from copulatest.plotting.bounds import FdrBoundsDisplay
 from copulatest.plotting.fit import CopulaFitDisplay
 from copulatest.plotting.level import LevelDisplay
 from copulatest.plotting.stepup import StepUpDisplay
+from copulatest.resampling.batches import BatchTotals
 from copulatest.resampling.pvalues import ResampledPValues, bootstrap_pvalues, permutation_pvalues
 from copulatest.selection import SelectCopulaFdr
+
+_alias_moved_modules()
 
 __version__ = "0.1.0"
 
@@ -50,6 +55,7 @@ __all__ = [
     "AMHCopula",
     "AdaptiveLSU",
     "ArchimedeanCopula",
+    "BatchTotals",
     "ClaytonCopula",
     "CopulaFitDisplay",
     "FdpDistribution",
@@ -75,6 +81,7 @@ __all__ = [
     "SimulatedBound",
     "SimulatedFdr",
     "StepUpDisplay",
+    "StreamingEstimator",
     "ZSampler",
     "adjusted_level",
     "bootstrap_pvalues",

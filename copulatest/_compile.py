@@ -1,22 +1,25 @@
 """How the numerical kernels are compiled."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import TypeVar, cast
 
 import numba
 
+Function = TypeVar("Function", bound=Callable[..., object])
 
-def kernel(function: Callable[..., Any], *, reorder_sums: bool = False) -> Callable[..., Any]:
+
+def kernel(function: Function, *, reorder_sums: bool = False) -> Function:
     """Compile a serial kernel that releases the GIL, cached on disk where a folder is writable."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    if reorder_sums:
-        options["fastmath"] = {"reassoc", "nsz"}
+    jit = partial(
+        numba.njit, nogil=True, error_model="numpy", fastmath=reorder_sums and {"reassoc", "nsz"}
+    )
     try:
-        return numba.njit(cache=True, **options)(function)
+        return cast(Function, jit(cache=True)(function))
     except RuntimeError:  # numba found no folder for its cache
-        return numba.njit(**options)(function)
+        return cast(Function, jit()(function))
 
 
-def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def summing_kernel(function: Function) -> Function:
     """Compile a kernel whose sums may be reordered, which lets them use vector instructions."""
     return kernel(function, reorder_sums=True)

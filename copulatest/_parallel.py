@@ -4,16 +4,18 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from numbers import Integral
-from typing import Any
+from typing import TypeVar
 
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
+T = TypeVar("T")
+
 
 def progress(
-    items: Iterable[Any], description: str, verbose: bool, total: int | None = None
-) -> Iterable[Any]:
+    items: Iterable[T], description: str, verbose: bool, total: int | None = None
+) -> Iterable[T]:
     """Return the items, behind a bar for the terminal or notebook if `verbose`."""
     if not verbose:
         return items
@@ -30,7 +32,7 @@ class Workers:
             raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs=}.")
         self.n_jobs, self.verbose = n_jobs, verbose
 
-    def share(self, value: Any) -> Any:
+    def share(self, value: object) -> object:
         """Return a stand-in for a large argument that travels to each Dask worker once.
 
         Data that joblib scatters dies with its worker. The result of a task is made again.
@@ -43,8 +45,12 @@ class Workers:
             return client.submit(_identity, value, pure=False)
 
     def map(
-        self, function: Callable[..., Any], chunks: Sequence[Any], *shared: Any, description: str
-    ) -> Iterator[Any]:
+        self,
+        function: Callable[..., T],
+        chunks: Sequence[object],
+        *shared: object,
+        description: str,
+    ) -> Iterator[T]:
         """Yield function(chunk, *shared) for each chunk."""
         options = {"n_jobs": self.n_jobs, "prefer": "threads", "batch_size": 1}
         try:
@@ -57,13 +63,13 @@ class Workers:
             yield from progress(results, description, self.verbose, total=len(chunks))
 
 
-def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+def _call(function: Callable[..., T], *arguments: object) -> T:
     # One BLAS thread also makes the rounding the same for every n_jobs and backend.
     with _thread_pools().limit(limits=1, user_api="blas"):
         return function(*arguments)
 
 
-def _identity(value: Any) -> Any:
+def _identity(value: T) -> T:
     return value
 
 

@@ -2,34 +2,38 @@
 
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+TrueNulls: TypeAlias = int | tuple[int, int] | None
 
 
-def check_fraction(value: Any, name: str) -> float:
+def check_fraction(value: object, name: str) -> float:
     """Return a number strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1, got {name}={value!r}.")
     return float(value)
 
 
-def check_count(value: Any, name: str, minimum: int = 1) -> int:
+def check_count(value: object, name: str, minimum: int = 1) -> int:
     """Return a whole number that is at least `minimum`."""
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
-    if isinstance(value, bool) or not whole or value < minimum:
+    if isinstance(value, bool) or not whole or cast(int, value) < minimum:
         raise ValueError(
             f"{name} must be a whole number of at least {minimum}, got {name}={value!r}."
         )
-    return int(value)
+    return int(cast(int, value))
 
 
-def check_m0(m0: Any, m: int) -> int:
+def check_m0(m0: object, m: int) -> int:
     """Return a number of true nulls among `m` hypotheses."""
     count = check_count(m0, "m0", minimum=0)
     if count > m:
@@ -37,18 +41,26 @@ def check_m0(m0: Any, m: int) -> int:
     return count
 
 
-def check_m0_range(m0: Any, m: int) -> tuple[int, int]:
+def check_m0_range(m0: TrueNulls, m: int) -> tuple[int, int]:
     """Return the lowest and highest m0 that None, a number or a pair allows."""
     if m0 is None:
         return min(1, m), m
     if np.ndim(m0) == 0:
         return (check_m0(m0, m),) * 2
-    if np.shape(m0) != (2,) or m0[0] > m0[1]:
+    ends = np.asarray(m0).tolist()
+    if np.shape(m0) != (2,) or ends[0] > ends[1]:
         raise ValueError(f"m0 must be None, a number or a pair (low, high), got m0={m0!r}.")
-    return check_m0(m0[0], m), check_m0(m0[1], m)
+    return check_m0(ends[0], m), check_m0(ends[1], m)
 
 
-def check_option(value: Any, name: str, options: Collection[str]) -> str:
+def check_flag(value: object, name: str) -> bool:
+    """Return True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {name}={value!r}.")
+    return bool(value)
+
+
+def check_option(value: object, name: str, options: Collection[str]) -> str:
     """Return one of the named options."""
     if not isinstance(value, str) or value not in options:
         listed = ", ".join(map(repr, options))
@@ -69,27 +81,16 @@ def check_rng(random_state: Seed) -> np.random.Generator:
         ) from error
 
 
-def is_pandas(data: Any) -> bool:
+def is_pandas(data: object) -> TypeGuard["pd.DataFrame | pd.Series"]:
     """Tell a pandas frame or series without importing pandas."""
     return hasattr(data, "iloc")
 
 
-def column_labels(data: Any) -> Array | None:
-    """Return a frame's column names, or the index of a pandas series."""
-    if hasattr(data, "columns"):
-        labels = data.columns
-    elif is_pandas(data):
-        labels = data.index
-    else:
-        return None
-    return np.fromiter(labels, dtype=object, count=len(labels))
-
-
-def as_floats(data: Any, name: str) -> Array:
+def as_floats(data: ArrayLike, name: str) -> Array:
     """Convert to float64 with NaN for every kind of missing value. The result may be a view."""
     if sparse.issparse(data):
         raise TypeError(f"{name} must be dense; sparse input is not supported here.")
-    if np.ma.isMaskedArray(data):
+    if isinstance(data, np.ma.MaskedArray):
         return np.ma.filled(data.astype(float), np.nan)
     if np.iscomplexobj(values := np.asarray(data)):
         raise ValueError(f"Complex data not supported in {name}.")
@@ -106,7 +107,7 @@ def first_position(mask: Array) -> tuple[int, ...]:
     return tuple(int(i) for i in np.unravel_index(np.argmax(mask), mask.shape))
 
 
-def check_unit_values(data: Any, name: str, *, allow_nan: bool = True) -> Array:
+def check_unit_values(data: ArrayLike, name: str, *, allow_nan: bool = True) -> Array:
     """Return values in [0, 1] as float64, or name the first that lies outside."""
     values = as_floats(data, name)
     if values.size == 0 or (values.min() >= 0 and values.max() <= 1):

@@ -1,26 +1,27 @@
 """Feature selection at an adapted false discovery rate."""
 
-import warnings
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from copulatest._format import FORMAT_VERSION, Versioned
 from copulatest._parallel import Workers
-from copulatest._rows import Scanner
-from copulatest._validation import Array, Seed, check_count, check_option
-from copulatest.adaptive import AdaptiveLSU
+from copulatest._validation import Array, Seed, TrueNulls, check_count, check_option, check_rng
+from copulatest.adaptive import AdaptiveLSU, CopulaChoice
+from copulatest.inputs.containers import Matrix
+from copulatest.margins.custom import TestFunction
 from copulatest.reporting import Report
+from copulatest.resampling.sources import NullSource
 from copulatest.resampling.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class SelectCopulaFdr(SelectorMixin, BaseEstimator):
+class SelectCopulaFdr(SelectorMixin, Versioned):
     """Select the features that `AdaptiveLSU` rejects.
 
     It does the work of `permutation_pvalues` and `AdaptiveLSU`, with the same result for the
@@ -29,7 +30,7 @@ class SelectCopulaFdr(SelectorMixin, BaseEstimator):
 
     Parameters
     ----------
-    q, copula, bound, m0, two_stage, guard, confidence
+    q, copula, bound, m0, rule, two_stage, guard, confidence
         As in `AdaptiveLSU`.
     test, alternative, n_permutations, random_state, n_jobs, verbose
         As in `permutation_pvalues`.
@@ -44,6 +45,16 @@ class SelectCopulaFdr(SelectorMixin, BaseEstimator):
         The calibrated level, at least `q`.
     procedure_ : AdaptiveLSU
         The fitted test.
+
+    See Also
+    --------
+    AdaptiveLSU : The procedure, for p-values of your own.
+    sklearn.feature_selection.SelectFdr : Selection by Benjamini-Hochberg.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
 
     Examples
     --------
@@ -60,13 +71,14 @@ class SelectCopulaFdr(SelectorMixin, BaseEstimator):
         self,
         q: float = 0.05,
         *,
-        copula: Any = None,
+        copula: CopulaChoice = None,
         bound: str = "sharper",
-        m0: int | tuple[int, int] | None = None,
+        m0: TrueNulls = None,
+        rule: str = "linear",
         two_stage: bool = False,
         guard: bool = True,
         confidence: float = 0.95,
-        test: Any = "auto",
+        test: str | TestFunction = "auto",
         alternative: str = "two-sided",
         resampling: str = "permutation",
         n_permutations: int = 5000,
@@ -78,6 +90,7 @@ class SelectCopulaFdr(SelectorMixin, BaseEstimator):
         self.copula = copula
         self.bound = bound
         self.m0 = m0
+        self.rule = rule
         self.two_stage = two_stage
         self.guard = guard
         self.confidence = confidence
@@ -91,30 +104,28 @@ class SelectCopulaFdr(SelectorMixin, BaseEstimator):
 
     def fit(
         self,
-        X: Any,
+        X: Matrix,
         y: ArrayLike | None = None,
         *,
-        covariates: Any = None,
+        covariates: Matrix | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
         """Test every feature and calibrate the level; the data are as in `permutation_pvalues`."""
         names = AdaptiveLSU().get_params()
         procedure = AdaptiveLSU(**{name: getattr(self, name) for name in names})
-        procedure._check_params()
+        procedure.checked_settings()
         check_option(self.resampling, "resampling", ("permutation", "bootstrap"))
         n_rows = check_count(self.n_permutations, "n_permutations", minimum=2)
-        workers = Workers(self.n_jobs, self.verbose)
+        workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
 
         study = Study(X, y, self.test, self.alternative, covariates, groups)
-        rows = study.null_rows(self.resampling, n_rows, self.random_state)
-        if rows.shape[0] < 2:
-            warnings.warn("Too few samples to resample, so dependence is not used.", stacklevel=2)
-        procedure._fit_rows(Scanner(rows, workers), study.testable, study.labels)
+        procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
 
         validate_data(self, X, skip_check_array=True)
         self.procedure_, self.q_adjusted_ = procedure, procedure.q_adjusted_
         self.scores_, self.pvalues_ = study.statistic, study.observed
         self.adjusted_pvalues_ = procedure.transform(study.observed)
+        self.format_version_ = FORMAT_VERSION
         return self
 
     def summary(self) -> "pd.DataFrame":
@@ -131,7 +142,7 @@ class SelectCopulaFdr(SelectorMixin, BaseEstimator):
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
-        return self.adjusted_pvalues_ <= self.procedure_.q
+        return self.adjusted_pvalues_ <= self.procedure_.calibration_.q
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

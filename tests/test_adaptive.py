@@ -49,6 +49,13 @@ def test_two_stage_power(m1, shift, peer):
     assert gain.mean() > 3 * standard_error(gain)
 
 
+def test_rules_by_name(fits):
+    linear, two_stage = (AdaptiveLSU(rule=rule).fit(NULL) for rule in ("linear", "two-stage"))
+    p = np.r_[np.full(5, 1e-4), 0.1, 0.5, 0.9]
+    assert linear.level(p) == fits[0].level(p) == fits[0].q_adjusted_
+    assert two_stage.level(p) == fits[1].level(p) == pytest.approx(0.05 / 1.05 * 8 / 3)
+
+
 def test_model_level_is_the_lowest_over_the_interval():
     estimator = MLCopula()
     test = AdaptiveLSU(copula=estimator).fit(NULL[:100])
@@ -102,6 +109,8 @@ def test_summary_and_report():
         ({"m0": 9}, NULL, "m0=9"),
         ({"copula": "normal"}, NULL, "copula='normal'"),
         ({"two_stage": True, "m0": 4}, NULL, "m0=4"),
+        ({"rule": "two-stage", "m0": 4}, NULL, "rule='two-stage'.*m0=4"),
+        ({"rule": "holm"}, NULL, "rule='holm'"),
         ({"two_stage": True, "guard": False}, NULL, "guard=False"),
         ({}, P, "permutation_pvalues"),
         ({}, [[0.1, 0.2], [0.3, 1.5]], r"P\[1, 1\] is 1.5"),

@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 
 import numpy as np
@@ -7,6 +8,7 @@ import sklearn
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
+from sklearn.feature_selection import f_classif
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -30,13 +32,13 @@ def to_unit(X):
 
 
 class OnUnitData:
-    def fit(self, X, y=None):
-        return super().fit(to_unit(X))
+    def fit(self, P, y=None):
+        return super().fit(to_unit(P))
 
 
 class Scored(OnUnitData):
-    def score(self, X, y=None):
-        return super().score(to_unit(X))
+    def score(self, P, y=None):
+        return super().score(to_unit(P))
 
 
 class Kendall(Scored, ct.KendallRealizedCopula):
@@ -48,11 +50,11 @@ class Likelihood(Scored, ct.MLCopula):
 
 
 class Adaptive(OnUnitData, ct.AdaptiveLSU):
-    def predict(self, X):
-        return super().predict(to_unit(X))
+    def predict(self, p):
+        return super().predict(to_unit(p))
 
-    def transform(self, X):
-        return super().transform(to_unit(X))
+    def transform(self, p):
+        return super().transform(to_unit(p))
 
 
 def expected_failures(estimator):
@@ -68,6 +70,46 @@ def expected_failures(estimator):
 )
 def test_check_estimator(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize("kind", [ct.AdaptiveLSU, ct.KendallRealizedCopula, ct.MLCopula])
+def test_p_values_are_no_routable_metadata(kind):
+    routing = kind().get_metadata_routing()
+    for method in ("fit", "predict", "transform", "score", "fit_predict", "fit_transform"):
+        assert not getattr(routing, method).requests
+    assert not [name for name in dir(kind) if re.fullmatch("set_.*_request", name)]
+
+
+def test_a_subclass_of_the_kendall_estimator_streams():
+    class Counting(ct.KendallRealizedCopula):
+        def fit_totals(self, totals, testable):
+            self.n_pairs_ = totals.n_pairs
+            return super().fit_totals(totals, testable)
+
+    class OwnFit(ct.KendallRealizedCopula):
+        def fit(self, P, y=None):
+            self.shape_ = P.shape
+            return super().fit(P)
+
+    plain, counting, own = (
+        SelectCopulaFdr(copula=kind(), n_permutations=64, random_state=0).fit(X, y).procedure_
+        for kind in (ct.KendallRealizedCopula, Counting, OwnFit)
+    )
+    assert counting.estimator_.n_pairs_ == 64 * 63 / 2 and own.estimator_.shape_ == (64, 60)
+    assert plain.estimator_.eta_ == counting.estimator_.eta_ == own.estimator_.eta_
+
+
+def test_a_known_copula_needs_no_permutations():
+    calls = []
+
+    def counted(X, y):
+        calls.append(y)
+        return f_classif(X, y)
+
+    # Drawing this many assignments would fill the memory.
+    options = {"copula": ct.ClaytonCopula(1), "test": counted, "n_permutations": 10**11}
+    assert SelectCopulaFdr(rule="two-stage", **options).fit(X, y).q_adjusted_ > 0.05
+    assert len(calls) == 1
 
 
 @pytest.mark.parametrize("options", [{}, {"two_stage": True}, {"copula": ct.MLCopula()}])
@@ -93,6 +135,7 @@ def test_neither_the_null_matrix_nor_a_dense_x_is_held():
     assert peak < 8 * 400 * 20_000
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.floats(-1e4, 1e4), st.floats(1e-3, 1e6), st.permutations(range(60)))
 def test_decisions_are_invariant(shift, scale, order):

@@ -18,6 +18,15 @@ class AMHCopula(ParametricCopula):
     sampler : ZSampler, optional
         None means `GeometricSampler`.
 
+    See Also
+    --------
+    GeometricSampler : Draws its Z.
+    ParametricCopula : What the families share.
+
+    References
+    ----------
+    .. [1] Nelsen (2006). An Introduction to Copulas, 2nd edition, chapter 4. Springer.
+
     Examples
     --------
     >>> from copulatest import AMHCopula

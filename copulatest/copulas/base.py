@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from copulatest._validation import (
     check_rng,
     check_unit_values,
 )
-from copulatest.copulas.quadrature import ZRule, midpoint_rule, support
+from copulatest.copulas.quadrature import Quadrature, midpoint_quadrature, support
 from copulatest.copulas.samplers import ZSampler
 
 # The formulas reach their limits at 0 and 1 through log(0) and exp(inf), by design.
@@ -35,6 +35,17 @@ class ArchimedeanCopula(BaseEstimator, ABC):
     ----------
     sampler : ZSampler, optional
         How Z is drawn. None means the `sampler` attribute of the class.
+
+    See Also
+    --------
+    FrailtyCopula : The copula of a scipy distribution, without a subclass.
+    ZSampler : How Z is drawn.
+
+    References
+    ----------
+    .. [1] Marshall and Olkin (1988). Families of multivariate distributions. Journal of the
+       American Statistical Association 83, 834-841.
+    .. [2] Nelsen (2006). An Introduction to Copulas, 2nd edition, chapter 4. Springer.
 
     Examples
     --------
@@ -59,7 +70,7 @@ class ArchimedeanCopula(BaseEstimator, ABC):
     def __init__(self, sampler: ZSampler | None = None) -> None:
         self.sampler = sampler
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         # What was tabulated for the old parameters must not outlive them.
         for key in list(vars(self)):
             if isinstance(getattr(type(self), key, None), cached_property):
@@ -80,7 +91,7 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         return False
 
     @property
-    def _has_z_cdf(self) -> bool:
+    def has_z_cdf(self) -> bool:
         """Whether `z_cdf` comes from a formula, not from the sampler."""
         return type(self)._log_z_cdf is not ArchimedeanCopula._log_z_cdf
 
@@ -124,9 +135,15 @@ class ArchimedeanCopula(BaseEstimator, ABC):
     def sample(self, n: int, m: int, random_state: Seed = None) -> Array:
         """Draw `n` rows of `m` coordinates as psi(E / Z), the method of Marshall and Olkin."""
         rng = check_rng(random_state)
-        log_z = self.sample_log_z(n, rng)
-        exponentials = rng.standard_exponential((len(log_z), check_count(m, "m")))
-        return self.psi_of_log(np.log(exponentials) - log_z[:, None])
+        return self.sample_given(self.sample_log_z(n, rng), m, rng)
+
+    def sample_given(self, log_z: ArrayLike, m: int, random_state: Seed = None) -> Array:
+        """Draw one row of `m` coordinates for each value of log Z."""
+        column = np.reshape(log_z, (-1, 1))
+        exponentials = check_rng(random_state).standard_exponential(
+            (len(column), check_count(m, "m"))
+        )
+        return self.psi_of_log(np.log(exponentials) - column)
 
     @_through_infinity
     def sample_z(self, n: int, random_state: Seed = None) -> Array:
@@ -160,15 +177,15 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         result[finite] = np.clip(self._formulas._log_z_cdf(points[finite]), 0, 1)
         return result[()]
 
-    def z_rule(self, low: float, high: float, tolerance: float = 1e-8) -> ZRule:
+    def z_rule(self, low: float, high: float, tolerance: float = 1e-8) -> Quadrature:
         """Return nodes and weights that average a function of log Z, flat outside [low, high]."""
         if self.is_independence:
-            return ZRule(np.zeros(1), np.ones(1))
-        return midpoint_rule(self.log_z_cdf, low, high, tolerance)
+            return Quadrature(np.zeros(1), np.ones(1))
+        return midpoint_quadrature(self.log_z_cdf, low, high, tolerance)
 
     # A family overrides the generic methods below with its formulas.
 
-    def _closed_form_gamma_min(self, m: int, q: float) -> float | None:
+    def closed_form_gamma_min(self, m: int, q: float) -> float | None:
         """Return the lower bound's factor for m > 1, or None where it needs quadrature."""
         return None
 
@@ -206,11 +223,11 @@ class ArchimedeanCopula(BaseEstimator, ABC):
             if np.all(slope > 0):
                 return np.log(slope) - log_t
         else:
-            rule = self._whole_rule
-            base = np.log(rule.weights) + order * rule.log_z
-            terms = (base - np.exp(rule.log_z + value) for value in log_t)
+            nodes = self._whole_quadrature
+            base = np.log(nodes.weights) + order * nodes.log_z
+            terms = (base - np.exp(nodes.log_z + value) for value in log_t)
             total, peak = np.array([(logsumexp(row), row.argmax()) for row in terms]).T
-            if np.all(rule.weights[peak.astype(int)] > 1e-12):
+            if np.all(nodes.weights[peak.astype(int)] > 1e-12):
                 return total
         raise ValueError("U lies too far in this copula's tail for a numerical density.")
 
@@ -219,7 +236,7 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         return np.sort(self.sample_log_z(2**20, random_state=0))
 
     @cached_property
-    def _whole_rule(self) -> ZRule:
+    def _whole_quadrature(self) -> Quadrature:
         return self.z_rule(*support(self.log_z_cdf), tolerance=1e-9)
 
 
@@ -240,7 +257,7 @@ class LogScaleCopula(ArchimedeanCopula):
         return np.exp(self.log_psi_inv(u))
 
 
-def check_copula(copula: Any) -> ArchimedeanCopula:
+def check_copula(copula: object) -> ArchimedeanCopula:
     """Return the argument if it is a copula."""
     if not isinstance(copula, ArchimedeanCopula):
         raise ValueError(

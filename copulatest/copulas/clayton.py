@@ -19,6 +19,15 @@ class ClaytonCopula(ParametricCopula):
     sampler : ZSampler, optional
         None means `GammaSampler`.
 
+    See Also
+    --------
+    GammaSampler : Draws its Z.
+    ParametricCopula : What the families share.
+
+    References
+    ----------
+    .. [1] Nelsen (2006). An Introduction to Copulas, 2nd edition, chapter 4. Springer.
+
     Examples
     --------
     >>> from copulatest import ClaytonCopula
@@ -59,7 +68,7 @@ class ClaytonCopula(ParametricCopula):
         first_term = np.exp(shape * np.minimum(log_x, 0) - gammaln(shape + 1))
         return np.where(log_x < -40, first_term, gammainc(shape, np.exp(log_x)))
 
-    def _closed_form_gamma_min(self, m: int, q: float) -> float:
+    def closed_form_gamma_min(self, m: int, q: float) -> float:
         """Return the lower bound's factor, which does not depend on q in this family."""
         power = self._eta * np.log(m)
         log_upper = np.log(np.log(m)) - log1mexp(power)

@@ -1,16 +1,19 @@
 """The copula of any positive distribution."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.special import roots_sh_legendre
 
 from copulatest._validation import Array
-from copulatest.copulas.base import LogScaleCopula
-from copulatest.copulas.quadrature import ZRule, midpoint_rule, partition, support
+from copulatest.copulas.base import ArchimedeanCopula, LogScaleCopula
+from copulatest.copulas.quadrature import Quadrature, midpoint_quadrature, partition, support
 from copulatest.copulas.samplers import ZSampler
+
+# scipy's two generations of distributions have no public base class.
+Distribution: TypeAlias = Any
 
 _LOG_RANGE = 690.0  # exp of this, and of its negative, are ordinary doubles
 
@@ -18,9 +21,9 @@ _LOG_RANGE = 690.0  # exp of this, and of its negative, are ordinary doubles
 class DistributionSampler(ZSampler):
     """Draws from the distribution of a `FrailtyCopula`."""
 
-    def sample_log(self, copula: Any, n: int, rng: np.random.Generator) -> Array:
+    def sample_log(self, copula: ArchimedeanCopula, n: int, rng: np.random.Generator) -> Array:
         """Return `n` draws of log Z."""
-        law = copula.distribution
+        law = cast(FrailtyCopula, copula).distribution
         draws = law.rvs(size=n, random_state=rng) if hasattr(law, "rvs") else law.sample(n, rng=rng)
         return np.log(draws)
 
@@ -37,6 +40,15 @@ class FrailtyCopula(LogScaleCopula):
     sampler : ZSampler, optional
         None means the distribution's own random variates.
 
+    See Also
+    --------
+    ArchimedeanCopula : The base class, for a generator of your own.
+
+    References
+    ----------
+    .. [1] Marshall and Olkin (1988). Families of multivariate distributions. Journal of the
+       American Statistical Association 83, 834-841.
+
     Examples
     --------
     >>> from scipy import stats
@@ -47,11 +59,11 @@ class FrailtyCopula(LogScaleCopula):
 
     sampler: ZSampler | None = DistributionSampler()
 
-    def __init__(self, distribution: Any, sampler: ZSampler | None = None) -> None:
+    def __init__(self, distribution: Distribution, sampler: ZSampler | None = None) -> None:
         self.distribution = distribution
         self.sampler = sampler
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name == "distribution":
             _check_distribution(value)
         super().__setattr__(name, value)
@@ -75,25 +87,25 @@ class FrailtyCopula(LogScaleCopula):
     @cached_property
     def _splines(self) -> tuple[BSpline, BSpline]:
         """log(-log psi) against log t, which is nearly straight, and its inverse."""
-        rule = self._laplace_rule()
-        log_t = np.arange(-rule.log_z[-1] - 30, 6 - rule.log_z[0], 0.1)
+        nodes = self._laplace_quadrature()
+        log_t = np.arange(-nodes.log_z[-1] - 30, 6 - nodes.log_z[0], 0.1)
         heights = []
         for value in log_t:
-            exponents = -np.exp(np.minimum(rule.log_z + value, _LOG_RANGE))
-            gap = np.expm1(exponents) @ rule.weights
-            log_psi = np.log1p(gap) if gap > -0.5 else np.log(np.exp(exponents) @ rule.weights)
+            exponents = -np.exp(np.minimum(nodes.log_z + value, _LOG_RANGE))
+            gap = np.expm1(exponents) @ nodes.weights
+            log_psi = np.log1p(gap) if gap > -0.5 else np.log(np.exp(exponents) @ nodes.weights)
             heights.append(np.log(-log_psi))
             if log_psi < -70:
                 break
         log_t = log_t[: len(heights)]
         return make_interp_spline(log_t, heights, k=5), make_interp_spline(heights, log_t, k=5)
 
-    def _laplace_rule(self) -> ZRule:
-        """Return a rule with few nodes that is accurate for exp(-t Z) at every t."""
+    def _laplace_quadrature(self) -> Quadrature:
+        """Return a quadrature with few nodes that is accurate for exp(-t Z) at every t."""
         low = max(support(self.log_z_cdf, tail=1e-40)[0], -_LOG_RANGE)
         high = min(support(self.log_z_cdf)[1], _LOG_RANGE / 2)
         if not self._has_density:
-            return midpoint_rule(self.log_z_cdf, low, high, tolerance=1e-11)
+            return midpoint_quadrature(self.log_z_cdf, low, high, tolerance=1e-11)
         edges, values = partition(self.log_z_cdf, np.arange(low, high + 0.25, 0.25), 1e-5)
         nodes, gauss = roots_sh_legendre(4)
         log_z = edges[:-1, None] + np.outer(np.diff(edges), nodes)
@@ -101,7 +113,7 @@ class FrailtyCopula(LogScaleCopula):
         shares = gauss * np.maximum(density, 1e-300)
         weights = shares / shares.sum(axis=1, keepdims=True) * np.diff(values)[:, None]
         weights[0, 0] += values[0]
-        return ZRule(log_z[weights > 0], weights[weights > 0] / weights.sum())
+        return Quadrature(log_z[weights > 0], weights[weights > 0] / weights.sum())
 
     @property
     def _has_density(self) -> bool:
@@ -115,7 +127,7 @@ def _extended(spline: BSpline, x: Array) -> Array:
     return spline(inner) + (x - inner) * spline(inner, 1)
 
 
-def _check_distribution(distribution: Any) -> None:
+def _check_distribution(distribution: Distribution) -> None:
     try:
         at_zero, tiny, huge = distribution.cdf(np.exp([-np.inf, -_LOG_RANGE, _LOG_RANGE / 2]))
     except (AttributeError, TypeError, ValueError) as error:

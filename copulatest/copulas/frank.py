@@ -27,6 +27,15 @@ class FrankCopula(ParametricCopula):
     sampler : ZSampler, optional
         None means `LogarithmicSampler`.
 
+    See Also
+    --------
+    LogarithmicSampler : Draws its Z.
+    ParametricCopula : What the families share.
+
+    References
+    ----------
+    .. [1] Nelsen (2006). An Introduction to Copulas, 2nd edition, chapter 4. Springer.
+
     Examples
     --------
     >>> from copulatest import FrankCopula

@@ -24,6 +24,15 @@ class GumbelCopula(ParametricCopula):
     sampler : ZSampler, optional
         None means `KanterSampler`.
 
+    See Also
+    --------
+    KanterSampler : Draws its Z.
+    ParametricCopula : What the families share.
+
+    References
+    ----------
+    .. [1] Nelsen (2006). An Introduction to Copulas, 2nd edition, chapter 4. Springer.
+
     Examples
     --------
     >>> from copulatest import GumbelCopula

@@ -10,6 +10,14 @@ from copulatest.copulas.samplers import ConstantSampler
 class IndependenceCopula(LogScaleCopula):
     """Independent coordinates: psi(t) = exp(-t) and Z = 1.
 
+    See Also
+    --------
+    ParametricCopula : Every family starts from this copula.
+
+    References
+    ----------
+    .. [1] Nelsen (2006). An Introduction to Copulas, 2nd edition, chapter 4. Springer.
+
     Examples
     --------
     >>> from copulatest import IndependenceCopula

@@ -25,6 +25,15 @@ class JoeCopula(ParametricCopula):
     sampler : ZSampler, optional
         None means `SibuyaSampler`.
 
+    See Also
+    --------
+    SibuyaSampler : Draws its Z.
+    ParametricCopula : What the families share.
+
+    References
+    ----------
+    .. [1] Nelsen (2006). An Introduction to Copulas, 2nd edition, chapter 4. Springer.
+
     Examples
     --------
     >>> from copulatest import JoeCopula

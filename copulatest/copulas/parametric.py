@@ -1,7 +1,7 @@
 """What the one-parameter families share."""
 
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.optimize import brentq
@@ -21,6 +21,14 @@ class ParametricCopula(LogScaleCopula):
     sampler : ZSampler, optional
         How Z is drawn. None means the family's own.
 
+    See Also
+    --------
+    KendallRealizedCopula, MLCopula : Estimate eta.
+
+    References
+    ----------
+    .. [1] Nelsen (2006). An Introduction to Copulas, 2nd edition, chapter 4. Springer.
+
     Examples
     --------
     >>> from copulatest import GumbelCopula
@@ -35,7 +43,7 @@ class ParametricCopula(LogScaleCopula):
         self.eta = eta
         self.sampler = sampler
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         # A copula has no fit in which to check eta, so every assignment does.
         low, high = self.eta_range
         if name == "eta" and not (isinstance(value, Real) and low <= float(value) < high):

@@ -1,4 +1,4 @@
-"""A quadrature rule for any law of log Z, continuous or discrete, from its cdf alone."""
+"""A quadrature for any law of log Z, continuous or discrete, from its cdf alone."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ Cdf: TypeAlias = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
-class ZRule:
+class Quadrature:
     """Increasing values of log Z, with weights that sum to 1."""
 
     log_z: Array
@@ -41,9 +41,12 @@ def partition(cdf: Cdf, edges: Array, tolerance: float) -> tuple[Array, Array]:
     return edges, np.maximum.accumulate(values)
 
 
-def midpoint_rule(cdf: Cdf, low: float, high: float, tolerance: float) -> ZRule:
-    """Return the rule on [low, high], with the mass beyond each end placed on that end."""
+def midpoint_quadrature(cdf: Cdf, low: float, high: float, tolerance: float) -> Quadrature:
+    """Return the quadrature on [low, high], with the mass beyond each end placed on that end."""
     edges, values = partition(cdf, np.linspace(low, high, 257), tolerance)
     log_z = np.r_[low, (edges[:-1] + edges[1:]) / 2, high]
     weights = np.diff(values, prepend=0.0, append=1.0)
-    return ZRule(log_z[weights > 0], weights[weights > 0])
+    return Quadrature(log_z[weights > 0], weights[weights > 0])
+
+
+ZRule = Quadrature  # the name in pickles of format 1

@@ -1,7 +1,7 @@
 """Ways to draw log Z."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy.stats import qmc
@@ -11,9 +11,23 @@ from copulatest._validation import Array
 from copulatest.copulas.logspace import cloglog_of_log
 from copulatest.copulas.quadrature import partition, support
 
+if TYPE_CHECKING:
+    from copulatest.copulas.base import ArchimedeanCopula
+    from copulatest.copulas.parametric import ParametricCopula
+
 
 class ZSampler(BaseEstimator, ABC):
     """The interface for drawing the variable Z behind an Archimedean copula.
+
+    See Also
+    --------
+    ArchimedeanCopula : Takes a sampler.
+    QMCSampler : A sampler for any family.
+
+    References
+    ----------
+    .. [1] Marshall and Olkin (1988). Families of multivariate distributions. Journal of the
+       American Statistical Association 83, 834-841.
 
     Examples
     --------
@@ -27,14 +41,14 @@ class ZSampler(BaseEstimator, ABC):
     """
 
     @abstractmethod
-    def sample_log(self, copula: Any, n: int, rng: np.random.Generator) -> Array:
+    def sample_log(self, copula: "ArchimedeanCopula", n: int, rng: np.random.Generator) -> Array:
         """Return `n` draws of log Z for `copula`, using only `rng` for randomness."""
 
 
 class ConstantSampler(ZSampler):
     """Z = 1, for independence."""
 
-    def sample_log(self, copula: Any, n: int, rng: np.random.Generator) -> Array:
+    def sample_log(self, copula: "ArchimedeanCopula", n: int, rng: np.random.Generator) -> Array:
         """Return `n` zeros."""
         return np.zeros(n)
 
@@ -42,9 +56,11 @@ class ConstantSampler(ZSampler):
 class _FamilySampler(ZSampler):
     """A sampler of one family, whose formula need not hold at independence."""
 
-    def sample_log(self, copula: Any, n: int, rng: np.random.Generator) -> Array:
+    def sample_log(self, copula: "ArchimedeanCopula", n: int, rng: np.random.Generator) -> Array:
         """Return `n` draws of log Z."""
-        return np.zeros(n) if copula.is_independence else self._draw(float(copula.eta), n, rng)
+        if copula.is_independence:
+            return np.zeros(n)
+        return self._draw(float(cast("ParametricCopula", copula).eta), n, rng)
 
     @abstractmethod
     def _draw(self, eta: float, n: int, rng: np.random.Generator) -> Array: ...
@@ -52,6 +68,15 @@ class _FamilySampler(ZSampler):
 
 class GammaSampler(_FamilySampler):
     """Clayton's Z: gamma with shape 1 / eta and scale eta.
+
+    See Also
+    --------
+    ClaytonCopula : Its family.
+
+    References
+    ----------
+    .. [1] Marshall and Olkin (1988). Families of multivariate distributions. Journal of the
+       American Statistical Association 83, 834-841.
 
     Examples
     --------
@@ -66,6 +91,15 @@ class GammaSampler(_FamilySampler):
 
 class KanterSampler(_FamilySampler):
     """Gumbel's Z: positive stable with index 1 / eta, by Kanter's representation.
+
+    See Also
+    --------
+    GumbelCopula : Its family.
+
+    References
+    ----------
+    .. [1] Kanter (1975). Stable densities under change of scale and total variation inequalities.
+       Annals of Probability 3, 697-707.
 
     Examples
     --------
@@ -82,6 +116,15 @@ class KanterSampler(_FamilySampler):
 class LogarithmicSampler(_FamilySampler):
     """Frank's Z: logarithmic, drawn as a geometric variable with success chance exp(-eta U).
 
+    See Also
+    --------
+    FrankCopula : Its family.
+
+    References
+    ----------
+    .. [1] Hofert (2011). Efficiently sampling nested Archimedean copulas. Computational Statistics
+       and Data Analysis 55, 57-70.
+
     Examples
     --------
     >>> from copulatest import FrankCopula, LogarithmicSampler
@@ -95,6 +138,15 @@ class LogarithmicSampler(_FamilySampler):
 
 class SibuyaSampler(_FamilySampler):
     """Joe's Z: Sibuya, drawn as a geometric variable whose success chance is beta distributed.
+
+    See Also
+    --------
+    JoeCopula : Its family.
+
+    References
+    ----------
+    .. [1] Hofert (2011). Efficiently sampling nested Archimedean copulas. Computational Statistics
+       and Data Analysis 55, 57-70.
 
     Examples
     --------
@@ -110,6 +162,15 @@ class SibuyaSampler(_FamilySampler):
 
 class GeometricSampler(_FamilySampler):
     """Ali-Mikhail-Haq's Z: geometric with success chance 1 - eta.
+
+    See Also
+    --------
+    AMHCopula : Its family.
+
+    References
+    ----------
+    .. [1] Hofert (2011). Efficiently sampling nested Archimedean copulas. Computational Statistics
+       and Data Analysis 55, 57-70.
 
     Examples
     --------
@@ -128,6 +189,15 @@ class QMCSampler(ZSampler):
     Averages converge faster than with independent draws, so a standard error that assumes
     independence overstates their error.
 
+    See Also
+    --------
+    simulate_bound : An average over Z that gains from it.
+
+    References
+    ----------
+    .. [1] Owen (1998). Scrambling Sobol' and Niederreiter-Xing points. Journal of Complexity 14,
+       466-489.
+
     Examples
     --------
     >>> from copulatest import ClaytonCopula, QMCSampler
@@ -135,11 +205,11 @@ class QMCSampler(ZSampler):
     1.0
     """
 
-    def sample_log(self, copula: Any, n: int, rng: np.random.Generator) -> Array:
+    def sample_log(self, copula: "ArchimedeanCopula", n: int, rng: np.random.Generator) -> Array:
         """Return `n` evenly spread values of log Z, in random order."""
         if copula.is_independence or n == 0:
             return np.zeros(n)
-        if not copula._has_z_cdf:
+        if not copula.has_z_cdf:
             raise ValueError(
                 f"QMCSampler needs the cdf of Z, which {type(copula).__name__} does not give."
             )

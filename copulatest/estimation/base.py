@@ -2,28 +2,33 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
-from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from copulatest._rows import usable_null
+from copulatest._format import FORMAT_VERSION, Versioned
 from copulatest._validation import Array, Seed, check_fraction, check_option, check_unit_values
 from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
-from copulatest.estimation.fit_test import GoodnessOfFit, bootstrap_fit_test
+from copulatest.estimation.goodness import GoodnessOfFit, bootstrap_fit_test
+from copulatest.inputs.pvalues import usable_null
 
 
-class CopulaEstimator(BaseEstimator, ABC):
+class CopulaEstimator(Versioned, ABC):
     """An estimator of a one-parameter family, with an interval that is normal on the tau scale."""
 
     family: str
 
-    def fit(self, P: ArrayLike, y: Any = None) -> Self:
+    # P is the data itself, as X is elsewhere, and no metadata for scikit-learn to route.
+    __metadata_request__fit = {"P": UNUSED}
+    __metadata_request__score = {"P": UNUSED}
+
+    def fit(self, P: ArrayLike, y: object = None) -> Self:
         """Estimate eta from null p-values, one resample in each row. `y` is ignored."""
         self._candidates()
         values, testable = usable_null(P, min_columns=2)
@@ -39,7 +44,7 @@ class CopulaEstimator(BaseEstimator, ABC):
         low, high = nearest_member(family, tau - reach), nearest_member(family, tau + reach)
         return min(low.eta, self.eta_), max(high.eta, self.eta_)
 
-    def score(self, P: ArrayLike, y: Any = None) -> float:
+    def score(self, P: ArrayLike, y: object = None) -> float:
         """Return the mean log density of the rows of `P`. `y` is ignored."""
         values = self._check_rows(P)
         return float(self.copula_.logpdf(move_inside(values)).mean())
@@ -84,7 +89,7 @@ class CopulaEstimator(BaseEstimator, ABC):
             )
         self.family_, self.tau_, self.copula_ = family, tau, nearest_member(kind, tau)
         self.eta_ = self.copula_.eta
-        self._tau_error = tau_error
+        self._tau_error, self.format_version_ = tau_error, FORMAT_VERSION
         below = float(np.clip(tau - 1e-7, 0, highest_tau(kind) - 2e-7))
         slope = (nearest_member(kind, below + 2e-7).eta - nearest_member(kind, below).eta) / 2e-7
         self.standard_error_ = tau_error * slope

@@ -1,18 +1,47 @@
-"""Kendall's tau-b, averaged over all pairs of columns, from sums over blocks of rows."""
+"""Kendall's tau-b, averaged over all pairs of columns, from sums over batches of rows."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._compile import kernel, summing_kernel
 from copulatest._validation import Array, as_floats
+from copulatest.resampling.batches import BatchTotals
+
+_STRIP = 1024  # columns of a batch that stay in the processor's cache
 
 
-def tie_counts(block: Array) -> Array:
-    """Return the number of untied pairs of rows in each column, and then the number of pairs."""
-    counts = np.zeros(block.shape[1] + 1)
-    _count_untied(block, counts[:-1])
-    counts[-1] = len(block) * (len(block) - 1) / 2
-    return counts
+@dataclass(frozen=True)
+class TieCounts(BatchTotals):
+    """The number of pairs of rows, and in each column the number that are not tied."""
+
+    n_pairs: float
+    untied: Array
+
+
+@dataclass(frozen=True)
+class ConcordanceSums(BatchTotals):
+    """Over pairs of rows: the sum of their concordance, of its square, and the sum's variance."""
+
+    n_pairs: float
+    total: float
+    squares: float
+    variance: float
+
+    def estimate(self) -> tuple[float, float]:
+        """Return tau and its standard error."""
+        # Pairs that share a row covary positively, so independent pairs give a floor.
+        floor = max(self.squares - self.total**2 / self.n_pairs, 0)
+        tau = np.clip(self.total / self.n_pairs, -1, 1)
+        return float(tau), float(np.sqrt(max(self.variance, floor)) / self.n_pairs)
+
+
+def tie_counts(batch: Array) -> TieCounts:
+    """Count the untied pairs of rows."""
+    untied = np.zeros(batch.shape[1])
+    _count_untied(batch, untied)
+    return TieCounts(len(batch) * (len(batch) - 1) / 2, untied)
 
 
 def pair_weights(weights: ArrayLike | None, testable: Array) -> Array | None:
@@ -38,10 +67,10 @@ def pair_weights(weights: ArrayLike | None, testable: Array) -> Array | None:
 
 
 class Concordance:
-    """The U-statistic over the pairs of rows within each block, with its variance."""
+    """The U-statistic over the pairs of rows within each batch, with its variance."""
 
-    def __init__(self, ties: Array, weights: Array | None) -> None:
-        untied = ties[:-1] / ties[-1]
+    def __init__(self, ties: TieCounts, weights: Array | None) -> None:
+        untied = ties.untied / ties.n_pairs
         varies = untied > 0  # a constant column has no tau
         self.scales = varies / np.sqrt(np.where(varies, untied, 1))
         self.weights = weights
@@ -50,15 +79,15 @@ class Concordance:
             n_varying * (n_varying - 1) if weights is None else varies @ weights @ varies
         )
 
-    def __call__(self, block: Array) -> Array:
-        """Return the number of pairs, their sum and sum of squares, and the sum's variance."""
-        n = len(block)
+    def __call__(self, batch: Array) -> ConcordanceSums:
+        """Sum over the pairs of rows of one batch."""
+        n = len(batch)
         if self.weights is None:
-            products = _sign_products(block, self.scales)
+            products = _sign_products(batch, self.scales)
         else:
             products = np.zeros((n, n))
             for a in range(1, n):
-                signs = np.sign(block[a] - block[:a]) * self.scales
+                signs = np.sign(batch[a] - batch[:a]) * self.scales
                 products[a, :a] = np.einsum("bi,bi->b", signs @ self.weights, signs)
         products /= self.total_weight or 1
         n_pairs, total, squares = n * (n - 1) / 2, products.sum(), np.sum(products**2)
@@ -68,42 +97,33 @@ class Concordance:
             by_row = products.sum(axis=0) + products.sum(axis=1)
             disjoint = (total**2 - by_row @ by_row + squares) / ((n - 2) * (n - 3) / 2)
             variance = total**2 - n_pairs * disjoint
-        return np.array([n_pairs, total, squares, variance])
-
-    @staticmethod
-    def estimate(sums: Array) -> tuple[float, float]:
-        """Return tau and its standard error."""
-        n_pairs, total, squares, variance = sums
-        # Pairs that share a row covary positively, so independent pairs give a floor.
-        floor = max(squares - total**2 / n_pairs, 0)
-        tau = np.clip(total / n_pairs, -1, 1)
-        return float(tau), float(np.sqrt(max(variance, floor)) / n_pairs)
+        return ConcordanceSums(n_pairs, total, squares, variance)
 
 
 @kernel
-def _count_untied(block: Array, counts: Array) -> None:
-    for start in range(0, len(counts), 1024):
-        part = counts[start : start + 1024]
-        for a in range(len(block)):
+def _count_untied(batch: Array, counts: Array) -> None:
+    for start in range(0, len(counts), _STRIP):
+        part = counts[start : start + _STRIP]
+        for a in range(len(batch)):
             for b in range(a):
-                upper, lower = block[a, start : start + 1024], block[b, start : start + 1024]
+                upper, lower = batch[a, start : start + _STRIP], batch[b, start : start + _STRIP]
                 for j in range(len(part)):
                     part[j] += upper[j] != lower[j]
 
 
 @summing_kernel
-def _sign_products(block: Array, scales: Array) -> Array:
+def _sign_products(batch: Array, scales: Array) -> Array:
     """Return the sum over columns i != j of s_i s_j, for the signs s between each two rows.
 
     That sum is (sum of s)^2 - sum of s^2, which is linear in m. Columns go in cached strips.
     """
-    n = len(block)
+    n = len(batch)
     sums, squares = np.zeros((n, n)), np.zeros((n, n))
-    for start in range(0, len(scales), 1024):
-        scale = scales[start : start + 1024]
+    for start in range(0, len(scales), _STRIP):
+        scale = scales[start : start + _STRIP]
         for a in range(n):
             for b in range(a):
-                upper, lower = block[a, start : start + 1024], block[b, start : start + 1024]
+                upper, lower = batch[a, start : start + _STRIP], batch[b, start : start + _STRIP]
                 total, square = 0.0, 0.0
                 for j in range(len(scale)):
                     size = scale[j]

@@ -1,10 +1,9 @@
 """The realized copula: eta from Kendall's tau."""
 
-from collections.abc import Callable
+from typing import Self
 
 from numpy.typing import ArrayLike
 
-from copulatest._rows import Scanner, StoredRows
 from copulatest._validation import Array, Seed
 from copulatest.copulas import FAMILIES
 from copulatest.estimation.base import (
@@ -14,15 +13,23 @@ from copulatest.estimation.base import (
     nearest_member,
     spaced_sample,
 )
-from copulatest.estimation.concordance import Concordance, pair_weights, tie_counts
-from copulatest.estimation.fit_test import GoodnessOfFit
+from copulatest.estimation.concordance import (
+    Concordance,
+    ConcordanceSums,
+    TieCounts,
+    pair_weights,
+    tie_counts,
+)
+from copulatest.estimation.goodness import GoodnessOfFit
+from copulatest.resampling.batches import StoredRows
+from copulatest.resampling.scanner import Scanner
 
 
 class KendallRealizedCopula(CopulaEstimator):
     """Estimate eta by matching the mean Kendall's tau of all pairs of columns.
 
     Time is linear in the number of columns. A small matrix uses every pair of rows; a large one
-    uses the pairs within fixed blocks of about 32 rows.
+    uses the pairs within fixed batches of about 32 rows.
 
     Parameters
     ----------
@@ -43,6 +50,16 @@ class KendallRealizedCopula(CopulaEstimator):
     copula_ : ArchimedeanCopula
         The fitted copula.
 
+    See Also
+    --------
+    MLCopula : Maximum likelihood.
+    goodness_of_fit : Whether the family fits.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
+
     Examples
     --------
     >>> from copulatest import ClaytonCopula, KendallRealizedCopula
@@ -55,10 +72,29 @@ class KendallRealizedCopula(CopulaEstimator):
         self.family = family
         self.weights = weights
 
+    @property
+    def streams(self) -> bool:
+        """Whether totals will do. Comparing families needs rows, and so may a subclass's `fit`."""
+        return self.family != "auto" and type(self).fit is CopulaEstimator.fit
+
+    def collect_pilot(self, batch: Array) -> TieCounts:
+        """Count the ties, which scale each column's part in tau-b."""
+        return tie_counts(batch)
+
+    def collector(self, pilot: TieCounts, testable: Array) -> Concordance:
+        """Return the function that sums the concordance of a batch."""
+        return Concordance(pilot, pair_weights(self.weights, testable))
+
+    def fit_totals(self, totals: ConcordanceSums, testable: Array) -> Self:
+        """Fit the named family from the concordance of all batches."""
+        self._set_fitted(self._candidates()[0], *totals.estimate())
+        self.n_features_in_ = len(testable)
+        return self
+
     def _fit(self, P: Array, testable: Array) -> None:
         scanner = Scanner(StoredRows(P))
-        summary = self._block_summary(scanner.pilot({"ties": tie_counts})["ties"], testable)
-        tau, error = Concordance.estimate(scanner.total({"tau": summary})["tau"])
+        collector = self.collector(scanner.pilot(self.collect_pilot)[self.collect_pilot], testable)
+        tau, error = scanner.total(collector)[collector].estimate()
         names = self._candidates()
         if len(names) > 1:
             sample = move_inside(spaced_sample(P, 2000, 64))
@@ -67,15 +103,6 @@ class KendallRealizedCopula(CopulaEstimator):
                 within, key=lambda name: -nearest_member(FAMILIES[name], tau).logpdf(sample).sum()
             )
         self._set_fitted(names[0], tau, error)
-
-    def _block_summary(self, ties: Array, testable: Array) -> Callable[[Array], Array]:
-        """Return the function whose sum over blocks of rows `_fit_sums` needs."""
-        return Concordance(ties, pair_weights(self.weights, testable))
-
-    def _fit_sums(self, sums: Array, n_features: int) -> None:
-        """Fit a named family from rows that were streamed."""
-        self._set_fitted(self._candidates()[0], *Concordance.estimate(sums))
-        self.n_features_in_ = n_features
 
 
 def goodness_of_fit(
@@ -106,6 +133,15 @@ def goodness_of_fit(
     Returns
     -------
     GoodnessOfFit
+
+    See Also
+    --------
+    CopulaFitDisplay : The same comparison as a picture.
+
+    References
+    ----------
+    .. [1] Genest and Remillard (2008). Validity of the parametric bootstrap for goodness-of-fit
+       testing in semiparametric models. Annales de l'Institut Henri Poincare B 44, 1096-1127.
 
     Examples
     --------

@@ -38,6 +38,15 @@ class MLCopula(CopulaEstimator):
     copula_ : ArchimedeanCopula
         The fitted copula.
 
+    See Also
+    --------
+    KendallRealizedCopula : A faster estimator, which also streams.
+
+    References
+    ----------
+    .. [1] Hofert, Maechler and McNeil (2012). Likelihood inference for Archimedean copulas in high
+       dimensions under known margins. Journal of Multivariate Analysis 110, 133-150.
+
     Examples
     --------
     >>> from copulatest import GumbelCopula, MLCopula

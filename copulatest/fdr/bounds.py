@@ -1,17 +1,16 @@
 """Bounds on the FDR of the step-up test, and its exact value, when false nulls have p = 0."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import check_count, check_fraction, check_m0
+from copulatest._validation import Array, check_count, check_fraction, check_m0
 from copulatest.copulas.base import ArchimedeanCopula, check_copula
 from copulatest.fdr.model import StepUpModel
 
 
-def classical_bound(*, m: int, m0: ArrayLike, q: float) -> Any:
+def classical_bound(*, m: int, m0: ArrayLike, q: float) -> float | Array:
     """Return m0 q / m, the bound of Benjamini and Hochberg.
 
     Parameters
@@ -28,6 +27,15 @@ def classical_bound(*, m: int, m0: ArrayLike, q: float) -> Any:
     float or ndarray
         One value for each m0.
 
+    See Also
+    --------
+    sharper_bound : A tighter bound under an Archimedean copula.
+
+    References
+    ----------
+    .. [1] Benjamini and Hochberg (1995). Controlling the false discovery rate. Journal of the Royal
+       Statistical Society B 57, 289-300.
+
     Examples
     --------
     >>> from copulatest import classical_bound
@@ -38,7 +46,7 @@ def classical_bound(*, m: int, m0: ArrayLike, q: float) -> Any:
     return _for_each_m0(lambda count: count * q / m, m0, m)
 
 
-def sharper_bound(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -> Any:
+def sharper_bound(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -> float | Array:
     """Return the upper bound of Bodnar and Dickhaus (their Theorem 3.1).
 
     Parameters
@@ -53,6 +61,16 @@ def sharper_bound(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float)
     float or ndarray
         One value for each m0.
 
+    See Also
+    --------
+    exact_fdr : The FDR that it bounds.
+    adjusted_level : The level at which it reaches q.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
+
     Examples
     --------
     >>> from copulatest import ClaytonCopula, sharper_bound
@@ -63,7 +81,7 @@ def sharper_bound(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float)
     return _for_each_m0(lambda count: model.bound("sharper", count), m0, model.m)
 
 
-def exact_fdr(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -> Any:
+def exact_fdr(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -> float | Array:
     """Return the FDR itself, computed without simulation.
 
     Parameters
@@ -76,6 +94,16 @@ def exact_fdr(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -> 
     float or ndarray
         One value for each m0.
 
+    See Also
+    --------
+    sharper_bound, lower_bound : Its bounds.
+    simulate_fdr : The same by simulation.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
+
     Examples
     --------
     >>> from copulatest import ClaytonCopula, exact_fdr
@@ -86,7 +114,7 @@ def exact_fdr(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -> 
     return _for_each_m0(lambda count: model.bound("exact", count), m0, model.m)
 
 
-def lower_bound(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -> Any:
+def lower_bound(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -> float | Array:
     """Return the lower bound `gamma_min` times m0 q / m.
 
     Parameters
@@ -98,6 +126,15 @@ def lower_bound(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -
     -------
     float or ndarray
         One value for each m0.
+
+    See Also
+    --------
+    exact_fdr : The FDR that it bounds.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
 
     Examples
     --------
@@ -120,6 +157,15 @@ def z_star(copula: ArchimedeanCopula, *, m: int, q: float) -> float:
     -------
     float
         log(m) / (psi_inv(q / m) - psi_inv(q)).
+
+    See Also
+    --------
+    gamma_floor : A bound that needs only this point.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
 
     Examples
     --------
@@ -144,6 +190,16 @@ def gamma_min(copula: ArchimedeanCopula, *, m: int, q: float) -> float:
     float
         E[min over k of P(p <= q_k | Z) / q_k].
 
+    See Also
+    --------
+    lower_bound : The bound that it gives.
+    gamma_floor : A simpler floor under it.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
+
     Examples
     --------
     >>> from copulatest import ClaytonCopula, gamma_min
@@ -153,11 +209,11 @@ def gamma_min(copula: ArchimedeanCopula, *, m: int, q: float) -> float:
     model = checked_model(copula, m, q)
     if model.m == 1 or copula.is_independence:
         return 1.0
-    if (closed_form := copula._closed_form_gamma_min(model.m, model.q)) is not None:
+    if (closed_form := copula.closed_form_gamma_min(model.m, model.q)) is not None:
         return closed_form
-    rule = copula.z_rule(float(model.log_crossing(1, model.m)), model.window[1], tolerance=1e-9)
-    loss = np.maximum(model.g(rule.log_z, model.m) - model.g(rule.log_z, 1), 0)
-    return max(1 - float(loss @ rule.weights), 0.0)
+    nodes = copula.z_rule(float(model.log_crossing(1, model.m)), model.window[1], tolerance=1e-9)
+    loss = np.maximum(model.g(nodes.log_z, model.m) - model.g(nodes.log_z, 1), 0)
+    return max(1 - float(loss @ nodes.weights), 0.0)
 
 
 def gamma_floor(copula: ArchimedeanCopula, *, m: int, q: float) -> float:
@@ -172,6 +228,16 @@ def gamma_floor(copula: ArchimedeanCopula, *, m: int, q: float) -> float:
     -------
     float
         The underlined gamma_min of Bodnar and Dickhaus. Below 0 it says nothing.
+
+    See Also
+    --------
+    gamma_min : The factor that it bounds.
+    z_star : The point z*.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
 
     Examples
     --------
@@ -196,7 +262,7 @@ def checked_model(copula: ArchimedeanCopula, m: int, q: float) -> StepUpModel:
     return StepUpModel(check_copula(copula), check_count(m, "m"), check_fraction(q, "q"))
 
 
-def _for_each_m0(function: Callable[[int], float], m0: ArrayLike, m: int) -> Any:
+def _for_each_m0(function: Callable[[int], float], m0: ArrayLike, m: int) -> float | Array:
     counts = [check_m0(count, m) for count in np.ravel(m0).tolist()]
     values = [function(count) for count in counts]
     return np.reshape(values, np.shape(m0)) if np.ndim(m0) else values[0]

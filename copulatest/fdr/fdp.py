@@ -1,7 +1,6 @@
 """The law of the false discovery proportion."""
 
 from bisect import bisect_left
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +13,15 @@ from copulatest.fdr.model import StepUpModel
 
 class FdpDistribution:
     """The law of the false discovery proportion, as `fdp_distribution` returns it.
+
+    See Also
+    --------
+    fdp_distribution : Makes one.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
 
     Examples
     --------
@@ -42,7 +50,7 @@ class FdpDistribution:
 
         return float(np.sqrt(max(self._model.average(second_moment) - self.mean() ** 2, 0)))
 
-    def sf(self, c: ArrayLike) -> Any:
+    def sf(self, c: ArrayLike) -> float | Array:
         """Return P(FDP > c), the false discovery exceedance."""
         if np.isnan(np.asarray(c, dtype=float)).any():
             raise ValueError(f"c must not be NaN, got c={c!r}.")
@@ -50,7 +58,7 @@ class FdpDistribution:
         last_within = self._m1 - 1 + np.searchsorted(self._fdp(ranks), c, side="right")
         return 1 - np.vectorize(self._rejections_cdf, otypes=[float])(last_within)
 
-    def ppf(self, p: ArrayLike) -> Any:
+    def ppf(self, p: ArrayLike) -> float | Array:
         """Return the lowest c with P(FDP <= c) >= p."""
 
         def quantile(chance: float) -> float:
@@ -58,14 +66,14 @@ class FdpDistribution:
             index = len(ranks)
             if chance < 1:
                 index = bisect_left(ranks, chance, key=self._rejections_cdf)
-            return self._fdp(self._m1 + index)
+            return float(self._fdp(self._m1 + index))
 
         return np.vectorize(quantile, otypes=[float])(check_unit_values(p, "p", allow_nan=False))[
             ()
         ]
 
-    def _fdp(self, rejections: Any) -> Any:
-        return (rejections - self._m1) / np.maximum(rejections, 1)
+    def _fdp(self, rejections: int | Array) -> Array:
+        return np.divide(rejections - self._m1, np.maximum(rejections, 1))
 
     def _rejections_cdf(self, k: int) -> float:
         if not self._m1 <= k < self._model.m:
@@ -88,6 +96,15 @@ def fdp_distribution(copula: ArchimedeanCopula, *, m: int, m0: int, q: float) ->
     -------
     FdpDistribution
         With `mean()`, `std()`, `sf(c)` and `ppf(p)`.
+
+    See Also
+    --------
+    exact_fdr : Its mean.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
 
     Examples
     --------

@@ -6,14 +6,32 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.optimize import brentq
 
-from copulatest._validation import check_count, check_fraction, check_m0_range, check_option
+from copulatest._validation import (
+    TrueNulls,
+    check_count,
+    check_fraction,
+    check_m0_range,
+    check_option,
+)
 from copulatest.copulas.base import ArchimedeanCopula, check_copula
 from copulatest.fdr.model import StepUpModel
 
-HIGHEST_LEVEL = 1 - 1e-6
-_ACCURACY = 2e-4
+HIGHEST_LEVEL = 1 - 1e-6  # at 1 the last critical value has psi_inv = 0, which has no logarithm
+_ACCURACY = 2e-4  # of the search, relative to q: about that of a rough model's bound
 # Taken off a level to cover the error of the search and the quadrature, so that it errs low.
 _MARGIN = 8e-4
+# A node of the quadrature this heavy is an atom of Z, and gives the bound a peak of its own.
+_ATOM_WEIGHT = 0.005
+# Between the peaks of atoms the bound dips by a few percent, so any point this high may hide one.
+_NEAR_BEST = 0.93
+# Such peaks are no narrower than this share of m1, nor than the spread of R, about sqrt(m / 50).
+_PEAK_SHARE = 0.2
+_RANKS_PER_VARIANCE = 50
+# A parabola through three even points rises above the middle one by at most 1/8 of its drop to
+# the lowest. A third allows for uneven points.
+_PEAK_REACH = 3
+# The bound grows a little more slowly than the level, so this power steps just past the root.
+_OVERSHOOT = 1.05
 
 
 def adjusted_level(
@@ -21,7 +39,7 @@ def adjusted_level(
     *,
     m: int,
     q: float,
-    m0: int | tuple[int, int] | None = None,
+    m0: TrueNulls = None,
     bound: str = "sharper",
 ) -> float:
     """Return the highest level of the step-up test whose FDR bound is at most `q`.
@@ -43,6 +61,15 @@ def adjusted_level(
     -------
     float
         At least `q`, and below 1.
+
+    See Also
+    --------
+    AdaptiveLSU : Estimates the copula, and checks this level on null rows.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
 
     Examples
     --------
@@ -89,18 +116,19 @@ def worst_case(model: StepUpModel, bound: str, low: int, high: int) -> tuple[int
             values[count] = model.bound(bound, count)
         if count * model.q / m < max(values.values()):  # no lower m0 can beat the best
             break
-    has_atoms = model.rule.weights[1:-1].max(initial=0) > 0.005
+    has_atoms = model.quadrature.weights[1:-1].max(initial=0) > _ATOM_WEIGHT
     while True:
         counts, best = sorted(values), max(values.values())
         fresh = set()
         for i, count in enumerate(counts):
             near = counts[max(i - 1, 0) : i + 2]
             heights = [values[other] for other in near]
-            reach = values[count] + (values[count] - min(heights)) / 3
+            reach = values[count] + (values[count] - min(heights)) / _PEAK_REACH
             promising = values[count] == max(heights) and reach > best * (1 + _ACCURACY)
+            peak_width = max(_PEAK_SHARE * (m - count), (m / _RANKS_PER_VARIANCE) ** 0.5)
             for other in near:
-                rugged = has_atoms and abs(other - count) > max(0.2 * (m - count), (m / 50) ** 0.5)
-                if promising or (rugged and values[count] > 0.93 * best):
+                rugged = has_atoms and abs(other - count) > peak_width
+                if promising or (rugged and values[count] > _NEAR_BEST * best):
                     fresh.add(m + 1 - round(((m + 1 - count) * (m + 1 - other)) ** 0.5))
         if not (fresh := fresh - values.keys()):
             return max(values.items(), key=lambda item: item[1])
@@ -112,7 +140,7 @@ def _root(bound_at: Callable[[float], float], q: float, lowest: float, highest: 
     excess = cache(lambda level: bound_at(level) / q - 1)
     below = above = lowest
     while excess(above) < -_ACCURACY / 2 and above < highest:
-        below, above = above, min(above / (1 + excess(above)) ** 1.05, highest)
+        below, above = above, min(above / (1 + excess(above)) ** _OVERSHOOT, highest)
     if below == above or excess(above) < _ACCURACY / 2:
         return above
     return brentq(excess, below, above, xtol=_ACCURACY * lowest)

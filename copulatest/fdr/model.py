@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
@@ -10,7 +9,7 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 from copulatest._validation import Array
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.logspace import log1mexp
-from copulatest.copulas.quadrature import ZRule
+from copulatest.copulas.quadrature import Quadrature
 from copulatest.fdr.rejections import RejectionLaws, rejection_laws
 
 _EVERY_RANK_UP_TO = 1000
@@ -36,11 +35,11 @@ class StepUpModel:
         stride = 1.0 if self.rough else 0.0 if self.m <= _EVERY_RANK_UP_TO else 0.25
         return rejection_laws(log_z, self.log_t, m1, stride)
 
-    def g(self, log_z: Array, k: Any) -> Array:
+    def g(self, log_z: Array, k: int | Array) -> Array:
         """Return g_k(z)."""
         return np.exp(-np.exp(np.minimum(log_z + self.log_t[k], 700))) / (k / self.m * self.q)
 
-    def log_crossing(self, lower: Any, upper: Any) -> Array:
+    def log_crossing(self, lower: int | Array, upper: int | Array) -> Array:
         """Return the log of the z at which g is the same at two ranks."""
         log_gap = self.log_t[lower] + log1mexp(self.log_t[lower] - self.log_t[upper])
         return np.log(np.log(upper / lower)) - log_gap
@@ -52,13 +51,13 @@ class StepUpModel:
         return scale - np.log(self.m) - 18, scale + np.log(25 + np.log(self.m / self.q))
 
     @cached_property
-    def rule(self) -> ZRule:
-        """The copula's rule for averages over the window."""
+    def quadrature(self) -> Quadrature:
+        """The copula's quadrature for averages over the window."""
         return self.copula.z_rule(*self.window, tolerance=1e-6 if self.rough else 1e-8)
 
-    def tabulate(self, function: Callable[[Array], Array], rule: ZRule) -> Array:
-        """Return a costly function of log z at every node of a rule, mostly by interpolation."""
-        log_z, weights = rule.log_z, rule.weights
+    def tabulate(self, function: Callable[[Array], Array], quadrature: Quadrature) -> Array:
+        """Return a costly function of log z at every node, mostly by interpolation."""
+        log_z, weights = quadrature.log_z, quadrature.weights
         by_value = np.searchsorted(log_z, np.arange(log_z[0], log_z[-1], 0.75))
         by_mass = np.searchsorted(np.cumsum(weights), np.linspace(0.02, 0.98, 9))
         start = np.r_[by_value, by_mass]
@@ -68,7 +67,7 @@ class StepUpModel:
 
     def average(self, function: Callable[[Array], Array]) -> float:
         """Return E[function(log Z)]."""
-        return float(self.tabulate(function, self.rule) @ self.rule.weights)
+        return float(self.tabulate(function, self.quadrature) @ self.quadrature.weights)
 
     def exact_loss(self, m0: int) -> Callable[[Array], Array]:
         """Return g_m - E[g_R | z], where R counts one null as already rejected."""
@@ -139,7 +138,7 @@ def _refine(
     weights: Array,
     start: Array,
     tolerance: float,
-    interpolator: Any,
+    interpolator: type[CubicSpline | PchipInterpolator],
 ) -> Array:
     """Return function(i) at every index of x, calling it only where interpolation falls short.
 

@@ -10,6 +10,16 @@ from scipy.special import gammaln
 from copulatest._compile import kernel
 from copulatest._validation import Array
 
+# Ranks further from a crossing than (so many standard deviations, plus so many ranks for a Poisson
+# tail) are skipped. That loses about 1e-10 of the mass, and in a rough search about 1e-5.
+_REACH = 6.5, 8.0
+_ROUGH_REACH = 4.5, 5.0
+# A binomial term is below exp(-22), or 3e-10, once its squared distance is 44 variances.
+_BAND = 44
+# The terms of the recursion vary on the scale of their distance, so a step may be this part of it.
+_STEPS_PER_DISTANCE = 8
+_EXPECTED_NODES = 64  # of one law; only the first size of a buffer that grows
+
 
 @dataclass(frozen=True)
 class RejectionLaws:
@@ -54,7 +64,7 @@ def _stack_laws(
     log_z: Array, log_t: Array, log_factorial: Array, m1: int, stride: float
 ) -> tuple[Array, Array]:
     counts = np.empty(len(log_z), np.int64)
-    nodes, entries, used = np.empty((len(log_t), 5)), np.empty((64 * len(log_z), 3)), 0
+    nodes, entries, used = np.empty((len(log_t), 5)), np.empty((_EXPECTED_NODES * len(log_z), 3)), 0
     for i in range(len(log_z)):
         counts[i] = _solve_law(log_z[i], log_t, log_factorial, m1, stride, nodes)
         while used + counts[i] > len(entries):
@@ -78,12 +88,13 @@ def _solve_law(
     """
     m = len(log_t) - 1
     m0, k, count, last_step = m - m1, m, 0, 0
+    deviations, ranks = _REACH if stride < 1 else _ROUGH_REACH
     while k >= m1:
         exponent = math.exp(log_z + log_t[k])
         c = -math.expm1(-exponent)
         mean = m0 * (1 - c)
         sd = math.sqrt(mean * c)
-        margin = 6.5 * sd + 8 if stride < 1 else 4.5 * sd + 5
+        margin = deviations * sd + ranks
         if k - m1 > mean + margin:  # too few nulls lie below q_k, and no more below a lower one
             k, last_step = min(k - 1, m1 + int(mean + margin)), 0
             continue
@@ -126,10 +137,10 @@ def _no_crossing(
         while j <= upper:
             d = j - k
             end = upper if j < upper else (int(above[i - 1, 0]) if i else j + 1)
-            gap = min(max(1, d // 8), end - j)
+            gap = min(max(1, d // _STEPS_PER_DISTANCE), end - j)
             c_j = above[i, 3] if j == upper else -math.expm1(-math.exp(log_z + log_t[j]))
             chance = (c - c_j) / c
-            if chance > 0 and (d - n * chance) ** 2 < 44 * max(d, n * chance):  # the band
+            if chance > 0 and (d - n * chance) ** 2 < _BAND * max(d, n * chance):
                 log_term = log_factorial[n] - log_factorial[d] - log_factorial[n - d]
                 log_term += d * math.log(chance) + ((n - d) * math.log(c_j / c) if d < n else 0)
                 term = math.exp(log_term) * (last_gap + gap) / 2

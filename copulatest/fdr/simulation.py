@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from copulatest._parallel import progress
 from copulatest._validation import Array, Seed, check_count, check_m0, check_rng, check_unit_values
 from copulatest.copulas.base import ArchimedeanCopula
-from copulatest.copulas.quadrature import ZRule
+from copulatest.copulas.quadrature import Quadrature
 from copulatest.fdr.bounds import checked_model
 from copulatest.fdr.model import StepUpModel
 from copulatest.fdr.stepup import step_up
@@ -28,6 +28,21 @@ class SimulatedFdr:
         The standard deviation of that proportion.
     power : float
         The mean share of false nulls that were rejected; NaN where there are none.
+
+    See Also
+    --------
+    simulate_fdr : Makes one.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
+
+    Examples
+    --------
+    >>> from copulatest import ClaytonCopula, simulate_fdr
+    >>> simulate_fdr(ClaytonCopula(1.7), m=20, m0=16, q=0.05, random_state=0).power
+    1.0
     """
 
     fdr: float
@@ -46,6 +61,21 @@ class SimulatedBound:
         The estimate of the sharper bound and its standard error.
     std : float
         The standard deviation of the bound's integrand over the draws of Z.
+
+    See Also
+    --------
+    simulate_bound : Makes one.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
+
+    Examples
+    --------
+    >>> from copulatest import IndependenceCopula, simulate_bound
+    >>> simulate_bound(IndependenceCopula(), m=20, m0=16, q=0.05)
+    SimulatedBound(bound=0.04, standard_error=0.0, std=0.0)
     """
 
     bound: float
@@ -83,6 +113,15 @@ def simulate_fdr(
     Returns
     -------
     SimulatedFdr
+
+    See Also
+    --------
+    exact_fdr : The same without simulation, for false nulls with p = 0.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
 
     Examples
     --------
@@ -132,6 +171,15 @@ def simulate_bound(
     -------
     SimulatedBound
 
+    See Also
+    --------
+    sharper_bound : The same by quadrature.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
+
     Examples
     --------
     >>> from copulatest import ClaytonCopula, simulate_bound
@@ -147,8 +195,8 @@ def simulate_bound(
         loss, step = model.sharper_loss(m0), 2**17
         for start in progress(range(0, n, step), "Simulating", verbose):
             nodes, where = np.unique(log_z[start : start + step], return_inverse=True)
-            rule = ZRule(nodes, np.bincount(where) / len(where))
-            losses[start : start + step] = model.tabulate(loss, rule)[where]
+            quadrature = Quadrature(nodes, np.bincount(where) / len(where))
+            losses[start : start + step] = model.tabulate(loss, quadrature)[where]
     classical = m0 * model.q / model.m
     std = classical * float(losses.std(ddof=1))
     return SimulatedBound(classical * (1 - float(losses.mean())), std / n**0.5, std)
@@ -179,8 +227,7 @@ def _test_rows(
     rng: np.random.Generator,
 ) -> Array:
     """Count false and true rejections among p-values that are really drawn."""
-    exponentials = rng.standard_exponential((len(log_z), model.m))
-    p = model.copula.psi_of_log(np.log(exponentials) - log_z[:, None])
+    p = model.copula.sample_given(log_z, model.m, rng)
     uniforms = p[:, m0:]
     moved = effect(uniforms) if callable(effect) else ndtr(ndtri(uniforms) - effect)
     p[:, m0:] = check_unit_values(moved, "effect(u)", allow_nan=False)

@@ -21,6 +21,15 @@ def lsu(p: ArrayLike, q: float = 0.05) -> Array:
     ndarray of bool
         True where rejected.
 
+    See Also
+    --------
+    AdaptiveLSU : The same test at a level adapted to the dependence.
+
+    References
+    ----------
+    .. [1] Benjamini and Hochberg (1995). Controlling the false discovery rate. Journal of the Royal
+       Statistical Society B 57, 289-300.
+
     Examples
     --------
     >>> from copulatest import lsu
@@ -45,18 +54,6 @@ def step_up_pvalues(p: Array) -> Array:
     adjusted = np.empty_like(p)
     np.put_along_axis(adjusted, order, np.fmin.accumulate(ratios[..., ::-1], -1)[..., ::-1], -1)
     return adjusted
-
-
-def first_stage_level(q: float) -> float:
-    """Return the level at which the two-stage test counts the false nulls."""
-    return q / (1 + q)
-
-
-def second_stage_level(p: Array, q: float) -> Array:
-    """Return the level of Benjamini, Krieger and Yekutieli; at 1 everything is rejected."""
-    m, first = p.shape[-1], first_stage_level(q)
-    remaining = m - step_up(p, first).sum(axis=-1)
-    return np.where(remaining > 0, np.minimum(first * m / np.maximum(remaining, 1), 1), 1.0)
 
 
 def _rank_fractions(p: Array) -> Array:

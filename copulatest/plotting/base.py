@@ -1,16 +1,31 @@
 """What the pictures share."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
+
+from sklearn.utils.validation import check_is_fitted
+
+from copulatest.adaptive import AdaptiveLSU
+from copulatest.calibration.result import Calibration
+from copulatest.selection import SelectCopulaFdr
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
 
 
+def calibration_of(test: AdaptiveLSU | SelectCopulaFdr) -> Calibration:
+    """Return the result of a fitted procedure, or of a selector's."""
+    check_is_fitted(test)
+    return (test.procedure_ if isinstance(test, SelectCopulaFdr) else test).calibration_
+
+
 class Display(ABC):
     """Holds computed curves, and after `plot` also `ax_` and `figure_`."""
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: "Axes | None" = None) -> Self:
         """Draw on `ax`, or on a new figure."""
         if ax is None:
             try:
@@ -27,4 +42,4 @@ class Display(ABC):
         return self
 
     @abstractmethod
-    def _draw(self, ax: Any) -> None: ...
+    def _draw(self, ax: "Axes") -> None: ...

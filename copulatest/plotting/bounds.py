@@ -1,7 +1,7 @@
 """The FDR and its bounds against eta."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +11,22 @@ from copulatest.copulas import FAMILIES
 from copulatest.fdr.bounds import classical_bound, exact_fdr, lower_bound, sharper_bound
 from copulatest.plotting.base import BLUE, GREEN, VERMILION, Display
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 @dataclass(eq=False, repr=False)
 class FdrBoundsDisplay(Display):
     """The FDR and its three bounds against eta. Make one with `from_family`.
+
+    See Also
+    --------
+    exact_fdr, sharper_bound, lower_bound, classical_bound : The curves.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
 
     Examples
     --------
@@ -33,7 +45,7 @@ class FdrBoundsDisplay(Display):
 
     @classmethod
     def from_family(
-        cls, family: str, etas: ArrayLike, *, m: int, m0: int, q: float, ax: Any = None
+        cls, family: str, etas: ArrayLike, *, m: int, m0: int, q: float, ax: "Axes | None" = None
     ) -> Self:
         """Compute and draw the curves of a named family; `m`, `m0`, `q` as in `sharper_bound`."""
         kind = FAMILIES[check_option(family, "family", FAMILIES)]
@@ -43,9 +55,11 @@ class FdrBoundsDisplay(Display):
             for bound in (sharper_bound, exact_fdr, lower_bound)
         )
         name = kind.__name__.removesuffix("Copula")
-        return cls(name, values, classical_bound(m=m, m0=m0, q=q), sharper, exact, lower).plot(ax)
+        return cls(
+            name, values, float(classical_bound(m=m, m0=m0, q=q)), sharper, exact, lower
+        ).plot(ax)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: "Axes") -> None:
         classical = np.full(len(self.etas), self.classical)
         ax.plot(self.etas, classical, "--", color=BLUE, label="Classical bound")
         ax.plot(self.etas, self.sharper, "-.", color=GREEN, label="Sharper bound")

@@ -1,22 +1,33 @@
 """What stopped the level from rising."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from copulatest._validation import Array, check_m0_range
-from copulatest.calibration import plausible_copulas
+from copulatest.adaptive import AdaptiveLSU
 from copulatest.fdr.level import HIGHEST_LEVEL, worst_case
 from copulatest.fdr.model import StepUpModel
-from copulatest.plotting.base import BLUE, GREY, ORANGE, Display
-from copulatest.reporting import limited_by
+from copulatest.plotting.base import BLUE, GREY, ORANGE, Display, calibration_of
+from copulatest.selection import SelectCopulaFdr
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(eq=False, repr=False)
 class LevelDisplay(Display):
     """The model's bound and the guard's estimate by level. Make one with `from_estimator`.
+
+    See Also
+    --------
+    StepUpDisplay : What the level rejects.
+
+    References
+    ----------
+    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
+       arXiv:1305.3897.
 
     Examples
     --------
@@ -33,28 +44,28 @@ class LevelDisplay(Display):
     guard_curve: tuple[Array, Array] | None
 
     @classmethod
-    def from_estimator(cls, test: Any, *, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, test: AdaptiveLSU | SelectCopulaFdr, *, ax: "Axes | None" = None
+    ) -> Self:
         """Draw a fitted `AdaptiveLSU` or `SelectCopulaFdr`."""
-        check_is_fitted(test)
-        test = getattr(test, "procedure_", test)
-        top = min(1.2 * max(test.q_adjusted_, test.q_model_ or 0), HIGHEST_LEVEL)
+        fit = calibration_of(test)
+        top = min(1.2 * max(fit.rule.t, fit.q_model or 0), HIGHEST_LEVEL)
         model_curve = guard_curve = None
-        m = max(int(test.testable_.sum()), 1)
-        if test.q_model_ is not None:
-            fit, m0 = test.estimator_, check_m0_range(test.m0, m)
-            copulas = [test.copula_] if fit is None else plausible_copulas(fit, test.confidence)
-            levels = np.unique(np.r_[np.linspace(test.q, top, 5), test.q_model_])
+        if fit.q_model is not None:
+            m = max(fit.hypotheses.m, 1)
+            m0 = check_m0_range(fit.m0, m)
+            levels = np.unique(np.r_[np.linspace(fit.q, top, 5), fit.q_model])
             bounds = [
-                [worst_case(StepUpModel(c, m, t, rough=True), test.bound, *m0)[1] for t in levels]
-                for c in copulas
+                [worst_case(StepUpModel(c, m, t, rough=True), fit.bound, *m0)[1] for t in levels]
+                for c in fit.dependence.plausible()
             ]
             model_curve = levels, np.max(bounds, axis=0)
-        if (estimates := test.guard_estimates_) is not None:
-            shown = estimates.levels <= top
-            guard_curve = estimates.levels[shown], estimates.upper.max(axis=(0, 1))[shown]
-        return cls(test.q, test.q_adjusted_, limited_by(test), model_curve, guard_curve).plot(ax)
+        if fit.guard is not None:
+            shown = fit.guard.levels <= top
+            guard_curve = fit.guard.levels[shown], fit.guard.upper.max(axis=(0, 1))[shown]
+        return cls(fit.q, fit.rule.t, fit.limited_by, model_curve, guard_curve).plot(ax)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: "Axes") -> None:
         if self.model_curve:
             ax.plot(*self.model_curve, "-.", color=BLUE, label="Model's bound")
         if self.guard_curve:

@@ -1,19 +1,33 @@
 """Sorted p-values with both rejection lines."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._validation import Array
+from copulatest.adaptive import AdaptiveLSU
 from copulatest.fdr.stepup import lsu
-from copulatest.plotting.base import BLUE, GREY, VERMILION, Display
+from copulatest.plotting.base import BLUE, GREY, VERMILION, Display, calibration_of
+from copulatest.selection import SelectCopulaFdr
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(eq=False, repr=False)
 class StepUpDisplay(Display):
     """Sorted p-values around the cut, with the extra discoveries. Make one with `from_estimator`.
+
+    See Also
+    --------
+    LevelDisplay : What stopped the level from rising.
+
+    References
+    ----------
+    .. [1] Benjamini and Hochberg (1995). Controlling the false discovery rate. Journal of the Royal
+       Statistical Society B 57, 289-300.
 
     Examples
     --------
@@ -31,18 +45,24 @@ class StepUpDisplay(Display):
     n_rejected: int
 
     @classmethod
-    def from_estimator(cls, test: Any, p: ArrayLike | None = None, *, ax: Any = None) -> Self:
+    def from_estimator(
+        cls,
+        test: AdaptiveLSU | SelectCopulaFdr,
+        p: ArrayLike | None = None,
+        *,
+        ax: "Axes | None" = None,
+    ) -> Self:
         """Draw a fitted `AdaptiveLSU` on the p-values `p`, or a fitted `SelectCopulaFdr`."""
         p = getattr(test, "pvalues_", None) if p is None else p
         if p is None:
             raise ValueError("p is needed, unless test is a fitted SelectCopulaFdr.")
-        test = getattr(test, "procedure_", test)
-        values = test._one_family(p)
-        ordered = np.sort(test._counted(values))
-        n_plain, n_rejected = int(lsu(ordered, test.q).sum()), int(test.predict(values).sum())
-        return cls(ordered, test.q, test.level(values), n_plain, n_rejected).plot(ax)
+        fit = calibration_of(test)
+        values = fit.hypotheses.one_family(p, type(test).__name__)
+        ordered = np.sort(fit.families(values).p)
+        n_plain, n_rejected = int(lsu(ordered, fit.q).sum()), int(fit.reject(values).sum())
+        return cls(ordered, fit.q, float(fit.level(values)), n_plain, n_rejected).plot(ax)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: "Axes") -> None:
         m = max(len(self.pvalues), 1)
         shown = min(m, max(20, int(1.3 * self.n_rejected)))  # the decision is made near the cut
         ends = np.array([0, shown + 0.5])

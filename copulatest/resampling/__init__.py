@@ -1,1 +1,1 @@
-"""Marginal tests, and their p-values under resampling."""
+"""Null p-values: assignments and rotations, rows in batches, and the public functions."""

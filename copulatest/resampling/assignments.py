@@ -7,16 +7,16 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest.resampling.design import Design
+from copulatest.inputs.design import Design
 
 
 def count_assignments(design: Design) -> int:
     """Return how many distinct assignments there are."""
-    if design.test == "one-sample":
+    if design.flips_signs:
         return 2 ** len(design.codes)
     return math.prod(
         math.factorial(len(rows)) // math.prod(map(math.factorial, np.bincount(design.codes[rows])))
-        for rows in _block_rows(design)
+        for rows in _group_rows(design)
     )
 
 
@@ -31,14 +31,14 @@ def draw_assignments(
         return rows if len(rows) <= size else rows[rng.choice(len(rows), size, replace=False)]
 
     chosen: dict[bytes, None] = {}
-    blocks, batch = _block_rows(design), min(size, max(1, 2**20 // len(codes)))
+    groups, batch = _group_rows(design), min(size, max(1, 2**20 // len(codes)))
     while len(chosen) < size:
-        if design.test == "one-sample":
+        if design.flips_signs:
             rows = rng.integers(2, size=(batch, len(codes)), dtype=codes.dtype)
         else:
             rows = np.tile(codes, (batch, 1))
-            for block in blocks:
-                rows[:, block] = rng.permuted(rows[:, block], axis=1)
+            for group in groups:
+                rows[:, group] = rng.permuted(rows[:, group], axis=1)
         before = len(chosen)
         chosen.update(dict.fromkeys(row.tobytes() for row in rows[usable(rows)]))
         if len(chosen) == before and batch >= 64:  # hardly any are usable
@@ -46,19 +46,19 @@ def draw_assignments(
     return np.frombuffer(b"".join(chosen), dtype=codes.dtype).reshape(-1, len(codes))[:size]
 
 
-def _block_rows(design: Design) -> list[Array]:
-    first = np.sort(np.unique(design.blocks, return_index=True)[1])
-    return [np.flatnonzero(design.blocks == design.blocks[row]) for row in first]
+def _group_rows(design: Design) -> list[Array]:
+    first = np.sort(np.unique(design.groups, return_index=True)[1])
+    return [np.flatnonzero(design.groups == design.groups[row]) for row in first]
 
 
 def _enumerate(design: Design, codes: Array) -> Array:
-    if design.test == "one-sample":
+    if design.flips_signs:
         return np.array(list(itertools.product((0, 1), repeat=len(codes))), dtype=codes.dtype)
     rows = codes[None]
-    for block in _block_rows(design):
-        orders = np.array(list(_arrangements(codes[block].tolist())))
+    for group in _group_rows(design):
+        orders = np.array(list(_arrangements(codes[group].tolist())))
         rows = np.repeat(rows, len(orders), axis=0)
-        rows[:, block] = np.tile(orders, (len(rows) // len(orders), 1))
+        rows[:, group] = np.tile(orders, (len(rows) // len(orders), 1))
     return rows
 
 

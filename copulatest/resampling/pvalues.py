@@ -4,16 +4,21 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._parallel import Workers
-from copulatest._rows import Scanner
 from copulatest._validation import Array, Seed, check_count
+from copulatest.inputs.containers import Matrix, Vector
+from copulatest.margins.custom import TestFunction
 from copulatest.resampling.assignments import count_assignments
+from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,22 +35,36 @@ class ResampledPValues:
         The p-values of one resample in each row.
     feature_names : ndarray or None
         The column names of X.
+
+    See Also
+    --------
+    AdaptiveLSU : Calibrates on it.
+
+    References
+    ----------
+    .. [1] Westfall and Young (1993). Resampling-Based Multiple Testing. Wiley.
+
+    Examples
+    --------
+    >>> from copulatest import permutation_pvalues
+    >>> permutation_pvalues([[1.2], [0.8], [1.1], [2.0], [2.4], [1.9]], list("aaabbb")).null.shape
+    (18, 1)
     """
 
-    observed: Any
-    statistic: Any
-    null: Any
+    observed: Vector
+    statistic: Vector
+    null: "Array | pd.DataFrame"
     feature_names: Array | None
 
 
 def permutation_pvalues(
-    X: Any,
+    X: Matrix,
     y: ArrayLike | None = None,
     *,
-    test: Any = "auto",
+    test: str | TestFunction = "auto",
     alternative: str = "two-sided",
     n_permutations: int = 5000,
-    covariates: Any = None,
+    covariates: Matrix | None = None,
     groups: ArrayLike | None = None,
     random_state: Seed = None,
     n_jobs: int | None = None,
@@ -72,7 +91,8 @@ def permutation_pvalues(
     covariates : array-like or frame, optional
         Numeric or categorical columns to adjust for.
     groups : array-like of shape (n_samples,), optional
-        Blocks, such as pairs. They enter as fixed effects, and samples move only within them.
+        Sets of exchangeable samples, such as pairs. They enter as fixed effects, and samples move
+        only within them.
     random_state : int or Generator, optional
         The seed.
     n_jobs : int, optional
@@ -89,6 +109,15 @@ def permutation_pvalues(
     MemoryError
         If the null matrix cannot fit in memory.
 
+    See Also
+    --------
+    bootstrap_pvalues : Rotations instead of permutations.
+    SelectCopulaFdr : Tests and selects without holding the null matrix.
+
+    References
+    ----------
+    .. [1] Westfall and Young (1993). Resampling-Based Multiple Testing. Wiley.
+
     Examples
     --------
     >>> import numpy as np
@@ -100,18 +129,18 @@ def permutation_pvalues(
     """
     size, workers = check_count(n_permutations, "n_permutations"), Workers(n_jobs, verbose)
     study = Study(X, y, test, alternative, covariates, groups)
-    size = min(size, count_assignments(study.design))
+    size = min(size, count_assignments(study.test.design))
     return _resample(study, "permutation", size, random_state, workers)
 
 
 def bootstrap_pvalues(
-    X: Any,
+    X: Matrix,
     y: ArrayLike | None = None,
     *,
-    test: Any = "auto",
+    test: str | TestFunction = "auto",
     alternative: str = "two-sided",
     n_resamples: int = 5000,
-    covariates: Any = None,
+    covariates: Matrix | None = None,
     groups: ArrayLike | None = None,
     random_state: Seed = None,
     n_jobs: int | None = None,
@@ -132,6 +161,14 @@ def bootstrap_pvalues(
     Returns
     -------
     ResampledPValues
+
+    See Also
+    --------
+    permutation_pvalues : Permutations instead of rotations.
+
+    References
+    ----------
+    .. [1] Langsrud (2005). Rotation tests. Statistics and Computing 15, 53-60.
 
     Examples
     --------
@@ -157,22 +194,22 @@ def _resample(
             "rows, or ask for fewer."
         )
     rows = study.null_rows(resampling, size, random_state)
-    complete = study.testable.all()
+    complete = study.hypotheses.testable.all()
     null = np.empty((rows.shape[0], m)) if complete else np.full((rows.shape[0], m), np.nan)
     if 0 not in rows.shape:
-        columns = slice(None) if complete else np.flatnonzero(study.testable)
-        Scanner(rows, workers).collect(null, columns)
-    if study.labels is None:
+        columns = slice(None) if complete else np.flatnonzero(study.hypotheses.testable)
+        Scanner(rows, workers).store(null, columns)
+    if study.hypotheses.labels is None:
         return ResampledPValues(study.observed, study.statistic, null, None)
 
     import pandas as pd
 
-    names = list(study.labels)
+    names = list(study.hypotheses.labels)
     return ResampledPValues(
         pd.Series(study.observed, index=names),
         pd.Series(study.statistic, index=names),
         pd.DataFrame(null, columns=names, copy=False),
-        study.labels,
+        study.hypotheses.labels,
     )
 
 

@@ -19,6 +19,7 @@ from tests.release import program
 RELEASE = "4e1e911"
 HERE = Path(__file__).parent
 PINNED = json.loads((HERE / "numbers.json").read_text())
+pytestmark = pytest.mark.filterwarnings("ignore:No features were selected")
 # A level is the end of a search that stops within 2e-4 of the root, and these follow from it.
 SEARCHED = {"level", "levels", "adjusted", "transformed", "table"}
 
@@ -74,3 +75,17 @@ def test_released_pickles_open_and_work(stored):
     assert_as_released(stored["adaptive"].fit(program.NULL), "adaptive")
     assert "gene 0" in stored["summary"].head()._repr_html_()
     assert "gene 0" in repr(stored["permutation"])
+
+
+@pytest.mark.slow
+def test_a_released_fit_keeps_the_settings_that_it_was_fitted_with(stored):
+    assert_as_released(stored["changed after fit"], "adaptive")
+
+
+@pytest.mark.parametrize("kind", [ct.AdaptiveLSU, ct.KendallRealizedCopula, ct.MLCopula])
+def test_a_fit_records_its_format_and_a_later_one_is_refused(kind):
+    fit = kind().fit(program.NULL[:50])
+    assert pickle.loads(pickle.dumps(fit)).format_version_ == 2
+    fit.format_version_ = 3
+    with pytest.raises(ValueError, match="format 3.*Upgrade"):
+        pickle.loads(pickle.dumps(fit))

@@ -10,7 +10,7 @@ from scipy import sparse, stats
 from sklearn.feature_selection import f_classif
 
 from copulatest import AdaptiveLSU, KendallRealizedCopula, bootstrap_pvalues, permutation_pvalues
-from copulatest.resampling.tails import t_tail, tabulated_tail
+from copulatest.margins.tails import t_tail, tabulated_tail
 from tests.laws import standard_error
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -128,6 +128,14 @@ def test_callable():
     result = run(X, THREE, test=f_classif)
     assert_allclose(result.observed, run(X, THREE).observed)
     assert result.null.shape == (100, 12)
+
+    x, y = X[:8, :1], TWO[:8]
+    residuals = x[:, 0] - np.array([x[y == c].mean() for c in (0, 1)])[y]
+    expected = [
+        stats.f_oneway(residuals[list(chosen)], np.delete(residuals, chosen)).pvalue
+        for chosen in combinations(range(8), 4)
+    ]
+    assert_allclose(np.sort(run(x, y, test=f_classif).null[:, 0]), np.sort(expected), 1e-7)
 
 
 COUNTS = np.random.default_rng(2).poisson(1, (24, 12))

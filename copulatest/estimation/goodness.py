@@ -2,16 +2,16 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from copulatest._parallel import progress
-from copulatest._rows import usable_null, with_untestable
 from copulatest._validation import Array, Seed, check_count, check_rng
 from copulatest.copulas.base import ArchimedeanCopula
+from copulatest.estimation.protocols import Estimator
+from copulatest.inputs.pvalues import usable_null, with_untestable
 
 _SHARES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9])
 
@@ -26,6 +26,22 @@ class GoodnessOfFit:
         The weighted distance between the observed and the fitted diagonal of the copula.
     pvalue : float
         Small where the family does not fit.
+
+    See Also
+    --------
+    goodness_of_fit : Runs the test.
+
+    References
+    ----------
+    .. [1] Genest and Remillard (2008). Validity of the parametric bootstrap for goodness-of-fit
+       testing in semiparametric models. Annales de l'Institut Henri Poincare B 44, 1096-1127.
+
+    Examples
+    --------
+    >>> from copulatest import ClaytonCopula, goodness_of_fit
+    >>> P = ClaytonCopula(2.0).sample(100, 5, random_state=0)
+    >>> goodness_of_fit(P, random_state=0, n_resamples=19).pvalue > 0.05
+    True
     """
 
     statistic: float
@@ -48,7 +64,7 @@ def fitted_diagonal(copula: ArchimedeanCopula, u: Array) -> Array:
 
 
 def bootstrap_fit_test(
-    estimator: Any, P: ArrayLike, random_state: Seed, n_resamples: int, verbose: bool
+    estimator: Estimator, P: ArrayLike, random_state: Seed, n_resamples: int, verbose: bool
 ) -> GoodnessOfFit:
     """Compare the distance on `P` with that on samples from the fit, each fitted afresh."""
     n_resamples, rng = check_count(n_resamples, "n_resamples"), check_rng(random_state)

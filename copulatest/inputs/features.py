@@ -1,40 +1,44 @@
 """The user's X, read a panel of columns at a time so that it is never copied as a whole."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
-from copulatest._validation import Array, as_floats, column_labels, first_position, is_pandas
+from copulatest._validation import Array, as_floats, first_position, is_pandas
+from copulatest.inputs.containers import Matrix, column_labels, is_frame
+
+# A panel of this many values, 2 MB, stays in the processor's cache.
+_PANEL_VALUES = 2**18
+_PANEL_WIDTHS = 16, 2048
 
 
 class Features:
     """Any container of samples by features."""
 
-    def __init__(self, X: Any) -> None:
-        self.labels = column_labels(X) if hasattr(X, "columns") else None
+    def __init__(self, X: Matrix) -> None:
+        self.labels = column_labels(X) if is_frame(X) else None
+        sparse_frame = is_frame(X) and hasattr(X, "sparse")
+        if is_frame(X) and sparse_frame and all(dtype.fill_value == 0 for dtype in X.dtypes):
+            X = X.sparse.to_coo()
         self.is_sparse = sparse.issparse(X)
-        sparse_frame = is_pandas(X) and X.ndim == 2 and hasattr(X, "sparse")
-        if sparse_frame and all(dtype.fill_value == 0 for dtype in X.dtypes):
-            X, self.is_sparse = X.sparse.to_coo(), True
-        if not (self.is_sparse or np.ma.isMaskedArray(X)):
-            X = self._dense(X)
-        if X.ndim != 2:
+        values: sparse.sparray = X if self.is_sparse or np.ma.isMaskedArray(X) else self._dense(X)
+        if values.ndim != 2:
             raise ValueError(
-                f"X must be a 2D array of samples by features, got shape {X.shape}. "
+                f"X must be a 2D array of samples by features, got shape {values.shape}. "
                 "Reshape your data."
             )
-        if 0 in X.shape:
-            empty = "feature(s)" if X.shape[0] else "sample(s)"
-            raise ValueError(f"X has 0 {empty} (shape={X.shape}) while a minimum of 1 is required.")
-        if X.dtype.kind == "c":
+        self.shape: tuple[int, int] = values.shape
+        if 0 in self.shape:
+            empty = "feature(s)" if self.shape[0] else "sample(s)"
+            raise ValueError(
+                f"X has 0 {empty} (shape={self.shape}) while a minimum of 1 is required."
+            )
+        if values.dtype.kind == "c":
             raise ValueError("Complex data not supported in X.")
-        self.values = sparse.csc_array(X) if self.is_sparse else X
-        self.shape: tuple[int, int] = X.shape
+        self.values = sparse.csc_array(values) if self.is_sparse else values
 
     def panels(self, columns: Array) -> list[Array]:
         """Split column numbers into panels that fit in the processor's cache."""
-        width = int(np.clip(2**18 // self.shape[0], 16, 2048))
+        width = int(np.clip(_PANEL_VALUES // self.shape[0], *_PANEL_WIDTHS))
         return [columns[start : start + width] for start in range(0, len(columns), width)]
 
     def read(self, columns: Array) -> Array:
@@ -49,7 +53,7 @@ class Features:
             )
         return panel
 
-    def _dense(self, X: Any) -> Array:
+    def _dense(self, X: Matrix) -> Array:
         values = np.asarray(X)
         if values.ndim != 2 or values.dtype.kind in "biufc":
             return values

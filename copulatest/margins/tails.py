@@ -1,7 +1,6 @@
 """Tail probabilities: exact for observed statistics, from a table for resampled ones."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy.special import fdtrc, stdtr
@@ -14,13 +13,13 @@ _CELLS = 2048
 _MIDDLE = 3.0  # the statistic at the middle of the table
 
 
-def t_tail(t: Array, df: Any, side: int) -> Array:
+def t_tail(t: Array, df: Array | float, side: int) -> Array:
     """Return the exact p-value of a t statistic."""
     return stdtr(df, -side * t) if side else 2 * stdtr(df, -np.abs(t))
 
 
 def tabulated_tail(
-    t: Array, df: Any, side: int, df_range: tuple[float, float], rank: int = 1
+    t: Array, df: Array | float, side: int, df_range: tuple[float, float], rank: int = 1
 ) -> Array:
     """Overwrite t statistics, or roots of F statistics with `rank` > 1, with their p-values.
 
@@ -31,7 +30,7 @@ def tabulated_tail(
     if len(table) == 1:
         _look_up(t.reshape(-1), table[0], side)
     else:
-        each_df = df if np.shape(df) == t.shape else np.broadcast_to(df, t.shape).copy()
+        each_df = np.asarray(df) if np.shape(df) == t.shape else np.full(t.shape, df)
         _look_up_between(t.reshape(-1), each_df.reshape(-1), table, first, per_row, side)
     return t
 

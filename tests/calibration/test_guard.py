@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from copulatest import AdaptiveLSU
-from copulatest.fdr.guard import Guard, column_moments
+from copulatest.calibration.guard import Guard
+from copulatest.calibration.sets import FalseNullSets, column_moments
+from copulatest.rules import TwoStageRule
 from tests.laws import LAWS, fdp, plain_step_up, standard_error, with_effects
 
 
@@ -31,13 +33,13 @@ def test_without_the_guard_frank_fails():
     assert worst_excess(fitted("frank", 100, guard=False), "frank", 100, [0, 0.1]) > 3.5
 
 
-@pytest.mark.parametrize("m", [100, 5000])
+@pytest.mark.parametrize("m", [100, pytest.param(5000, marks=pytest.mark.slow)])
 def test_the_guard_keeps_the_rise_under_clayton(m):
     test = fitted("clayton", m)
     assert test.q_adjusted_ - 0.05 >= 0.9 * (test.q_model_ - 0.05) > 0.015
 
 
-@pytest.mark.parametrize("m", [6, 100])
+@pytest.mark.parametrize("m", [6, pytest.param(100, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("law", LAWS)
 def test_two_stage_fdr_holds_on_fresh_rows(law, m):
     test = fitted(law, m, two_stage=True)
@@ -47,10 +49,11 @@ def test_two_stage_fdr_holds_on_fresh_rows(law, m):
 @pytest.mark.parametrize("law", ["half", "clayton", "independent"])
 def test_sums_equal_brute_force(law):
     P = LAWS[law](300, 40, np.random.default_rng(2))
-    guard = Guard(column_moments(P), 0.05, (1, 40), two_stage=True)
-    estimates = guard.estimates(guard(P), guard.tail_counts(P), len(P))
-    for s in range(len(guard.set_sizes)):
-        columns = np.flatnonzero(guard.membership >> s & 1)
+    sets = FalseNullSets.choose(column_moments(P).ranking(), (1, 40))
+    guard = Guard(TwoStageRule(0.05, 0.05).stages, sets)
+    estimates = guard.estimates(guard(P), tail_ratio=1)
+    for s in range(len(sets.sizes)):
+        columns = np.flatnonzero(sets.membership >> s & 1)
         rows = with_effects(P, columns)
         left = 40 - plain_step_up(rows, 0.05 / 1.05).sum(axis=1, keepdims=True)
         second = 0.05 / 1.05 * 40 / np.maximum(left, 1e-9)

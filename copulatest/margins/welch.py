@@ -1,25 +1,43 @@
 """Welch's test for two classes with unequal variances."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from copulatest._compile import kernel
 from copulatest._validation import Array
-from copulatest.resampling.design import Design
-from copulatest.resampling.linear import LinearTest
-from copulatest.resampling.marginal import MarginalTest, class_residuals, rescale
-from copulatest.resampling.tails import t_tail, tabulated_tail
+from copulatest.inputs.variables import Variable
+from copulatest.margins.base import (
+    MarginalTest,
+    NullModel,
+    Observation,
+    Outcome,
+    class_residuals,
+    rescale,
+)
+from copulatest.margins.least_squares import ROUNDING, LinearModel
+from copulatest.margins.projections import Projections, UnitResiduals
+from copulatest.margins.tails import t_tail, tabulated_tail
 
 
 class WelchTest(MarginalTest):
-    """Null rows permute the residuals: two matrix products give every class's sums."""
+    """The t-test with a variance for each class."""
 
-    def __init__(self, design: Design, alternative: str) -> None:
-        super().__init__(design, alternative)
-        self.pooled = LinearTest(design, alternative)
+    name = "welch"
+    outcome = Outcome.TWO_CLASSES
 
-    def observe(self, panel: Array) -> tuple[Array, Array]:
+    @classmethod
+    def check_outcome(cls, y: Variable | None) -> None:
+        """Refuse a class that has no variance of its own."""
+        super().check_outcome(y)
+        if y and y.sizes.min() < 2:
+            raise ValueError(
+                f"test='welch' needs two samples in each class, but class "
+                f"{y.levels.tolist()[y.sizes.argmin()]!r} has one."
+            )
+
+    def observe(self, panel: Array) -> Observation:
         """Return Welch's t and its exact p-value."""
         values, moments = rescale(panel), []
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -32,20 +50,42 @@ class WelchTest(MarginalTest):
             variances = np.where(squares > 1e-28, squares, 0) / np.where(df > 0, df, np.nan)
             t = (means[1] - means[0]) / np.sqrt(variances.sum(axis=0))
             welch_df = variances.sum(axis=0) ** 2 / np.sum(variances**2 / df, axis=0)
-        return t, t_tail(t, np.where(np.isinf(t), 1, welch_df), self.side)
+        return Observation(t, t_tail(t, np.where(np.isinf(t), 1, welch_df), self.side))
 
-    def prepare(self, panel: Array, dtype: Any) -> tuple[Array, ...]:
-        """Return the residuals, NaN where missing, their squares, and the columns' totals."""
-        residuals = class_residuals(rescale(panel), self.design.codes, np.nanmean)
+    def permuted(self) -> NullModel:
+        """Return the model that permutes the residuals."""
+        return _PermutedWelch(self.design.codes, self.side)
+
+    def rotated(self) -> NullModel:
+        """Return the model that rotates them, with the classes' variances made equal."""
+        return _RotatedWelch(LinearModel(self.design), self.side)
+
+
+class _Moments(NamedTuple):
+    """Residuals, NaN where missing, their squares, and each column's size and sum of squares."""
+
+    residuals: Array
+    squares: Array
+    sizes: Array
+    totals: Array
+
+
+class _PermutedWelch(NullModel[_Moments]):
+    """Two matrix products give every class's sums."""
+
+    def __init__(self, codes: Array, side: int) -> None:
+        self.codes, self.side = codes, side
+
+    def prepare(self, panel: Array, dtype: DTypeLike) -> _Moments:
+        residuals = class_residuals(rescale(panel), self.codes, np.nanmean)
         squares = np.nan_to_num(residuals**2, copy=False)
         totals = squares.sum(axis=0)
+        totals[totals <= ROUNDING] = np.nan
         sizes = np.sum(~np.isnan(panel), axis=0, dtype=float)
         # The squares only enter a variance, for which single precision is ample and faster.
-        squares = squares.astype(np.float32)
-        return residuals.astype(dtype), squares, sizes, np.where(totals > 1e-24, totals, np.nan)
+        return _Moments(residuals.astype(dtype), squares.astype(np.float32), sizes, totals)
 
-    def null(self, prepared: tuple[Array, ...], draws: Array) -> Array:
-        """Return the p-values for each assignment."""
+    def compute(self, prepared: _Moments, draws: Array) -> Array:
         residuals, squares, sizes, totals = prepared
         labels, n = draws.astype(residuals.dtype), len(residuals)
         counts, lowest = np.full((1, len(sizes)), draws[0].sum(dtype=float)), 1
@@ -58,21 +98,21 @@ class WelchTest(MarginalTest):
         _welch_from_sums(t, df, counts, sizes, totals)
         return tabulated_tail(t, df, self.side, (lowest, n - 2))
 
-    def gaussian_draws(self, size: int, rng: np.random.Generator) -> Array:
-        """Return Gaussian directions among the residuals."""
-        return self.pooled.gaussian_draws(size, rng)
 
-    def gaussian_null(self, prepared: tuple[Array, ...], draws: Array) -> Array:
-        """Give both classes unit variance, and rotate as for the pooled test.
+class _RotatedWelch(Projections):
+    """Gives both classes unit variance, and rotates as for the pooled test.
 
-        Rotating unequal variances into each other would move all features' p-values together.
-        """
-        residuals = prepared[0].astype(float)
+    Rotating unequal variances into each other would move all features' p-values together.
+    """
+
+    def prepare(self, panel: Array, dtype: DTypeLike) -> UnitResiduals:
+        codes = self.model.design.codes
+        residuals = class_residuals(rescale(panel), codes, np.nanmean)
         for code in (0, 1):
-            part = residuals[self.design.codes == code]
+            part = residuals[codes == code]
             variance = np.nansum(part**2, axis=0) / (np.sum(~np.isnan(part), axis=0) - 1)
-            residuals[self.design.codes == code] /= np.sqrt(np.where(variance > 1e-24, variance, 1))
-        return self.pooled.null(self.pooled.prepare(residuals, float), draws)
+            residuals[codes == code] /= np.sqrt(np.where(variance > ROUNDING, variance, 1))
+        return super().prepare(residuals, dtype)
 
 
 @kernel

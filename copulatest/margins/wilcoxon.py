@@ -1,14 +1,22 @@
 """The rank-sum test of Wilcoxon, Mann and Whitney."""
 
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.stats import mannwhitneyu, rankdata
 
 from copulatest._validation import Array
-from copulatest.resampling.marginal import MarginalTest, class_residuals
-from copulatest.resampling.tails import tabulated_tail
+from copulatest.margins.base import (
+    MarginalTest,
+    NullModel,
+    Observation,
+    Outcome,
+    RotatedResiduals,
+    class_residuals,
+)
+from copulatest.margins.tails import tabulated_tail
 
 _EXACT_UP_TO = 8  # scipy's default is exact for a class this small, if nothing is tied
 
@@ -16,7 +24,10 @@ _EXACT_UP_TO = 8  # scipy's default is exact for a class this small, if nothing 
 class WilcoxonTest(MarginalTest):
     """Null rows permute the ranks of the residuals from each class's median."""
 
-    def observe(self, panel: Array) -> tuple[Array, Array]:
+    name = "wilcoxon"
+    outcome = Outcome.TWO_CLASSES
+
+    def observe(self, panel: Array) -> Observation:
         """Return U of the class that sorts last, and scipy's default p-value for each column."""
         last, present = self.design.codes == 1, ~np.isnan(panel)
         smaller = np.minimum(present[last].sum(axis=0), present[~last].sum(axis=0))
@@ -34,28 +45,51 @@ class WilcoxonTest(MarginalTest):
                         method=method,
                         nan_policy="omit",
                     )
-        return results[0], results[1]
+        return Observation(*results)
 
-    def prepare(self, panel: Array, dtype: Any) -> tuple[Array, ...]:
-        """Return centred ranks, NaN where missing, their sums of squares, and where none is tied.
+    def permuted(self) -> NullModel:
+        """Return the model that permutes the residuals' ranks."""
+        return _PermutedRanks(self)
+
+    def rotated(self) -> NullModel:
+        """Return the model that rotates the residuals' ranks, and ranks them again."""
+        return RotatedResiduals(self, self.residual_ranks)
+
+    def residual_ranks(self, panel: Array) -> Array:
+        """Return the centred ranks of the residuals, NaN where a value is missing.
 
         Medians keep the ties that the classes share, such as the zeros of counts. Means would
         break them in the same way in every column, which looks like dependence.
         """
         residuals = class_residuals(panel, self.design.codes, np.nanmedian)
         ranks = rankdata(residuals, axis=0, nan_policy="omit")
-        ranks -= np.nanmean(ranks, axis=0)
-        plain = _untied(panel) & ~np.isnan(panel).any(axis=0)
-        return ranks.astype(dtype), np.nansum(ranks**2, axis=0), plain
+        return ranks - np.nanmean(ranks, axis=0)
 
-    def null(self, prepared: tuple[Array, ...], draws: Array) -> Array:
-        """Return the p-values for each assignment."""
-        ranks, squares, plain = prepared
+
+class _Ranks(NamedTuple):
+    """Centred ranks, their sums of squares, and the columns without ties or gaps."""
+
+    ranks: Array
+    squares: Array
+    plain: Array
+
+
+class _PermutedRanks(NullModel[_Ranks]):
+    def __init__(self, test: WilcoxonTest) -> None:
+        self.test = test
+
+    def prepare(self, panel: Array, dtype: DTypeLike) -> _Ranks:
+        ranks = self.test.residual_ranks(panel)
+        plain = _untied(panel) & ~np.isnan(panel).any(axis=0)
+        return _Ranks(ranks.astype(dtype), np.nansum(ranks**2, axis=0), plain)
+
+    def compute(self, prepared: _Ranks, draws: Array) -> Array:
+        (ranks, squares, plain), side = prepared, self.test.side
         labels, present = draws.astype(ranks.dtype), ~np.isnan(ranks)
         size, n = int(draws[0].sum()), present.sum(axis=0)
         counts = size if present.all() else labels @ present
         shift = (labels @ np.nan_to_num(ranks)).astype(float, copy=False)
-        towards = self.side * shift if self.side else np.abs(shift)
+        towards = side * shift if side else np.abs(shift)
         with np.errstate(divide="ignore", invalid="ignore"):
             spread = np.sqrt(counts * (n - counts) * squares / (n * (n - 1)))
             z = (towards - 0.5) / np.where(spread > 0, spread, np.nan)
@@ -65,7 +99,7 @@ class WilcoxonTest(MarginalTest):
             cdf = _exact_cdf(smaller, larger)
             u = smaller * larger / 2 - towards[:, plain]
             pvalues[:, plain] = np.interp(u, np.arange(len(cdf)), cdf)
-        return pvalues if self.side else np.minimum(2 * pvalues, 1)
+        return pvalues if side else np.minimum(2 * pvalues, 1)
 
 
 def _untied(panel: Array) -> Array:

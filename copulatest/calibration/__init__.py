@@ -1,0 +1,1 @@
+"""From null rows to a calibrated rule: the passes, the guard, and the frozen result."""

@@ -1,0 +1,81 @@
+"""The result of a calibration, which is all that a fitted procedure reads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.base import clone
+
+from copulatest._validation import Array, TrueNulls
+from copulatest.calibration.guard import GuardEstimates
+from copulatest.copulas.base import ArchimedeanCopula
+from copulatest.estimation.protocols import Estimator
+from copulatest.fdr.stepup import step_up, step_up_pvalues
+from copulatest.inputs.pvalues import Hypotheses, with_untestable
+from copulatest.rules.base import ObservedFamilies, Rule
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """The known or fitted copula, with its estimator and the confidence of its interval."""
+
+    copula: ArchimedeanCopula
+    estimator: Estimator | None
+    confidence: float
+
+    def plausible(self) -> list[ArchimedeanCopula]:
+        """Return the copulas at the ends of the interval; a level is lowest at one of them."""
+        if self.estimator is None:
+            return [self.copula]
+        ends = sorted(set(self.estimator.confidence_interval(self.confidence)))
+        return [clone(self.copula).set_params(eta=eta) for eta in ends]
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A calibrated rule, the settings that it was fitted with, and what limited its level.
+
+    Its methods take p-values in the order of the hypotheses, with a family along the last axis.
+    """
+
+    hypotheses: Hypotheses
+    rule: Rule
+    bound: str
+    m0: TrueNulls
+    dependence: Dependence
+    q_model: float | None
+    q_guard: float | None
+    guard: GuardEstimates | None
+
+    @property
+    def q(self) -> float:
+        """The FDR that is held."""
+        return self.rule.q
+
+    @property
+    def limited_by(self) -> str:
+        """Which of "model" and "guard" set the level."""
+        return "model" if self.rule.t == self.q_model or self.q_guard is None else "guard"
+
+    def families(self, p: Array) -> ObservedFamilies:
+        """Return the p-values that the rule sees."""
+        return ObservedFamilies(self.hypotheses.counted(p))
+
+    def level(self, p: Array) -> Array:
+        """Return the level of each family."""
+        return self.rule.level(self.families(p))
+
+    def reject(self, p: Array) -> Array:
+        """Return True where rejected."""
+        families, rejected = self.families(p), np.zeros(p.shape, dtype=bool)
+        rejected[..., self.hypotheses.testable] = step_up(families.p, self.rule.level(families))
+        return rejected & ~np.isnan(p)
+
+    def adjust(self, p: Array) -> Array:
+        """Return adjusted p-values, which are at most q exactly where rejected."""
+        families, testable = self.families(p), self.hypotheses.testable
+        scaled = step_up_pvalues(families.p) * (self.q / self.rule.level(families)[..., None])
+        adjusted = with_untestable(scaled, testable)
+        adjusted[np.isnan(p) & testable] = 1
+        # Rounding must not put an adjusted p-value on the wrong side of q.
+        above = np.clip(adjusted, np.nextafter(self.q, 1), 1)
+        return np.where(self.reject(p), np.minimum(adjusted, self.q), above)

@@ -1,0 +1,1 @@
+"""What users hand in, checked: containers, labels, the design, and p-values."""

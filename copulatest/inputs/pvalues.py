@@ -1,0 +1,131 @@
+"""A user's p-values: which hypotheses count, and which value belongs to which."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copulatest._validation import Array, check_unit_values
+from copulatest.inputs.containers import Vector, column_labels, is_series
+
+
+@dataclass(frozen=True, eq=False)
+class Hypotheses:
+    """The hypotheses of a fit, in order: those that count in m, and their labels if any."""
+
+    testable: Array
+    labels: Array | None = None
+
+    @classmethod
+    def of_pvalues(cls, P: ArrayLike) -> Self:
+        """Read them from one family of p-values, or from one in each row."""
+        values = _check_families(P, "P")
+        if values.size == 0:
+            raise ValueError(f"P holds no p-values, its shape is {values.shape}.")
+        return cls(~np.isnan(np.atleast_2d(values)).all(axis=0), column_labels(P))
+
+    @property
+    def m(self) -> int:
+        """How many count."""
+        return int(self.testable.sum())
+
+    def align(self, p: ArrayLike, owner: str) -> Array:
+        """Return checked p-values in the fitted order; `owner` names the estimator."""
+        values = _check_families(p, "p")
+        if values.shape[-1] != len(self.testable):
+            raise ValueError(
+                f"X has {values.shape[-1]} features, but {owner} is expecting "
+                f"{len(self.testable)} features as input: p needs one p-value for each."
+            )
+        order = self._places(p)
+        if self.labels is None and _has_names(p):
+            warnings.warn(
+                f"p has names, but {owner} was fitted without any, so it is read by position.",
+                stacklevel=4,
+            )
+        return values if order is None else values[np.argsort(order)]
+
+    def one_family(self, p: ArrayLike, owner: str) -> Array:
+        """Return one aligned vector of p-values."""
+        values = self.align(p, owner)
+        if values.ndim != 1:
+            raise ValueError(f"p must be one vector of p-values, got shape {values.shape}.")
+        return values
+
+    def like(self, result: Array, p: ArrayLike) -> Vector:
+        """Return a result in the order of `p`, and as a series if `p` is one."""
+        if not is_series(p):
+            return result
+        order = self._places(p)
+        return type(p)(result if order is None else result[order], index=p.index)
+
+    def counted(self, values: Array) -> Array:
+        """Return the aligned p-values that count, with 1 for a missing one."""
+        return np.nan_to_num(values[..., self.testable], nan=1.0)
+
+    def _places(self, p: ArrayLike) -> Array | None:
+        """Return the fitted position of each entry of a series, or None to go by position."""
+        if not is_series(p) or self.labels is None:
+            return None
+        given, fitted = list(p.index), list(self.labels)
+        places = {label: place for place, label in enumerate(fitted)}
+        if len(places) == len(fitted) and set(given) == set(places):
+            return np.array([places[label] for label in given])
+        if given == fitted or not _has_names(p):
+            return None
+        odd = [label for label in given if label not in places][:3] or "repeated names"
+        raise ValueError(f"The names of p do not match the fitted feature names: {odd}.")
+
+
+def usable_null(P: ArrayLike, min_columns: int) -> tuple[Array, Array]:
+    """Return a user's null p-values without NaN, and which columns they keep."""
+    values = check_unit_values(P, "P")
+    if values.ndim != 2:
+        raise ValueError(
+            f"P must be a 2D matrix of null p-values with one resample in each row, got shape "
+            f"{values.shape}. Make one with permutation_pvalues(X, y).null."
+        )
+    if values.shape[1] == 0:
+        raise ValueError(
+            f"P has 0 feature(s) (shape={values.shape}) while a minimum of 1 is required."
+        )
+    missing = np.isnan(values)
+    testable = np.asarray(~missing.all(axis=0))
+    if missing.any():
+        complete = ~missing[:, testable].any(axis=1)
+        if not complete.all():
+            warnings.warn(
+                f"{np.sum(~complete)} of {len(values)} rows of P hold NaN in a testable column "
+                "and are left out.",
+                stacklevel=3,
+            )
+        values = values[np.ix_(complete, testable)]
+    if len(values) < 2 or values.shape[1] < min_columns:
+        raise ValueError(
+            f"P needs at least 2 rows and {min_columns} column(s) without NaN, got "
+            f"{len(values)} sample(s) and {values.shape[1]} feature(s). "
+            "Make null p-values with permutation_pvalues(X, y).null."
+        )
+    return values, testable
+
+
+def with_untestable(P: Array, testable: Array) -> Array:
+    """Put the untestable columns back, as NaN."""
+    if testable.all():
+        return P
+    padded = np.full((*P.shape[:-1], len(testable)), np.nan)
+    padded[..., testable] = P
+    return padded
+
+
+def _check_families(p: ArrayLike, name: str) -> Array:
+    values = check_unit_values(p, name)
+    if values.ndim not in (1, 2):
+        raise ValueError(f"{name} must be a vector or a 2D matrix, got shape {values.shape}.")
+    return values
+
+
+def _has_names(p: ArrayLike) -> bool:
+    return is_series(p) and list(p.index) != list(range(len(p)))

@@ -1,0 +1,68 @@
+"""Marginal tests: how one feature gets a p-value, observed and under resampling."""
+
+from numpy.typing import ArrayLike
+
+from copulatest._validation import check_option
+from copulatest.inputs.containers import Matrix
+from copulatest.inputs.design import make_design, sign_design
+from copulatest.inputs.variables import Variable, read_covariates, read_variable
+from copulatest.margins.anova import FTest
+from copulatest.margins.base import MarginalTest, Outcome
+from copulatest.margins.correlation import CorrelationTest
+from copulatest.margins.custom import CallableTest, TestFunction
+from copulatest.margins.one_sample import OneSampleTest
+from copulatest.margins.student import StudentTest
+from copulatest.margins.tails import SIDES
+from copulatest.margins.welch import WelchTest
+from copulatest.margins.wilcoxon import WilcoxonTest
+
+# test="auto" takes the first that is made for the kind of y at hand.
+TESTS: dict[str, type[MarginalTest]] = {
+    kind.name: kind
+    for kind in (StudentTest, WelchTest, FTest, WilcoxonTest, CorrelationTest, OneSampleTest)
+}
+
+
+def make_test(
+    test: str | TestFunction,
+    alternative: str,
+    n: int,
+    y: ArrayLike | None,
+    covariates: Matrix | None,
+    groups: ArrayLike | None,
+) -> MarginalTest:
+    """Return the test that a user asks for on `n` samples, or say why it does not apply."""
+    check_option(alternative, "alternative", SIDES)
+    if n < 2:
+        raise ValueError(f"X needs at least 2 samples, got {n} sample.")
+    outcome = None if y is None else read_variable(y, "y", n)
+    kind = _choose(test, outcome)
+    kind.check_outcome(outcome)
+    _check_adjustment(kind, covariates=covariates, groups=groups)
+    if outcome is None:
+        design = sign_design(n)
+    else:
+        design = make_design(
+            outcome,
+            (kind.outcome or Outcome.of(outcome)) is Outcome.NUMBERS,
+            read_covariates(covariates, n),
+            None if groups is None else read_variable(groups, "groups", n),
+        )
+    return CallableTest(design, alternative, test) if callable(test) else kind(design, alternative)
+
+
+def _choose(test: str | TestFunction, y: Variable | None) -> type[MarginalTest]:
+    if callable(test):
+        return CallableTest
+    if check_option(test, "test", ["auto", *TESTS]) != "auto":
+        return TESTS[test]
+    return next(kind for kind in TESTS.values() if kind.outcome is Outcome.of(y))
+
+
+def _check_adjustment(kind: type[MarginalTest], **given: object) -> None:
+    for name, value in given.items():
+        if value is not None and not kind.adjusts:
+            able = ", ".join(repr(each.name) for each in TESTS.values() if each.adjusts)
+            raise ValueError(
+                f"test={kind.name!r} cannot take {name} into account. Only {able} can."
+            )

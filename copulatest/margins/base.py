@@ -1,0 +1,165 @@
+"""The interface of a marginal test, which works on one panel of columns at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy.stats import ortho_group
+
+from copulatest._validation import Array
+from copulatest.inputs.design import Design
+from copulatest.inputs.variables import Variable
+from copulatest.margins.tails import SIDES
+
+Prepared = TypeVar("Prepared", bound=tuple[Array, ...])
+
+
+class Outcome(Enum):
+    """The kinds of y."""
+
+    ABSENT = auto()
+    TWO_CLASSES = auto()
+    CLASSES = auto()
+    NUMBERS = auto()
+
+    @classmethod
+    def of(cls, y: Variable | None) -> "Outcome":
+        """Guess the kind. Whole numbers are classes, unless most samples then stand alone."""
+        if y is None:
+            return cls.ABSENT
+        if len(y.levels) <= 2:
+            return cls.TWO_CLASSES
+        many = len(y.levels) > len(y.codes) / 2
+        numbers = y.numeric and (many or any(level % 1 for level in y.levels))
+        return cls.NUMBERS if numbers else cls.CLASSES
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The statistic and the p-value of each column; NaN where there is none."""
+
+    statistic: Array
+    pvalue: Array
+
+
+class NullModel(ABC, Generic[Prepared]):
+    """One way to make null rows from the residuals of the full model."""
+
+    @abstractmethod
+    def prepare(self, panel: Array, dtype: DTypeLike) -> Prepared:
+        """Return what `compute` needs of a panel, with its residuals in this precision."""
+
+    @abstractmethod
+    def compute(self, prepared: Prepared, draws: Array) -> Array:
+        """Return one row of p-values for each draw; NaN where a statistic is undefined."""
+
+    def finish(self, batch: Array, draws: Array) -> None:
+        """Take a step across all features, in place, once every panel is computed.
+
+        A model that has such a step may leave statistics for it, instead of p-values.
+        """
+
+    def usable(self, assignments: Array) -> Array:
+        """Return which assignments of the labels give a null row."""
+        return np.ones(len(assignments), dtype=bool)
+
+    def draws_of(self, assignments: Array) -> Array:
+        """Return the draws for assignments of the labels."""
+        return assignments
+
+    def rotations(self, size: int, rng: np.random.Generator) -> Array:
+        """Return the draws for random rotations: their seeds."""
+        return rng.integers(2**63, size=size)
+
+
+class MarginalTest(ABC):
+    """A test of each feature on its own. Its class attributes say what it supports."""
+
+    name: ClassVar[str]
+    outcome: ClassVar[Outcome | None]  # None takes y for what it seems to be
+    adjusts: ClassVar[bool] = False  # for covariates and groups
+    directional: ClassVar[bool] = True
+
+    can_resample = True
+
+    def __init__(self, design: Design, alternative: str) -> None:
+        self.design, self.alternative, self.side = design, alternative, SIDES[alternative]
+        if self.side and not self.directional:
+            raise ValueError(
+                f"test={self.name!r} has no direction to choose, so it cannot take {alternative=}."
+            )
+
+    @classmethod
+    def check_outcome(cls, y: Variable | None) -> None:
+        """Raise a ValueError unless this test can take y."""
+        if y is None:
+            raise ValueError(
+                f"test={cls.name!r} requires y to be passed, but the target y is None."
+            )
+        if len(y.levels) < 2:
+            raise ValueError(f"y needs at least two classes, got one class only: {y.levels[0]!r}.")
+        if cls.outcome is Outcome.TWO_CLASSES and len(y.levels) != 2:
+            raise ValueError(
+                f"test={cls.name!r} needs two classes, but y has {len(y.levels)}. Use 'f'."
+            )
+
+    @abstractmethod
+    def observe(self, panel: Array) -> Observation:
+        """Test each column."""
+
+    @abstractmethod
+    def permuted(self) -> NullModel:
+        """Return the model of null rows from assignments of the labels."""
+
+    @abstractmethod
+    def rotated(self) -> NullModel:
+        """Return the model of null rows from Gaussian residuals with the sample covariance."""
+
+
+class Residuals(NamedTuple):
+    """The residuals of a panel, NaN where a value is missing."""
+
+    values: Array
+
+
+class RotatedResiduals(NullModel[Residuals]):
+    """Runs any test on rotated residuals, which are Gaussian with exactly the sample covariance."""
+
+    def __init__(self, test: MarginalTest, residuals_of: Callable[[Array], Array]) -> None:
+        self.test, self.residuals_of = test, residuals_of
+
+    def prepare(self, panel: Array, dtype: DTypeLike) -> Residuals:
+        """Return the residuals."""
+        return Residuals(self.residuals_of(panel))
+
+    def compute(self, prepared: Residuals, draws: Array) -> Array:
+        """Return the p-values under the rotation of each seed."""
+        missing = np.isnan(prepared.values)
+        residuals = np.where(missing, 0.0, prepared.values)
+        rows = []
+        for seed in draws:
+            rotation = ortho_group.rvs(len(missing), random_state=np.random.default_rng(seed))
+            rows.append(self.test.observe(np.where(missing, np.nan, rotation @ residuals)).pvalue)
+        return np.array(rows)
+
+
+def rescale(panel: Array, *, shift: bool = True) -> Array:
+    """Move each column into [-1, 1], so that neither an offset nor a scale costs digits."""
+    if shift:
+        panel = panel - np.fmin.reduce(panel)
+    size = np.fmax.reduce(np.abs(panel))
+    return panel / np.where(size > 0, size, 1)
+
+
+def class_residuals(panel: Array, codes: Array, centre: Callable[..., Array]) -> Array:
+    """Subtract each class's centre, by a function that skips NaN."""
+    residuals = panel.copy()
+    for code in np.unique(codes):
+        part = panel[codes == code]
+        empty = np.isnan(part).all(axis=0)
+        residuals[codes == code] -= centre(np.where(empty, 0, part), axis=0)
+    return residuals

@@ -1,0 +1,30 @@
+"""The test of Pearson's correlation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from copulatest.inputs.variables import Variable
+from copulatest.margins.base import Observation, Outcome
+from copulatest.margins.least_squares import Squares
+from copulatest.margins.linear import LinearTest
+
+
+class CorrelationTest(LinearTest):
+    """The t-test of a slope. With covariates or groups the correlation is the partial one."""
+
+    name = "correlation"
+    outcome = Outcome.NUMBERS
+
+    @classmethod
+    def check_outcome(cls, y: Variable | None) -> None:
+        """Refuse more than two labels, which lie on no line."""
+        super().check_outcome(y)
+        if y and not y.numeric and len(y.levels) > 2:
+            raise ValueError(f"test='correlation' needs a numeric y, but y holds {y.levels[0]!r}.")
+
+    def from_squares(self, squares: Squares) -> Observation:
+        """Return the correlation and the p-value of its t."""
+        with np.errstate(divide="ignore"):
+            correlation = squares.sign / np.sqrt(1 + squares.df / squares.f)
+        return replace(super().from_squares(squares), statistic=correlation)

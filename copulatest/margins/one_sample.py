@@ -1,0 +1,19 @@
+"""The one-sample t-test."""
+
+from copulatest.inputs.variables import Variable
+from copulatest.margins.base import Outcome
+from copulatest.margins.linear import LinearTest
+
+
+class OneSampleTest(LinearTest):
+    """Tests the mean against 0. Its assignments flip the signs of the samples."""
+
+    name = "one-sample"
+    outcome = Outcome.ABSENT
+    adjusts = False
+
+    @classmethod
+    def check_outcome(cls, y: Variable | None) -> None:
+        """Refuse any y."""
+        if y is not None:
+            raise ValueError("test='one-sample' tests the mean against 0, so it takes no y.")

@@ -1,0 +1,11 @@
+"""Student's t-test for two classes."""
+
+from copulatest.margins.base import Outcome
+from copulatest.margins.linear import LinearTest
+
+
+class StudentTest(LinearTest):
+    """The pooled t-test. With pairs as groups it is the paired test."""
+
+    name = "t"
+    outcome = Outcome.TWO_CLASSES

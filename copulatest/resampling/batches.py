@@ -1,0 +1,101 @@
+"""Null p-values as batches of rows, so that nothing needs the whole matrix at once.
+
+Stored and streamed p-values go through the same batches, and so give the same result to the bit.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import Protocol, Self, TypeVar
+
+import numpy as np
+
+from copulatest._validation import Array
+
+# Enough rows for a fast matrix product, and few enough that 10^6 columns take 256 MB.
+BATCH_ROWS = 32
+# A small matrix is one batch, so that Kendall's tau uses all pairs of its rows. These limits, on
+# its rows and on rows^2 m, keep that to a fraction of a second.
+_SINGLE_BATCH_ROWS = 1024
+_SINGLE_BATCH_COMPARISONS = 2 * 10**8
+
+
+@dataclass(frozen=True)
+class BatchTotals:
+    """What a pass over null rows collects from one batch: named fields that add up over batches.
+
+    Subclass it as a frozen dataclass whose fields are numbers or arrays.
+
+    See Also
+    --------
+    StreamingEstimator : An estimator that is fitted from such totals.
+
+    References
+    ----------
+    .. [1] Chan, Golub and LeVeque (1983). Algorithms for computing the sample variance.
+       The American Statistician 37, 242-247.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> from copulatest import BatchTotals
+    >>> @dataclass(frozen=True)
+    ... class Small(BatchTotals):
+    ...     n_rows: int
+    ...     n_small: int
+    >>> Small(32, 3) + Small(32, 4)
+    Small(n_rows=64, n_small=7)
+    """
+
+    def __add__(self, other: Self) -> Self:
+        names = [field.name for field in fields(self)]
+        return type(self)(*(getattr(self, name) + getattr(other, name) for name in names))
+
+
+Totals_co = TypeVar("Totals_co", bound=BatchTotals, covariant=True)
+
+
+class Collector(Protocol[Totals_co]):
+    """A function of one batch. It may run in another process, so it must not keep a state."""
+
+    def __call__(self, batch: Array, /) -> Totals_co:
+        """Return the totals of this batch."""
+
+
+@lru_cache(maxsize=8)
+def row_batches(n_rows: int, m: int) -> tuple[Array, ...]:
+    """Split the rows into batches: one for a small matrix, else a fixed shuffle of them.
+
+    The shuffle makes every batch a fair sample, even of rows that came sorted.
+    """
+    small = n_rows <= _SINGLE_BATCH_ROWS and n_rows**2 * m <= _SINGLE_BATCH_COMPARISONS
+    if small or n_rows < 2 * BATCH_ROWS:
+        return (np.arange(n_rows),)
+    shuffled = np.random.default_rng(0).permutation(n_rows)
+    return tuple(np.array_split(shuffled, n_rows // BATCH_ROWS))
+
+
+class NullRows(ABC):
+    """A matrix of null p-values without NaN, of which any batch can be had on demand."""
+
+    shape: tuple[int, int]
+
+    @property
+    def batches(self) -> tuple[Array, ...]:
+        """The row numbers in each batch."""
+        return row_batches(*self.shape)
+
+    @abstractmethod
+    def batch(self, number: int) -> Array:
+        """Return one batch as a C-ordered float64 array."""
+
+
+class StoredRows(NullRows):
+    """Null p-values that are in memory."""
+
+    def __init__(self, P: Array) -> None:
+        self.P, self.shape = P, (P.shape[0], P.shape[1])
+
+    def batch(self, number: int) -> Array:
+        """Return one batch."""
+        return np.ascontiguousarray(self.P[self.batches[number]])

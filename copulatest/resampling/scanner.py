@@ -1,0 +1,111 @@
+"""Passes over null rows, spread over workers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from copulatest._parallel import Workers
+from copulatest._validation import Array
+from copulatest.resampling.batches import (
+    BATCH_ROWS,
+    BatchTotals,
+    Collector,
+    NullRows,
+    StoredRows,
+    Totals_co,
+)
+
+# These rows estimate a correlation to about 0.04, which is enough to rank the columns.
+_PILOT_ROWS = 512
+# A task of a narrow matrix takes several batches, or handing it out would cost more than doing it.
+_TASK_COLUMNS = 2**15
+_MOST_BATCHES_IN_A_TASK = 8
+
+
+@dataclass(frozen=True)
+class Collected:
+    """The totals of one pass, looked up by the collector that made them."""
+
+    collectors: Sequence[Collector[BatchTotals]]
+    totals: Sequence[BatchTotals]
+
+    def __getitem__(self, collector: Collector[Totals_co]) -> Totals_co:
+        return cast(Totals_co, self.totals[self.collectors.index(collector)])
+
+
+class Scanner:
+    """Runs collectors over null rows. Each batch is made once in a pass, for all of them."""
+
+    def __init__(self, rows: NullRows, workers: Workers | None = None) -> None:
+        self.rows, self.workers = rows, workers or Workers()
+        self._shared_rows = self.workers.share(rows)
+
+    def pilot(self, *collectors: Collector[BatchTotals]) -> Collected:
+        """Collect from the first batches, which hold about 512 rows."""
+        return self._collect(collectors, _PILOT_ROWS // BATCH_ROWS, "Ranking features")
+
+    def total(self, *collectors: Collector[BatchTotals]) -> Collected:
+        """Collect from all batches."""
+        return self._collect(collectors, len(self.rows.batches), "Resampling")
+
+    def leading_rows(self, max_values: int) -> Array:
+        """Return the whole matrix if it has at most `max_values`, else its first batches."""
+        n_rows, m = self.rows.shape
+        if isinstance(self.rows, StoredRows):
+            return self.rows.P
+        if n_rows * m <= max_values:
+            return self.store(np.empty((n_rows, m)), slice(None))
+        tasks = self._tasks(max(1, max_values // (m * len(self.rows.batches[0]))))
+        results = self.workers.map(_batches, tasks, self._shared_rows, description="Resampling")
+        return np.vstack([batch for batches in results for batch in batches])
+
+    def store(self, out: Array, columns: Array | slice) -> Array:
+        """Write every row into these columns of `out`."""
+        tasks = self._tasks(len(self.rows.batches))
+        results = self.workers.map(_batches, tasks, self._shared_rows, description="Resampling")
+        for task, batches in zip(tasks, results, strict=True):
+            for number, batch in zip(task, batches, strict=True):
+                rows = self.rows.batches[number]
+                out[rows if isinstance(columns, slice) else rows[:, None], columns] = batch
+        return out
+
+    def _tasks(self, n_batches: int) -> list[range]:
+        """Bundle batches by the size of the data alone, so that sums never depend on n_jobs."""
+        numbers = range(min(n_batches, len(self.rows.batches)))
+        size = int(np.clip(_TASK_COLUMNS // max(self.rows.shape[1], 1), 1, _MOST_BATCHES_IN_A_TASK))
+        return [numbers[start : start + size] for start in numbers[::size]]
+
+    def _collect(
+        self, collectors: Sequence[Collector[BatchTotals]], n_batches: int, text: str
+    ) -> Collected:
+        totals: list[BatchTotals] = []
+        if collectors:
+            shared = self._shared_rows, self.workers.share(_Box(collectors))
+            for part in self.workers.map(_sum, self._tasks(n_batches), *shared, description=text):
+                totals = _add(totals, part)
+        return Collected(collectors, totals)
+
+
+class _Box:
+    """Holds collectors, so that Dask does not take a tuple of functions for a graph."""
+
+    def __init__(self, collectors: Sequence[Collector[BatchTotals]]) -> None:
+        self.collectors = collectors
+
+
+def _sum(numbers: Sequence[int], rows: NullRows, box: _Box) -> list[BatchTotals]:
+    totals: list[BatchTotals] = []
+    for number in numbers:
+        batch = rows.batch(number)
+        totals = _add(totals, [collector(batch) for collector in box.collectors])
+    return totals
+
+
+def _add(totals: list[BatchTotals], part: list[BatchTotals]) -> list[BatchTotals]:
+    return [old + new for old, new in zip(totals, part, strict=True)] if totals else part
+
+
+def _batches(numbers: Sequence[int], rows: NullRows) -> list[Array]:
+    return [rows.batch(number) for number in numbers]

@@ -1,0 +1,84 @@
+"""The interface of a rule, and of the families of p-values that it reads."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from copulatest._validation import Array
+from copulatest.fdr.stepup import step_up
+
+
+class Families(Protocol):
+    """An array of families of `m` p-values each: a user's, or the guard's scenarios.
+
+    A rule reads them through counts alone, so the guard checks the very code that later rejects.
+    """
+
+    @property
+    def m(self) -> int:
+        """The size of a family."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the array of families."""
+
+    def rejections(self, level: float) -> Array:
+        """Return how many the step-up test rejects in each family."""
+
+
+@dataclass(frozen=True)
+class ObservedFamilies:
+    """P-values without NaN, with each family along the last axis."""
+
+    p: Array
+
+    @property
+    def m(self) -> int:
+        """The size of a family."""
+        return self.p.shape[-1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the array of families."""
+        return self.p.shape[:-1]
+
+    def rejections(self, level: float) -> Array:
+        """Return how many the step-up test rejects in each family."""
+        return step_up(self.p, level).sum(axis=-1)
+
+
+@dataclass(frozen=True)
+class Rule(ABC):
+    """The step-up test at the calibrated level `t`, or at a higher one that the data support."""
+
+    q: float
+    t: float
+
+    name: ClassVar[str]
+    proved: ClassVar[bool] = False  # by the copula's bound; otherwise the guard must run
+
+    @property
+    def stages(self) -> tuple["Rule", ...]:
+        """The rules that the guard calibrates in turn, each capping the `t` of the one before."""
+        return (self,)
+
+    @abstractmethod
+    def floor(self, families: Families) -> Array:
+        """Return the level of each family whatever `t` is."""
+
+    def level(self, families: Families) -> Array:
+        """Return the level of each family."""
+        return np.maximum(self.t, self.floor(families))
+
+    def allowance(self, at_q: Array, m1: Array, m: int) -> Array:
+        """Return the FDR that each of the guard's sets may reach as the level rises from q to `t`.
+
+        Set s has `m1[s]` false nulls, and the estimated FDR `at_q[s]` before the level rises.
+        """
+        return np.full(len(m1), self.q)
+
+    def explain(self, families: Families | None) -> str:
+        """Say what the rule adds to the test at `t`, for one family if it is given."""
+        return ""

@@ -1,0 +1,47 @@
+"""The rules of docs/code.md."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import copulatest as ct
+
+PACKAGE = Path(ct.__file__).parent
+MODULES = {
+    path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8"))
+    for path in PACKAGE.rglob("*.py")
+    if path != PACKAGE / "__init__.py"
+}
+# A part may import the parts before it.
+ORDER = [
+    "inputs", "margins", "resampling", "copulas", "fdr", "estimation", "rules", "calibration",
+    "reporting", "adaptive", "selection", "plotting",
+]  # fmt: skip
+
+
+def test_imports_run_one_way():
+    for path, tree in MODULES.items():
+        part = path.parts[0].removesuffix(".py")
+        allowed = [] if part.startswith("_") else ORDER[: ORDER.index(part) + 1]
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("copulatest."):
+                used = node.module.split(".")[1]
+                assert used.startswith("_") or used in allowed, f"{path} imports {node.module}"
+                assert not any(each.name.startswith("_") for each in node.names), path
+
+
+def test_no_module_reaches_into_anothers_private_parts():
+    for path, tree in MODULES.items():
+        own = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+        own.add("_repr_html_")  # the notebooks' public protocol
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and node.attr[0] == "_" != node.attr[1]:
+                inherited = ast.unparse(node.value) in ("self", "cls", "super()")
+                assert inherited or node.attr in own, f"{path} uses {ast.unparse(node)}"
+
+
+@pytest.mark.parametrize("name", ct.__all__)
+def test_public_docstrings_are_complete(name):
+    for section in ("See Also", "References", "Examples"):
+        assert f"{section}\n" in getattr(ct, name).__doc__
