@@ -24,7 +24,7 @@ def outcome(**options):
     return test.estimator_.tau_, test.q_adjusted_, test.guard_estimates_.upper.tolist()
 
 
-@pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.parametrize("backend", ["threading", pytest.param("loky", marks=pytest.mark.slow)])
 def test_every_backend_gives_the_same(backend):
     with joblib.parallel_config(backend=backend):
         assert outcome(n_jobs=2) == outcome(n_jobs=1)
@@ -32,6 +32,7 @@ def test_every_backend_gives_the_same(backend):
     assert np.array_equal(*nulls)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_even_when_a_worker_is_lost(tmp_path):
     def dies_once(X, y, client_pid, counter):
         if os.getpid() != client_pid:
@@ -56,6 +57,7 @@ def test_dask_gives_the_same_even_when_a_worker_is_lost(tmp_path):
         assert workers - set(client.nthreads())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_stops_a_long_fit():
     script = (

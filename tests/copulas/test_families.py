@@ -67,6 +67,7 @@ class TestEveryCopula:
         assert_allclose(copula.cdf(points), [0, 0.3, 1, 0], atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copula", MODERATE[:7], ids=lambda c: type(c).__name__)
 def test_density_integrates_to_one(copula):
     x = np.linspace(-10, 10, 61)

@@ -43,6 +43,7 @@ def test_ml_finds_the_maximum(family):
         assert kind(fit.eta_ * factor).logpdf(P).mean() < fit.score(P)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "n"),
     [
@@ -65,6 +66,7 @@ def test_auto_finds_the_family(kind, family):
     assert kind("auto").fit(FAMILIES[family].from_tau(0.4).sample(500, 20, 0)).family_ == family
 
 
+@pytest.mark.slow
 def test_fit_test_holds_its_level_and_refuses_a_wrong_family():
     rng, runs = np.random.default_rng(0), 120
     samples = (ct.ClaytonCopula(1.5).sample(60, 8, rng) for _ in range(runs))

@@ -48,6 +48,7 @@ def test_recursion_equals_bolshev(z):
         assert laws.cdf(np.array([k])) == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copula", [ct.ClaytonCopula(0.2), ct.GumbelCopula(4), ct.FrankCopula(30)])
 @pytest.mark.parametrize("m0", [3000, 2700])
 def test_strides_agree_with_every_rank(copula, m0):
@@ -60,6 +61,7 @@ def test_strides_agree_with_every_rank(copula, m0):
         assert bound(copula, m=3000, m0=m0, q=0.05) == pytest.approx(expected, abs=2e-5)
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(list(FAMILIES.values())),
     st.floats(0, 0.98),
@@ -133,8 +135,8 @@ def test_gamma_floor_equals_its_definition():
     ("copula", "m", "m0"),
     [
         (ct.ClaytonCopula(0.5), 200, None),
-        (ct.ClaytonCopula(100), 20_000, None),
-        (ct.FrankCopula(30), 3000, None),
+        pytest.param(ct.ClaytonCopula(100), 20_000, None, marks=pytest.mark.slow),
+        pytest.param(ct.FrankCopula(30), 3000, None, marks=pytest.mark.slow),
         (ct.GumbelCopula(3), 60, (20, 45)),
         (ct.JoeCopula(10), 60, 30),
     ],
