@@ -17,7 +17,7 @@ X, y = np.vstack([X_train, X_test]), np.concatenate([y_train, y_test])
 
 pvalues = permutation_pvalues(X, y, random_state=0)
 test = AdaptiveLSU(q=0.05).fit(pvalues.null)
-two_stage = AdaptiveLSU(q=0.05, two_stage=True).fit(pvalues.null)
+two_stage = AdaptiveLSU(q=0.05, rule="two-stage").fit(pvalues.null)
 
 print(f"Coffee: {X.shape[0]} spectra, {X.shape[1]} wavelengths")
 print(f"Kendall's tau:  {test.estimator_.tau_:.3f}")
@@ -26,7 +26,7 @@ print(f"Adjusted level: {test.q_adjusted_:.4f}")
 print("Discoveries at a false discovery rate of 0.05")
 print(f"  Benjamini-Hochberg:  {lsu(pvalues.observed, 0.05).sum()}")
 print(f"  Adjusted level:      {test.predict(pvalues.observed).sum()}")
-print(f"  With two_stage=True: {two_stage.predict(pvalues.observed).sum()}")
+print(f"  With two stages:     {two_stage.predict(pvalues.observed).sum()}")
 
 pipeline = make_pipeline(SelectCopulaFdr(random_state=0), StandardScaler(), LogisticRegression())
 print(f"Cross-validated accuracy of a pipeline: {cross_val_score(pipeline, X, y).mean():.3f}")
