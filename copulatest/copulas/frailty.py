@@ -1,7 +1,7 @@
 """The copula of any positive distribution."""
 
 from functools import cached_property
-from typing import Any, TypeAlias, cast
+from typing import cast
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
@@ -9,13 +9,9 @@ from scipy.special import roots_sh_legendre
 
 from copulatest._validation import Array
 from copulatest.copulas.base import ArchimedeanCopula, LogScaleCopula
-from copulatest.copulas.quadrature import Quadrature, midpoint_quadrature, partition, support
+from copulatest.copulas.distributions import LOG_RANGE, Distribution, checked_cdf, has_density
+from copulatest.copulas.quadrature import Cdf, Quadrature, midpoint_quadrature, partition, support
 from copulatest.copulas.samplers import ZSampler
-
-# scipy's two generations of distributions have no public base class.
-Distribution: TypeAlias = Any
-
-_LOG_RANGE = 690.0  # exp of this, and of its negative, are ordinary doubles
 
 
 class DistributionSampler(ZSampler):
@@ -65,12 +61,12 @@ class FrailtyCopula(LogScaleCopula):
 
     def __setattr__(self, name: str, value: object) -> None:
         if name == "distribution":
-            _check_distribution(value)
+            checked_cdf(value)
         super().__setattr__(name, value)
 
     def _log_z_cdf(self, log_z: Array) -> Array:
         # The factor keeps an atom at z when exp(log z) rounds to just below it.
-        return self.distribution.cdf(np.exp(np.minimum(log_z, _LOG_RANGE)) * (1 + 1e-15))
+        return self._cdf(np.exp(np.minimum(log_z, LOG_RANGE)) * (1 + 1e-15))
 
     def _psi_of_log(self, log_t: Array) -> Array:
         return np.exp(-np.exp(_extended(self._splines[0], log_t)))
@@ -91,7 +87,7 @@ class FrailtyCopula(LogScaleCopula):
         log_t = np.arange(-nodes.log_z[-1] - 30, 6 - nodes.log_z[0], 0.1)
         heights = []
         for value in log_t:
-            exponents = -np.exp(np.minimum(nodes.log_z + value, _LOG_RANGE))
+            exponents = -np.exp(np.minimum(nodes.log_z + value, LOG_RANGE))
             gap = np.expm1(exponents) @ nodes.weights
             log_psi = np.log1p(gap) if gap > -0.5 else np.log(np.exp(exponents) @ nodes.weights)
             heights.append(np.log(-log_psi))
@@ -102,9 +98,9 @@ class FrailtyCopula(LogScaleCopula):
 
     def _laplace_quadrature(self) -> Quadrature:
         """Return a quadrature with few nodes that is accurate for exp(-t Z) at every t."""
-        low = max(support(self.log_z_cdf, tail=1e-40)[0], -_LOG_RANGE)
-        high = min(support(self.log_z_cdf)[1], _LOG_RANGE / 2)
-        if not self._has_density:
+        low = max(support(self.log_z_cdf, tail=1e-40)[0], -LOG_RANGE)
+        high = min(support(self.log_z_cdf)[1], LOG_RANGE / 2)
+        if not has_density(self.distribution):
             return midpoint_quadrature(self.log_z_cdf, low, high, tolerance=1e-11)
         edges, values = partition(self.log_z_cdf, np.arange(low, high + 0.25, 0.25), 1e-5)
         nodes, gauss = roots_sh_legendre(4)
@@ -115,32 +111,12 @@ class FrailtyCopula(LogScaleCopula):
         weights[0, 0] += values[0]
         return Quadrature(log_z[weights > 0], weights[weights > 0] / weights.sum())
 
-    @property
-    def _has_density(self) -> bool:
-        law = self.distribution
-        return not hasattr(law, "pmf") or not law.pmf(law.median()) > 0
+    @cached_property
+    def _cdf(self) -> Cdf:
+        return checked_cdf(self.distribution)
 
 
 def _extended(spline: BSpline, x: Array) -> Array:
     """Evaluate a spline, continued as a straight line beyond its ends."""
     inner = np.clip(x, spline.t[0], spline.t[-1])
     return spline(inner) + (x - inner) * spline(inner, 1)
-
-
-def _check_distribution(distribution: Distribution) -> None:
-    try:
-        at_zero, tiny, huge = distribution.cdf(np.exp([-np.inf, -_LOG_RANGE, _LOG_RANGE / 2]))
-    except (AttributeError, TypeError, ValueError) as error:
-        raise ValueError(
-            "distribution must be one scipy.stats distribution with its parameters set, "
-            f"such as stats.lognorm(1); got distribution={distribution!r}."
-        ) from error
-    if at_zero != 0 or distribution.support()[0] < 0:
-        raise ValueError(
-            f"distribution must be positive, but its mass at or below zero is {at_zero:.3g}."
-        )
-    if tiny > 1e-9 or huge < 1 - 1e-9:
-        raise ValueError(
-            "distribution has mass beyond the range of a double. "
-            "The named families work on the log scale and have no such limit."
-        )

@@ -149,3 +149,22 @@ def test_frailty_forgets_its_table_when_the_distribution_changes():
 def test_frailty_refuses_mass_at_zero(distribution):
     with pytest.raises(ValueError, match="at or below zero"):
         ct.FrailtyCopula(distribution)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "peer"),
+    [
+        (stats.logser(0.6), lambda t: ct.FrankCopula(-np.log(0.4)).psi(t)),
+        (stats.zipf(2), lambda t: special.spence(1 - np.exp(-t)) / special.zeta(2)),
+        (stats.exp(stats.Normal()), lambda t: stats.lognorm(1).expect(lambda z: np.exp(-t * z))),
+        (stats.truncate(stats.Normal(), lb=0), lambda t: special.erfcx(t / 2**0.5)),
+    ],
+    ids=["logser", "zipf", "exp", "truncate"],
+)
+def test_frailty_takes_laws_without_a_usable_cdf_or_pmf(distribution, peer):
+    copula = ct.FrailtyCopula(distribution)
+    for t in (1e-6, 0.1, 1, 5):
+        assert copula.psi(t) == pytest.approx(peer(t), abs=1e-6)
+    sizes = {"m": 20, "m0": 16, "q": 0.05}
+    simulated = ct.simulate_fdr(copula, **sizes, random_state=0)
+    assert abs(simulated.fdr - ct.exact_fdr(copula, **sizes)) < 4 * simulated.standard_error
