@@ -1,6 +1,7 @@
 """False discovery rate control that adapts to dependence, after Bodnar and Dickhaus."""
 
 from copulatest._format import alias_moved_modules as _alias_moved_modules
+from copulatest._warnings import CopulaTestWarning
 from copulatest.adaptive import AdaptiveLSU
 from copulatest.copulas import (
     AMHCopula,
@@ -58,6 +59,7 @@ __all__ = [
     "BatchTotals",
     "ClaytonCopula",
     "CopulaFitDisplay",
+    "CopulaTestWarning",
     "FdpDistribution",
     "FdrBoundsDisplay",
     "FrailtyCopula",

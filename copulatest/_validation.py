@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from copulatest._warnings import warn
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -90,16 +92,38 @@ def as_floats(data: ArrayLike, name: str) -> Array:
     """Convert to float64 with NaN for every kind of missing value. The result may be a view."""
     if sparse.issparse(data):
         raise TypeError(f"{name} must be dense; sparse input is not supported here.")
-    if isinstance(data, np.ma.MaskedArray):
-        return np.ma.filled(data.astype(float), np.nan)
+    if has_mask(data):
+        return np.ma.filled(np.ma.array(data, dtype=float), np.nan)
     if np.iscomplexobj(values := np.asarray(data)):
         raise ValueError(f"Complex data not supported in {name}.")
+    if is_pandas(data) and values.dtype == object:
+        values = np.where(data.isna(), np.nan, values)
     try:
-        if is_pandas(data) and values.dtype == object:
-            values = np.where(data.isna(), np.nan, values)
         return values.astype(float, copy=False)
     except ValueError as error:
-        raise ValueError(f"{name} must hold numbers: {error}") from error
+        place = first_position(~are_numbers(values))
+        raise ValueError(
+            f"{name} must hold numbers, but {name}{list(place)} is {values.item(place)!r}."
+        ) from error
+
+
+def has_mask(data: object) -> bool:
+    """Tell a masked array, or a list of them, whose hidden values NumPy would silently use."""
+    rows = data if isinstance(data, list | tuple) else [data]
+    return any(isinstance(row, np.ma.MaskedArray) for row in rows)
+
+
+def are_numbers(values: Array) -> Array:
+    """Return which entries are numbers, missing, or text that spells a number."""
+
+    def is_number(value: str) -> bool:
+        try:
+            float(value)
+        except (TypeError, ValueError):
+            return value is None
+        return True
+
+    return np.vectorize(is_number, otypes=[bool])(values)
 
 
 def first_position(mask: Array) -> tuple[int, ...]:
@@ -120,3 +144,12 @@ def check_unit_values(data: ArrayLike, name: str, *, allow_nan: bool = True) -> 
         place = f"{name}{list(position)}" if position else name
         raise ValueError(f"{name} must lie in [0, 1], but {place} is {values[position]}.")
     return values
+
+
+def doubt_one_column(p: Array, remedy: str) -> None:
+    """Warn of families of one p-value each, which are mostly one family held as a column."""
+    if p.ndim > 1 and p.shape[-1] == 1 and p.size > 1:
+        warn(
+            f"p is one column of {p.size:,} p-values. Each row is read as a family of its own, so "
+            f"nothing is corrected for multiple testing. {remedy}"
+        )

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from copulatest._format import FORMAT_VERSION, Versioned
+from copulatest._fitting import all_or_nothing
+from copulatest._format import Versioned
 from copulatest._validation import Array, TrueNulls, check_flag, check_fraction, check_option
 from copulatest.calibration.calibrate import Settings, calibrate
 from copulatest.calibration.result import Calibration, Dependence
@@ -17,9 +18,10 @@ from copulatest.copulas import FAMILIES
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.estimation.kendall import KendallRealizedCopula
 from copulatest.estimation.protocols import Estimator
-from copulatest.inputs.containers import Vector, is_frame
+from copulatest.inputs.containers import Vector
 from copulatest.inputs.pvalues import Hypotheses
 from copulatest.reporting import Report, describe, tabulate
+from copulatest.resampling.pvalues import PValues, observed_of
 from copulatest.resampling.sources import NullSource
 from copulatest.rules import RULES, LinearRule, Rule, TwoStageRule
 
@@ -39,26 +41,28 @@ class _TableTransformer(OneToOneFeatureMixin, TransformerMixin, Versioned):
         values = self._aligned(p)
         return self.calibration_.adjust(values)
 
-    def _aligned(self, p: ArrayLike) -> Array:
+    def _aligned(self, p: PValues) -> Array:
         """Return checked p-values in the fitted order of the hypotheses."""
         check_is_fitted(self)
-        if is_frame(p):
-            validate_data(self, p, skip_check_array=True, reset=False)
-        return self.calibration_.hypotheses.align(p, "AdaptiveLSU")
+        return self.calibration_.hypotheses.align(observed_of(p), "AdaptiveLSU")
 
 
 class _OneFamilyMixin:
     """Keeps a vector of p-values a vector."""
 
-    def transform(self: "AdaptiveLSU", p: ArrayLike) -> Vector:  # type: ignore[misc]
+    def transform(self: "AdaptiveLSU", p: PValues) -> Vector:  # type: ignore[misc]
         """Return adjusted p-values, which are at most `q` exactly where `predict` rejects.
 
         They are valid for this `q` only: for another, fit again.
         """
-        if np.asarray(p).ndim != 1:
+        if np.asarray(p := observed_of(p)).ndim != 1:
             return _TableTransformer.transform(self, p)
         values = self._aligned(p)
         return self.calibration_.hypotheses.like(self.calibration_.adjust(values), p)
+
+    def fit_transform(self: "AdaptiveLSU", X: PValues, y: object = None) -> Vector:  # type: ignore[misc]
+        """Fit, and adjust the same p-values, or the observed ones of a whole result."""
+        return self.fit(X).transform(X)
 
 
 class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
@@ -154,46 +158,53 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         self.guard = guard
         self.confidence = confidence
 
-    def fit(self, P: ArrayLike | NullSource, y: object = None) -> Self:
+    @all_or_nothing
+    def fit(self, P: PValues | NullSource, y: object = None) -> Self:
         """Calibrate on null p-values, one resample in each row. `y` is ignored.
 
+        `P` may be the whole result of `permutation_pvalues`; `report` then says what was tested.
         With a known copula only the number of hypotheses is read, and one vector will do.
         """
         settings = self.checked_settings()
         if not isinstance(P, NullSource):
-            P = NullSource.of_matrix(P, needs_rows=not isinstance(self.copula, ArchimedeanCopula))
+            P = NullSource.of_pvalues(P, needs_rows=not isinstance(self.copula, ArchimedeanCopula))
         self._keep(calibrate(settings, P))
         return self
 
-    def predict(self, p: ArrayLike) -> Vector:
+    def predict(self, p: PValues) -> Vector:
         """Return True where rejected, for one vector or one family in each row.
 
         A pandas series is matched by name, and the result is a series in the same order.
         """
         values = self._aligned(p)
-        return self.calibration_.hypotheses.like(self.calibration_.reject(values), p)
+        return self.calibration_.hypotheses.like(self.calibration_.reject(values), observed_of(p))
 
-    def fit_predict(self, P: ArrayLike, y: object = None) -> Vector:
-        """Fit and predict on the same p-values, as suits a known copula."""
+    def fit_predict(self, P: PValues, y: object = None) -> Vector:
+        """Fit and predict on the same p-values, as suits a known copula or a whole result."""
         return self.fit(P).predict(P)
 
-    def level(self, p: ArrayLike) -> float | Array:
+    def level(self, p: PValues) -> float | Array:
         """Return the level used for each family in `p`: `q_adjusted_` under the linear rule."""
         values = self._aligned(p)
         levels = self.calibration_.level(values)
         return levels if levels.ndim else float(levels)
 
-    def summary(self, p: ArrayLike) -> "pd.DataFrame":
+    def summary(self, p: PValues) -> "pd.DataFrame":
         """Return a table of the decisions for one vector, beside BH, BY and the two-stage test."""
         check_is_fitted(self)
         return tabulate(
-            self.calibration_, self.calibration_.hypotheses.one_family(p, "AdaptiveLSU")
+            self.calibration_,
+            self.calibration_.hypotheses.one_family(observed_of(p), "AdaptiveLSU"),
         )
 
-    def report(self, p: ArrayLike | None = None) -> Report:
+    def report(self, p: PValues | None = None) -> Report:
         """Describe the calibration in plain sentences, and the discoveries if `p` is given."""
         check_is_fitted(self)
-        values = None if p is None else self.calibration_.hypotheses.one_family(p, "AdaptiveLSU")
+        values = (
+            None
+            if p is None
+            else self.calibration_.hypotheses.one_family(observed_of(p), "AdaptiveLSU")
+        )
         return describe(self.calibration_, values)
 
     def checked_settings(self) -> Settings:
@@ -221,7 +232,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
 
     def _keep(self, result: Calibration) -> None:
         """Set the fitted attributes."""
-        self.calibration_, self.format_version_ = result, FORMAT_VERSION
+        self.calibration_ = result
         self.q_adjusted_, self.q_model_, self.q_guard_ = (
             result.rule.t,
             result.q_model,

@@ -9,18 +9,24 @@ from copulatest._validation import Array
 from copulatest.calibration.result import Calibration, Dependence
 from copulatest.fdr.fdp import fdp_distribution
 from copulatest.fdr.stepup import lsu
+from copulatest.resampling.description import Description
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _PEERS = {"bh": "fdr_bh", "by": "fdr_by", "tsbky": "fdr_tsbky"}
+_SOURCES = {
+    "permutation": "permutations of the residuals",
+    "bootstrap": "random rotations of the residuals (the parametric bootstrap)",
+}
 
 
 class Report(str):
-    """Text that a notebook shows as a paragraph."""
+    """Text that a notebook shows as paragraphs."""
 
     def _repr_html_(self) -> str:
-        return f'<p class="tex2jax_ignore mathjax_ignore">{html.escape(self)}</p>'
+        paragraphs = html.escape(self).split("\n\n")
+        return "".join(f'<p class="tex2jax_ignore mathjax_ignore">{p}</p>' for p in paragraphs)
 
 
 def tabulate(fit: Calibration, p: Array) -> "pd.DataFrame":
@@ -42,15 +48,51 @@ def describe(fit: Calibration, p: Array | None) -> Report:
     """Describe a calibration, and its decisions on `p` if there is one."""
     m = fit.hypotheses.m
     if m == 0:
-        return Report("No feature could be tested, so nothing is gained and nothing is rejected.")
-    sentences = [
-        _dependence(fit.dependence, m),
-        _level(fit),
-        fit.rule.explain(None if p is None else fit.families(p)),
-        "" if p is None else _discoveries(fit, p),
-        _spread(fit, p),
+        found = ["No feature could be tested, so nothing is gained and nothing is rejected."]
+    else:
+        found = [
+            _dependence(fit.dependence, m),
+            _level(fit),
+            fit.rule.explain(None if p is None else fit.families(p)),
+            "" if p is None else _discoveries(fit, p),
+            _spread(fit, p),
+        ]
+    tested = [*_design(fit.description), _null_rows(fit)]
+    paragraphs = [tested, found, *([f"Warning: {each}"] for each in fit.warnings)]
+    return Report("\n\n".join(" ".join(filter(None, each)) for each in paragraphs))
+
+
+def _design(study: Description | None) -> list[str]:
+    if study is None:
+        return ["The p-values were supplied, so their test is not known here."]
+    sides = "two-sided" if study.alternative == "two-sided" else f"one-sided ({study.alternative})"
+    classes = [f"{label!r} (n = {size})" for label, size in study.class_sizes]
+    adjusted = [f"{_covariate(name)} as a slope" for name in study.slopes]
+    adjusted += [f"{_covariate(name)} as {size} categories" for name, size in study.categories]
+    if study.n_groups > 1:
+        adjusted.append(f"{study.n_groups} groups, within which samples are compared")
+    return [
+        f"Each feature was tested with {study.title}{f', {sides},' if study.sign else ''} on "
+        f"{study.n_samples} samples{': ' + _listed(classes) if classes else ''}.",
+        study.sign,
+        f"The test adjusts for {_listed(adjusted)}." if adjusted else "There are no covariates.",
     ]
-    return Report(" ".join(filter(None, sentences)))
+
+
+def _covariate(name: object) -> str:
+    return f"covariate {name!r}"
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _null_rows(fit: Calibration) -> str:
+    if fit.n_rows is None:
+        known = fit.dependence.estimator is None
+        return "No null p-values were read, since the copula is given." if known else ""
+    source = f" from {_SOURCES[fit.description.resampling]}" if fit.description else ""
+    return f"The calibration read {fit.n_rows:,} rows of null p-values{source}."
 
 
 def _dependence(dependence: Dependence, m: int) -> str:

@@ -7,11 +7,13 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from copulatest._format import FORMAT_VERSION, Versioned
+from copulatest._fitting import all_or_nothing
+from copulatest._format import Versioned
 from copulatest._parallel import Workers
 from copulatest._validation import Array, Seed, TrueNulls, check_count, check_option, check_rng
+from copulatest._warnings import as_our_warnings
 from copulatest.adaptive import AdaptiveLSU, CopulaChoice
-from copulatest.inputs.containers import Matrix
+from copulatest.inputs.containers import Matrix, is_frame
 from copulatest.margins.custom import TestFunction
 from copulatest.reporting import Report
 from copulatest.resampling.sources import NullSource
@@ -41,6 +43,10 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
     ----------
     scores_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_features,)
         Each feature's statistic, p-value and adjusted p-value; NaN where it is untestable.
+    test_ : str
+        The test that was run, also where "auto" chose it; "callable" for a function.
+    classes_ : ndarray or None
+        The classes of y, if it has any. A positive score means higher values in the last.
     q_adjusted_ : float
         The calibrated level, at least `q`.
     procedure_ : AdaptiveLSU
@@ -102,6 +108,7 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @all_or_nothing
     def fit(
         self,
         X: Matrix,
@@ -119,14 +126,23 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
         workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
 
         study = Study(X, y, self.test, self.alternative, covariates, groups)
+        validate_data(self, X, skip_check_array=True)
         procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
 
-        validate_data(self, X, skip_check_array=True)
         self.procedure_, self.q_adjusted_ = procedure, procedure.q_adjusted_
         self.scores_, self.pvalues_ = study.statistic, study.observed
         self.adjusted_pvalues_ = procedure.transform(study.observed)
-        self.format_version_ = FORMAT_VERSION
+        self._keep_description()
         return self
+
+    def transform(self, X: Matrix) -> Matrix:
+        """Return the selected columns of X."""
+        check_is_fitted(self)
+        # scikit-learn checks the labels only if they are text.
+        if is_frame(X) and not hasattr(self, "feature_names_in_"):
+            self.procedure_.calibration_.hypotheses.check_order(X, "X")
+        with as_our_warnings():
+            return super().transform(X)
 
     def summary(self) -> "pd.DataFrame":
         """Return a table with a row for each feature, beside BH, BY and the two-stage test."""
@@ -136,9 +152,17 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
         return table
 
     def report(self) -> Report:
-        """Describe the calibration and the discoveries in plain sentences."""
+        """Describe what was tested, the calibration and the discoveries in plain sentences."""
         check_is_fitted(self)
         return self.procedure_.report(self.pvalues_)
+
+    def _keep_description(self) -> None:
+        description = self.procedure_.calibration_.description
+        self.test_ = description.test if description else None
+        self.classes_ = description.classes if description else None
+
+    def _upgrade_fit(self) -> None:
+        self._keep_description()
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)

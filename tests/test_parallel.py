@@ -1,3 +1,4 @@
+import itertools
 import os
 import signal
 import subprocess
@@ -10,8 +11,10 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from sklearn.feature_selection import f_classif
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from copulatest import SelectCopulaFdr, permutation_pvalues
+from copulatest.resampling import scanner
 
 rng = np.random.default_rng(0)
 y = np.arange(30) % 2
@@ -55,6 +58,41 @@ def test_dask_gives_the_same_even_when_a_worker_is_lost(tmp_path):
         workers = set(client.nthreads())
         assert outcome(test=fatal) == expected[1]
         assert workers - set(client.nthreads())
+
+
+def test_a_dask_cluster_of_one_thread():
+    addresses = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    expected = outcome()
+    with (
+        Client(processes=False, n_workers=1, threads_per_worker=1, **addresses),
+        joblib.parallel_config(backend="dask"),
+    ):
+        assert outcome() == outcome(n_jobs=-1) == outcome(n_jobs=2) == expected
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+@pytest.mark.parametrize("place", ["worker", "caller"])
+def test_a_failure_gives_blas_its_threads_back(error, place, monkeypatch):
+    calls = itertools.count()
+
+    def fail(*_):
+        raise error
+
+    def test(X, y):
+        time.sleep(0.001)  # so that the other worker is at work when this one fails
+        return fail() if next(calls) == 40 and place == "worker" else f_classif(X, y)
+
+    if place == "caller":
+        monkeypatch.setattr(scanner, "reduce", lambda _, parts: fail(next(parts)))
+    with threadpool_limits(2, "blas"):
+        with pytest.raises(error) as held:  # as a notebook holds the traceback
+            outcome(test=test, n_jobs=2)
+        for _ in range(2):  # at once, and when the workers have ended
+            assert {
+                each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"
+            } == {2}
+            time.sleep(0.5)
+    assert held.traceback
 
 
 @pytest.mark.slow

@@ -12,8 +12,7 @@ P = np.r_[0.001, 0.006, 0.009, np.linspace(0.2, 1, 17)]
 
 @pytest.fixture(scope="module")
 def test():
-    yield ct.AdaptiveLSU().fit(NULL)
-    plt.close("all")
+    return ct.AdaptiveLSU().fit(NULL)
 
 
 def test_every_display_draws_on_the_given_labelled_axes(test):
@@ -30,6 +29,18 @@ def test_every_display_draws_on_the_given_labelled_axes(test):
     assert axes[0].lines[2].get_ydata() == pytest.approx([0.04, 0.0398084], abs=2e-6)
     assert list(axes[1].lines[3].get_ydata()) == [0.006, 0.009]
     assert np.interp(test.q_model_, *displays[2].model_curve) == pytest.approx(0.05, rel=3e-3)
+
+
+def test_the_fit_of_a_selectors_copula_needs_no_null_rows():
+    rng, y = np.random.default_rng(0), np.arange(30) % 2
+    X = rng.normal(size=(30, 20)) + rng.normal(size=(30, 1))
+    selector = ct.SelectCopulaFdr(n_permutations=2000, random_state=0).fit(X, y)
+    result = ct.permutation_pvalues(X, y, n_permutations=2000, random_state=0)
+    display = ct.CopulaFitDisplay.from_estimator(selector)
+    below = result.null <= 0.5
+    both = (below.T @ (1.0 * below))[~np.eye(20, dtype=bool)].mean() / 2000
+    assert display.observed[-1] == pytest.approx(both / below.mean())
+    assert len(ct.CopulaFitDisplay.from_estimator(selector, result).u) == 16
 
 
 def test_without_matplotlib_the_error_names_the_extra(test, monkeypatch):

@@ -1,11 +1,11 @@
 """The steps from a user's settings and null rows to a calibrated rule."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 from sklearn.base import clone
 
 from copulatest._validation import TrueNulls, check_m0_range
+from copulatest._warnings import warn, warnings_so_far
 from copulatest.calibration.guard import GuardEstimates
 from copulatest.calibration.passes import CopulaRows, EstimatorReader, GuardReader, read_rows
 from copulatest.calibration.result import Calibration, Dependence
@@ -13,6 +13,7 @@ from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.independence import IndependenceCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.fdr.level import HIGHEST_LEVEL, adjusted_level
+from copulatest.resampling.batches import NullRows
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.sources import NullSource
 from copulatest.rules import Rule
@@ -38,16 +39,17 @@ class Settings:
 def calibrate(settings: Settings, source: NullSource) -> Calibration:
     """Read the null rows, ask the model for a level, and let the guard cap it."""
     m = source.hypotheses.m
-    dependence, estimates = _read(settings, source)
+    m0 = check_m0_range(settings.m0, m)
+    rows = None if isinstance(settings.copula, ArchimedeanCopula) else source.rows()
+    dependence, estimates = _read(settings, source, rows, m0)
     q_model = _model_level(settings, dependence, m)
     q_guard = None if estimates is None else _guard_level(settings, estimates, q_model, m)
     t = min((each for each in (q_model, q_guard) if each is not None), default=settings.rule.q)
     if estimates and estimates.too_liberal:
-        warnings.warn(
+        warn(
             f"On the null p-values the plain step-up test has an FDR of "
             f"{estimates.mean[0, :, 0].max():.3f} at q={settings.rule.q}. The marginal p-values "
             "are too liberal, and the FDR may not hold at any level.",
-            stacklevel=3,
         )
     rule = replace(settings.rule, t=t)
     return Calibration(
@@ -59,13 +61,17 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         q_model,
         q_guard,
         estimates,
+        source.description,
+        None if rows is None else rows.shape[0],
+        source.warnings + warnings_so_far(),
     )
 
 
-def _read(settings: Settings, source: NullSource) -> tuple[Dependence, GuardEstimates | None]:
+def _read(
+    settings: Settings, source: NullSource, rows: NullRows | None, m0: tuple[int, int]
+) -> tuple[Dependence, GuardEstimates | None]:
     """Fit the copula and run the guard, as far as each is needed and the rows allow it."""
     m, copula, rule = source.hypotheses.m, settings.copula, settings.rule
-    m0 = check_m0_range(settings.m0, m)
     guard = GuardReader(rule, m0) if m and settings.guards(rule) else None
     if isinstance(copula, ArchimedeanCopula):
         if guard:
@@ -73,13 +79,15 @@ def _read(settings: Settings, source: NullSource) -> tuple[Dependence, GuardEsti
         dependence = Dependence(clone(copula), None, settings.confidence)
         return dependence, guard.estimates if guard else None
 
-    dependence, rows = Dependence(IndependenceCopula(), None, settings.confidence), source.rows()
-    if rows.shape[0] < 2:
+    dependence = Dependence(IndependenceCopula(), None, settings.confidence)
+    if rows is None or rows.shape[0] < 2:
         return dependence, None
     fit = EstimatorReader(copula, source.hypotheses.testable) if m >= 2 else None
     read_rows(Scanner(rows, source.workers), [reader for reader in (fit, guard) if reader])
     if fit:
-        dependence = Dependence(fit.estimator.copula_, fit.estimator, settings.confidence)
+        dependence = Dependence(
+            fit.estimator.copula_, fit.estimator, settings.confidence, fit.diagonal
+        )
     return dependence, guard.estimates if guard else None
 
 

@@ -11,6 +11,7 @@ from copulatest.calibration.guard import Guard, GuardEstimates
 from copulatest.calibration.sets import FalseNullSets, column_moments
 from copulatest.calibration.tail import TailCheck
 from copulatest.copulas.base import ArchimedeanCopula
+from copulatest.estimation.goodness import diagonal_counts
 from copulatest.estimation.protocols import Estimator, StreamingEstimator
 from copulatest.inputs.pvalues import with_untestable
 from copulatest.resampling.batches import BatchTotals, Collector, NullRows
@@ -71,15 +72,16 @@ class EstimatorReader:
         return [self.estimator.collect_pilot] if self.streams else []
 
     def main(self, pilot: Collected) -> Collectors:
-        """Return the estimator's own collector."""
+        """Return the estimator's own collector, and the diagonal by which its fit is judged."""
         if not self.streams:
-            return []
+            return [diagonal_counts]
         first = pilot[self.estimator.collect_pilot]
         self.collector = self.estimator.collector(first, self.testable)
-        return [self.collector]
+        return [diagonal_counts, self.collector]
 
     def finish(self, totals: Collected, scanner: Scanner) -> None:
         """Fit the estimator."""
+        self.diagonal = totals[diagonal_counts].diagonal()
         if self.streams:
             self.estimator.fit_totals(totals[self.collector], self.testable)
         else:

@@ -11,16 +11,21 @@ from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.fdr.stepup import step_up, step_up_pvalues
 from copulatest.inputs.pvalues import Hypotheses, with_untestable
+from copulatest.resampling.description import Description
 from copulatest.rules.base import ObservedFamilies, Rule
 
 
 @dataclass(frozen=True)
 class Dependence:
-    """The known or fitted copula, with its estimator and the confidence of its interval."""
+    """The known or fitted copula, with its estimator and the confidence of its interval.
+
+    `diagonal` holds u and C(u, u) as the null rows showed them.
+    """
 
     copula: ArchimedeanCopula
     estimator: Estimator | None
     confidence: float
+    diagonal: tuple[Array, Array] | None = None
 
     def plausible(self) -> list[ArchimedeanCopula]:
         """Return the copulas at the ends of the interval; a level is lowest at one of them."""
@@ -45,6 +50,9 @@ class Calibration:
     q_model: float | None
     q_guard: float | None
     guard: GuardEstimates | None
+    description: Description | None = None
+    n_rows: int | None = None  # of the null p-values, if any were read
+    warnings: tuple[str, ...] = ()
 
     @property
     def q(self) -> float:

@@ -1,6 +1,5 @@
 """What the estimators of eta share."""
 
-import warnings
 from abc import ABC, abstractmethod
 from typing import Self
 
@@ -11,12 +10,15 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from copulatest._format import FORMAT_VERSION, Versioned
+from copulatest._fitting import all_or_nothing
+from copulatest._format import Versioned
 from copulatest._validation import Array, Seed, check_fraction, check_option, check_unit_values
+from copulatest._warnings import as_our_warnings, warn
 from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.goodness import GoodnessOfFit, bootstrap_fit_test
 from copulatest.inputs.pvalues import usable_null
+from copulatest.resampling.pvalues import PValues, null_of
 
 
 class CopulaEstimator(Versioned, ABC):
@@ -28,11 +30,12 @@ class CopulaEstimator(Versioned, ABC):
     __metadata_request__fit = {"P": UNUSED}
     __metadata_request__score = {"P": UNUSED}
 
-    def fit(self, P: ArrayLike, y: object = None) -> Self:
+    @all_or_nothing
+    def fit(self, P: PValues, y: object = None) -> Self:
         """Estimate eta from null p-values, one resample in each row. `y` is ignored."""
         self._candidates()
-        values, testable = usable_null(P, min_columns=2)
-        validate_data(self, P, skip_check_array=True)
+        values, testable = usable_null(null_of(P), min_columns=2)
+        validate_data(self, null_of(P), skip_check_array=True)
         self._fit(values, testable)
         return self
 
@@ -44,21 +47,21 @@ class CopulaEstimator(Versioned, ABC):
         low, high = nearest_member(family, tau - reach), nearest_member(family, tau + reach)
         return min(low.eta, self.eta_), max(high.eta, self.eta_)
 
-    def score(self, P: ArrayLike, y: object = None) -> float:
+    def score(self, P: PValues, y: object = None) -> float:
         """Return the mean log density of the rows of `P`. `y` is ignored."""
-        values = self._check_rows(P)
+        values = self._check_rows(null_of(P))
         return float(self.copula_.logpdf(move_inside(values)).mean())
 
     def goodness_of_fit(
         self,
-        P: ArrayLike,
+        P: PValues,
         random_state: Seed = None,
         *,
         n_resamples: int = 199,
         verbose: bool = False,
     ) -> GoodnessOfFit:
         """Test whether `P` follows this estimator's family; see `copulatest.goodness_of_fit`."""
-        return bootstrap_fit_test(self, P, random_state, n_resamples, verbose)
+        return bootstrap_fit_test(self, null_of(P), random_state, n_resamples, verbose)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -76,20 +79,18 @@ class CopulaEstimator(Versioned, ABC):
     def _set_fitted(self, family: str, tau: float, tau_error: float) -> None:
         kind = FAMILIES[family]
         if tau >= highest_tau(kind):
-            warnings.warn(
+            warn(
                 f"tau = {tau:.4g} is at or beyond the limit of the {family} family, "
                 f"{kind.tau_limit:.4g}, so eta is set to the end of its range.",
-                stacklevel=4,
             )
         elif tau < -max(4 * tau_error, 0.02):
-            warnings.warn(
+            warn(
                 f"tau = {tau:.4g} shows negative dependence, which no family here has. "
                 "The fit is the independence copula.",
-                stacklevel=4,
             )
         self.family_, self.tau_, self.copula_ = family, tau, nearest_member(kind, tau)
         self.eta_ = self.copula_.eta
-        self._tau_error, self.format_version_ = tau_error, FORMAT_VERSION
+        self._tau_error = tau_error
         below = float(np.clip(tau - 1e-7, 0, highest_tau(kind) - 2e-7))
         slope = (nearest_member(kind, below + 2e-7).eta - nearest_member(kind, below).eta) / 2e-7
         self.standard_error_ = tau_error * slope
@@ -100,7 +101,8 @@ class CopulaEstimator(Versioned, ABC):
         values = check_unit_values(P, "P")
         if values.ndim != 2:
             raise ValueError(f"P must be a 2D matrix, got shape {values.shape}. Reshape your data.")
-        validate_data(self, P, skip_check_array=True, reset=False)
+        with as_our_warnings():
+            validate_data(self, P, skip_check_array=True, reset=False)
         return usable_null(values, min_columns=2)[0] if np.isnan(values).any() else values
 
 

@@ -4,6 +4,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
+from copulatest._fitting import all_or_nothing
 from copulatest._validation import Array, Seed
 from copulatest.copulas import FAMILIES
 from copulatest.estimation.base import (
@@ -22,6 +23,7 @@ from copulatest.estimation.concordance import (
 )
 from copulatest.estimation.goodness import GoodnessOfFit
 from copulatest.resampling.batches import StoredRows
+from copulatest.resampling.pvalues import PValues
 from copulatest.resampling.scanner import Scanner
 
 
@@ -85,6 +87,7 @@ class KendallRealizedCopula(CopulaEstimator):
         """Return the function that sums the concordance of a batch."""
         return Concordance(pilot, pair_weights(self.weights, testable))
 
+    @all_or_nothing
     def fit_totals(self, totals: ConcordanceSums, testable: Array) -> Self:
         """Fit the named family from the concordance of all batches."""
         self._set_fitted(self._candidates()[0], *totals.estimate())
@@ -106,7 +109,7 @@ class KendallRealizedCopula(CopulaEstimator):
 
 
 def goodness_of_fit(
-    P: ArrayLike,
+    P: PValues,
     random_state: Seed = None,
     *,
     estimator: CopulaEstimator | None = None,
@@ -119,7 +122,7 @@ def goodness_of_fit(
 
     Parameters
     ----------
-    P : array-like of shape (n_rows, m)
+    P : array-like of shape (n_rows, m) or ResampledPValues
         Null p-values.
     random_state : int or Generator, optional
         The seed.

@@ -1,6 +1,5 @@
 """Maximum likelihood with known uniform margins."""
 
-import warnings
 from collections.abc import Callable
 from functools import cache
 
@@ -9,6 +8,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import expit, logit
 
 from copulatest._validation import Array
+from copulatest._warnings import warn
 from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.base import CopulaEstimator, highest_tau, move_inside, spaced_sample
@@ -61,10 +61,9 @@ class MLCopula(CopulaEstimator):
     def _fit(self, P: Array, testable: Array) -> None:
         inside = move_inside(P)
         if inside is not P:
-            warnings.warn(
+            warn(
                 "P holds exact 0 or 1, where the density is 0 or infinite. "
                 "They count as halfway to the nearest other value.",
-                stacklevel=3,
             )
         fits = {name: _maximise(FAMILIES[name], inside) for name in self._candidates()}
         best = max(fits, key=lambda name: fits[name][0])

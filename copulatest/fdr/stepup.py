@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array, check_fraction, check_unit_values
+from copulatest._validation import Array, check_fraction, check_unit_values, doubt_one_column
 
 
-def lsu(p: ArrayLike, q: float = 0.05) -> Array:
-    """Run the linear step-up test along the last axis.
+def lsu(p: ArrayLike, q: float = 0.05, *, axis: int | None = -1) -> Array:
+    """Run the linear step-up test.
 
     Parameters
     ----------
@@ -15,11 +15,13 @@ def lsu(p: ArrayLike, q: float = 0.05) -> Array:
         P-values, one family or one in each row. NaN is never rejected and does not count in m.
     q : float, default=0.05
         The level.
+    axis : int or None, default=-1
+        The axis along which a family lies. None makes the whole array one family, as for a map.
 
     Returns
     -------
     ndarray of bool
-        True where rejected.
+        True where rejected, in the shape of `p`.
 
     See Also
     --------
@@ -36,8 +38,13 @@ def lsu(p: ArrayLike, q: float = 0.05) -> Array:
     >>> lsu([0.01, float("nan"), 0.04, 0.5], q=0.1)
     array([ True, False,  True, False])
     """
-    values = check_unit_values(p, "p")
-    return step_up(np.atleast_1d(values), check_fraction(q, "q")).reshape(values.shape)
+    values, q = check_unit_values(p, "p"), check_fraction(q, "q")
+    if axis is None or values.ndim == 0:
+        return step_up(values.ravel(), q).reshape(values.shape)
+    families = np.moveaxis(values, axis, -1)
+    if axis == -1:
+        doubt_one_column(families, "For one family, pass axis=None.")
+    return np.moveaxis(step_up(families, q), -1, axis)
 
 
 def step_up(p: Array, level: float | Array) -> Array:

@@ -15,7 +15,7 @@ class Design:
     """Sample i has the value `levels[codes[i]]` of y and lies in `groups[i]`.
 
     `contrasts[codes]` are the regressors under test, and `nuisance` is an orthonormal basis of
-    the others. A design without y `flips_signs`: its levels are the signs of the samples.
+    the others.
     """
 
     levels: Array
@@ -23,14 +23,20 @@ class Design:
     contrasts: Array
     nuisance: Array
     groups: Array
+    y: Variable | None = None
+    covariates: Sequence[Variable] = ()
     continuous: bool = False
-    flips_signs: bool = False
+
+    @property
+    def flips_signs(self) -> bool:
+        """Whether there is no y, so that the levels are the signs of the samples."""
+        return self.y is None
 
 
 def sign_design(n: int) -> Design:
     """Return the design that tests the mean against 0."""
     signs, ones = np.array([-1.0, 1.0]), np.ones(n, dtype=int)
-    return Design(signs, ones, signs[:, None], np.empty((n, 0)), ones, flips_signs=True)
+    return Design(signs, ones, signs[:, None], np.empty((n, 0)), ones)
 
 
 def make_design(
@@ -38,21 +44,29 @@ def make_design(
 ) -> Design:
     """Return the design that tests y, as a slope if `continuous`; refuse what has no valid test."""
     n = len(y.codes)
-    contrasts = _slope(y) if continuous and y.numeric else np.eye(len(y.levels))[:, 1:]
+    contrasts = (
+        _slope(y.numbers) if continuous and y.numbers is not None else np.eye(len(y.levels))[:, 1:]
+    )
     group_codes = np.zeros(n, dtype=int) if groups is None else groups.codes
     if groups and len(set(zip(group_codes, y.codes, strict=True))) == len(groups.levels):
         raise ValueError(
             "Each of the groups lies within one class of y, as repeated measures of a subject do. "
             "Average the samples of each group first, and test the averages."
         )
+    for each in covariates:
+        if each.numbers is None and len(each.levels) == n:
+            raise ValueError(
+                f"{each.title} is read as categories and has another one in every sample, such as "
+                f"{each.labels[0]!r}, so y is confounded with it. Convert it, or leave it out."
+            )
     regressors = [
-        _slope(each)[each.codes] if each.numeric else _indicators(each.codes)
+        _indicators(each.codes) if each.numbers is None else _slope(each.numbers)[each.codes]
         for each in covariates
-        if not each.numeric or len(each.levels) > 1
+        if each.numbers is None or len(each.levels) > 1
     ]
     nuisance = orth(np.hstack([_indicators(group_codes), *regressors]), 1e-10)
     _check_rank(nuisance, contrasts[y.codes])
-    return Design(y.levels, y.codes, contrasts, nuisance, group_codes, continuous)
+    return Design(y.levels, y.codes, contrasts, nuisance, group_codes, y, covariates, continuous)
 
 
 def _check_rank(nuisance: Array, tested: Array) -> None:
@@ -70,8 +84,7 @@ def _indicators(codes: Array) -> Array:
     return np.eye(codes.max() + 1)[codes]
 
 
-def _slope(variable: Variable) -> Array:
-    """Return the levels as one column within [-1, 1]."""
-    values = variable.levels.astype(float)
+def _slope(values: Array) -> Array:
+    """Return numbers as one column within [-1, 1]."""
     centred = values - values.mean()
     return (centred / np.abs(centred).max())[:, None]

@@ -1,14 +1,30 @@
 """The user's X, read a panel of columns at a time so that it is never copied as a whole."""
 
+import datetime
+from numbers import Real
+from typing import TYPE_CHECKING, TypeGuard
+
 import numpy as np
 from scipy import sparse
 
-from copulatest._validation import Array, as_floats, first_position, is_pandas
+from copulatest._validation import (
+    Array,
+    are_numbers,
+    as_floats,
+    first_position,
+    has_mask,
+    is_pandas,
+)
 from copulatest.inputs.containers import Matrix, column_labels, is_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A panel of this many values, 2 MB, stays in the processor's cache.
 _PANEL_VALUES = 2**18
 _PANEL_WIDTHS = 16, 2048
+# A span this small beside the values is a few units in their last place, as of 0.1 + 0.2 and 0.3.
+_ROUNDING = {"float64": 2e-15, "float32": 2.5e-7}
 
 
 class Features:
@@ -16,22 +32,12 @@ class Features:
 
     def __init__(self, X: Matrix) -> None:
         self.labels = column_labels(X) if is_frame(X) else None
-        sparse_frame = is_frame(X) and hasattr(X, "sparse")
-        if is_frame(X) and sparse_frame and all(dtype.fill_value == 0 for dtype in X.dtypes):
+        if _is_sparse_frame(X):
             X = X.sparse.to_coo()
         self.is_sparse = sparse.issparse(X)
-        values: sparse.sparray = X if self.is_sparse or np.ma.isMaskedArray(X) else self._dense(X)
-        if values.ndim != 2:
-            raise ValueError(
-                f"X must be a 2D array of samples by features, got shape {values.shape}. "
-                "Reshape your data."
-            )
+        values: sparse.sparray = X if self.is_sparse else self._dense(X)
+        _check_shape(values.shape)
         self.shape: tuple[int, int] = values.shape
-        if 0 in self.shape:
-            empty = "feature(s)" if self.shape[0] else "sample(s)"
-            raise ValueError(
-                f"X has 0 {empty} (shape={self.shape}) while a minimum of 1 is required."
-            )
         if values.dtype.kind == "c":
             raise ValueError("Complex data not supported in X.")
         self.values = sparse.csc_array(values) if self.is_sparse else values
@@ -53,7 +59,15 @@ class Features:
             )
         return panel
 
+    def varies(self, panel: Array) -> Array:
+        """Return which columns vary by more than storing them rounds them."""
+        size = np.fmax.reduce(np.abs(panel))
+        span = np.fmax.reduce(panel) - np.fmin.reduce(panel)
+        return span > _ROUNDING.get(self.values.dtype.name, _ROUNDING["float64"]) * size
+
     def _dense(self, X: Matrix) -> Array:
+        if has_mask(X):
+            return np.ma.array(X)
         values = np.asarray(X)
         if values.ndim != 2 or values.dtype.kind in "biufc":
             return values
@@ -61,14 +75,53 @@ class Features:
             values = np.where(X.isna(), np.nan, values.astype(object))
         elif isinstance(X, list | tuple):
             values = np.array(X, dtype=object)  # or one text would turn every number into text
-        for column, entries in enumerate(values.T):
-            odd = [x for x in entries if isinstance(x, str | bytes) or hasattr(x, "isoformat")]
-            if odd or values.dtype.kind in "mM":
-                example = (odd or entries)[0]
-                raise ValueError(
-                    f"X must hold numbers, but column {self._name(column)} holds {example!r}."
-                )
-        return as_floats(values, "X")
+        odd = np.vectorize(_is_text_or_time, otypes=[bool])(values) | (values.dtype.kind in "mM")
+        if not odd.any():
+            return as_floats(values, "X")
+        # One bad cell makes a file's whole column text, and the others are not to blame.
+        unreadable = odd & ~are_numbers(values)
+        row, column = first_position(unreadable if unreadable.any() else odd)
+        remedy = "Convert the column, for instance with pandas.to_numeric."
+        if unreadable.any():
+            remedy = (
+                "Replace it by a number or NaN, check the file's decimal and thousands marks, or "
+                "leave out a column that is no feature."
+            )
+        raise ValueError(
+            f"X must hold numbers, but row {row}, column {self._name(column)} holds "
+            f"{values.item(row, column)!r}. {remedy}"
+        )
 
     def _name(self, column: int) -> str:
         return str(column) if self.labels is None else repr(self.labels[column])
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        remedy = "X.reshape(-1, 1) makes one feature of a vector."
+        if len(shape) > 2:
+            remedy = (
+                "with the samples on the first axis, X.reshape(len(X), -1) flattens the others."
+            )
+        raise ValueError(
+            f"X must be a 2D array of samples by features, got a {len(shape)}D array of shape "
+            f"{shape}. Reshape your data: {remedy}"
+        )
+    if 0 in shape:
+        empty = "sample(s)" if shape[1] else "feature(s)"
+        remedy = "Check the filter that chose its rows."
+        if not shape[1]:
+            remedy = "It has no columns: check how they were chosen, and the file's separator."
+        raise ValueError(
+            f"X has 0 {empty} (shape={shape}) while a minimum of 1 is required. {remedy}"
+        )
+
+
+def _is_sparse_frame(X: object) -> TypeGuard["pd.DataFrame"]:
+    dtypes = list(X.dtypes) if is_frame(X) and is_pandas(X) else []
+    fills = [getattr(dtype, "fill_value", None) for dtype in dtypes]
+    return bool(fills) and all(isinstance(fill, Real) and fill == 0 for fill in fills)
+
+
+def _is_text_or_time(value: object) -> bool:
+    return isinstance(value, str | bytes | datetime.timedelta) or hasattr(value, "isoformat")

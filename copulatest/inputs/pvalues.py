@@ -1,14 +1,14 @@
 """A user's p-values: which hypotheses count, and which value belongs to which."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array, check_unit_values
-from copulatest.inputs.containers import Vector, column_labels, is_series
+from copulatest._validation import Array, check_unit_values, doubt_one_column
+from copulatest._warnings import warn
+from copulatest.inputs.containers import Vector, column_labels, is_frame, is_series
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +35,30 @@ class Hypotheses:
         """Return checked p-values in the fitted order; `owner` names the estimator."""
         values = _check_families(p, "p")
         if values.shape[-1] != len(self.testable):
+            one_column = values.shape == (len(self.testable), 1)
             raise ValueError(
                 f"X has {values.shape[-1]} features, but {owner} is expecting "
                 f"{len(self.testable)} features as input: p needs one p-value for each."
+                + " Pass the one column as a vector."
+                * one_column
             )
-        order = self._places(p)
+        doubt_one_column(values, "Pass them as a vector, to fit as well.")
         if self.labels is None and _has_names(p):
-            warnings.warn(
-                f"p has names, but {owner} was fitted without any, so it is read by position.",
-                stacklevel=4,
+            warn(f"p has names, but {owner} was fitted without any, so it is read by position.")
+        if is_frame(p):
+            self.check_order(p, "p")
+        order = self._places(p)
+        return values if order is None else values[..., np.argsort(order)]
+
+    def check_order(self, frame: ArrayLike, name: str) -> None:
+        """Refuse a frame that has the fitted columns in another order."""
+        given = np.asarray(column_labels(frame)).tolist()
+        fitted = given if self.labels is None else list(self.labels)
+        if given != fitted and set(given) == set(fitted):
+            raise ValueError(
+                f"The columns of {name} are in another order than in fit. Feature names must be "
+                f"in the same order as they were in fit: select them with {name}[fitted_columns]."
             )
-        return values if order is None else values[np.argsort(order)]
 
     def one_family(self, p: ArrayLike, owner: str) -> Array:
         """Return one aligned vector of p-values."""
@@ -66,10 +79,10 @@ class Hypotheses:
         return np.nan_to_num(values[..., self.testable], nan=1.0)
 
     def _places(self, p: ArrayLike) -> Array | None:
-        """Return the fitted position of each entry of a series, or None to go by position."""
-        if not is_series(p) or self.labels is None:
+        """Return the fitted position of each label of p, or None to go by position."""
+        if (labels := column_labels(p)) is None or self.labels is None:
             return None
-        given, fitted = list(p.index), list(self.labels)
+        given, fitted = list(labels), list(self.labels)
         places = {label: place for place, label in enumerate(fitted)}
         if len(places) == len(fitted) and set(given) == set(places):
             return np.array([places[label] for label in given])
@@ -96,10 +109,9 @@ def usable_null(P: ArrayLike, min_columns: int) -> tuple[Array, Array]:
     if missing.any():
         complete = ~missing[:, testable].any(axis=1)
         if not complete.all():
-            warnings.warn(
+            warn(
                 f"{np.sum(~complete)} of {len(values)} rows of P hold NaN in a testable column "
-                "and are left out.",
-                stacklevel=3,
+                "and are left out."
             )
         values = values[np.ix_(complete, testable)]
     if len(values) < 2 or values.shape[1] < min_columns:
@@ -128,4 +140,5 @@ def _check_families(p: ArrayLike, name: str) -> Array:
 
 
 def _has_names(p: ArrayLike) -> bool:
-    return is_series(p) and list(p.index) != list(range(len(p)))
+    labels = column_labels(p)
+    return labels is not None and list(labels) != list(range(len(labels)))

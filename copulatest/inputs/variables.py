@@ -1,7 +1,9 @@
 """One value for each sample: y, the groups, or a covariate."""
 
+import datetime
 from dataclasses import dataclass
-from numbers import Real
+from decimal import Decimal
+from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,62 +11,127 @@ from numpy.typing import ArrayLike
 from copulatest._validation import Array, is_pandas
 from copulatest.inputs.containers import Matrix, is_frame
 
+_TICK = datetime.timedelta(microseconds=1)
+
 
 @dataclass(frozen=True)
 class Variable:
-    """Sample i has the value `levels[codes[i]]`. Only `numeric` levels can carry a slope."""
+    """Sample i has the value `levels[codes[i]]`.
 
+    `numbers` places the levels on a line, if they are numbers or times. `declared` categories
+    have none. `title` names the variable in a message, and `name` is its label as a column.
+    """
+
+    title: str
     levels: Array
     codes: Array
-    numeric: bool
+    numbers: Array | None
+    declared: bool = False
+    name: object = None
 
     @property
     def sizes(self) -> Array:
         """The number of samples at each level."""
         return np.bincount(self.codes)
 
+    @property
+    def labels(self) -> list[object]:
+        """The levels as plain objects, which print without NumPy's types."""
+        return (self.levels.astype(str) if self.levels.dtype.kind in "mM" else self.levels).tolist()
 
-def read_variable(data: ArrayLike, name: str, n: int) -> Variable:
-    """Check a vector of `n` values, and sort its distinct ones."""
-    import pandas as pd
+    @property
+    def whole(self) -> bool:
+        """Whether the levels are whole numbers."""
+        return self.numbers is not None and not np.any(self.numbers % 1)
 
-    values = np.array(data, dtype=object) if isinstance(data, list | tuple) else np.asarray(data)
-    if values.ndim == 2 and values.shape[1] == 1:
-        values = values[:, 0]
-    if values.ndim != 1:
-        raise ValueError(f"{name} must be one-dimensional, got shape {values.shape}.")
-    if len(values) != n:
-        raise ValueError(f"X has {n} samples, but {name} has {len(values)}.")
-    if (missing := pd.isna(values)).any():
-        raise ValueError(f"{name} is missing (NaN) in row {missing.argmax()}.")
-    if values.dtype == object and all(isinstance(value, Real) for value in values):
-        values = np.array(values.tolist())
+
+def read_variable(data: ArrayLike, title: str, n: int, name: object = None) -> Variable:
+    """Check a vector of `n` values. Its distinct ones are sorted, or in their declared order."""
+    if is_frame(data) and len(data.columns) == 1:
+        ((_, data),) = _columns(data)
+    values = _present_values(data, title, n)
+    if values.dtype == object and all(isinstance(x, Real | Decimal | np.bool_) for x in values):
+        whole = all(isinstance(x, Integral | np.bool_) for x in values)
+        values = np.array(values.tolist()) if whole else values.astype(float)
+    if values.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported in {title}.")
     if values.dtype.kind == "f" and np.isinf(values).any():
-        raise ValueError(f"{name} holds infinity in row {np.isinf(values).argmax()}.")
+        raise ValueError(f"{title} holds infinity in row {np.isinf(values).argmax()}.")
+    declared, ranks = _declared_ranks(data)
     try:
-        levels, codes = np.unique(values, return_inverse=True)
+        _, first, codes = np.unique(
+            values if ranks is None else ranks, return_index=True, return_inverse=True
+        )
     except TypeError as error:
-        raise ValueError(f"{name} mixes values that cannot be ordered: {error}") from error
-    numeric = levels.dtype.kind in "biuf" and str(getattr(data, "dtype", "")) != "category"
-    return Variable(levels, codes, numeric)
+        raise ValueError(f"{title} mixes values that cannot be ordered: {error}") from error
+    levels = values[first]
+    return Variable(title, levels, codes, None if declared else _numbers(levels), declared, name)
 
 
 def read_covariates(covariates: Matrix | None, n: int) -> list[Variable]:
     """Check each column of the covariates."""
-    if covariates is None:
-        return []
-    if is_frame(covariates) and is_pandas(covariates):
-        columns = list(covariates.items())
-    elif is_frame(covariates):
-        columns = [(name, covariates[name]) for name in covariates.columns]
-    elif np.ndim(covariates) == 2:
-        columns = list(enumerate(np.array(covariates, dtype=object).T))
-    else:
-        columns = [(0, covariates)]
-    variables = [read_variable(data, f"column {name!r} of covariates", n) for name, data in columns]
     return [
-        Variable(each.levels.astype(np.int64), each.codes, True)
-        if each.levels.dtype.kind in "mM"
-        else each
-        for each in variables
+        read_variable(data, f"column {name!r} of covariates", n, name)
+        for name, data in ([] if covariates is None else _columns(covariates))
     ]
+
+
+def _columns(table: Matrix) -> list[tuple[object, ArrayLike]]:
+    if is_frame(table) and is_pandas(table):
+        return list(table.items())
+    if is_frame(table):
+        return [(name, table[name]) for name in table.columns]
+    # A list is read as objects, or one text in it would turn every number into text.
+    values = np.array(table, dtype=object) if isinstance(table, list | tuple) else table
+    if np.ndim(values) == 2:
+        masked = np.ma.array(table, dtype=np.asarray(values).dtype)
+        return list(enumerate(masked.T))
+    return [(getattr(table, "name", None) or 0, table)]
+
+
+def _present_values(data: ArrayLike, title: str, n: int) -> Array:
+    import pandas as pd
+
+    is_list = isinstance(data, list | tuple)
+    values = np.array(data, dtype=object) if is_list else np.asanyarray(data)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = np.ravel(values)
+    if values.ndim != 1:
+        raise ValueError(f"{title} must be one-dimensional, got shape {values.shape}.")
+    if len(values) != n:
+        raise ValueError(f"X has {n} samples, but {title} has {len(values)}.")
+    missing = np.ma.getmaskarray(values) | pd.isna(values := np.asarray(values))
+    if values.dtype == object:
+        missing |= [value is np.ma.masked for value in values]
+    if missing.any():
+        raise ValueError(f"{title} is missing (NaN) in row {missing.argmax()}.")
+    return values
+
+
+def _declared_ranks(data: ArrayLike) -> tuple[bool, Array | None]:
+    """Return whether the values are declared categories, and their ranks if those are ordered."""
+    import pandas as pd
+
+    dtype = getattr(data, "dtype", None)
+    if isinstance(dtype, pd.CategoricalDtype):
+        return True, pd.Categorical(data).codes if dtype.ordered else None
+    kind = type(dtype).__name__  # of polars, whose Enum is ordered
+    if kind == "Enum" and hasattr(data, "to_physical"):
+        return True, np.asarray(data.to_physical())
+    return kind == "Categorical", None
+
+
+def _numbers(levels: Array) -> Array | None:
+    """Return sorted levels as floats. Times count from the first, which keeps their digits."""
+    if levels.dtype.kind in "biuf" or all(isinstance(level, int) for level in levels):
+        return levels.astype(float)
+    if levels.dtype.kind in "mM":
+        return (levels - levels[0]).astype(float)
+    if all(hasattr(level, "ordinal") for level in levels):  # periods of pandas
+        return np.array([level.ordinal for level in levels], dtype=float)
+    if all(isinstance(level, datetime.time) for level in levels):
+        day = datetime.date.min
+        levels = np.array([datetime.datetime.combine(day, level) for level in levels])
+    if all(isinstance(level, datetime.date | datetime.timedelta) for level in levels):
+        return np.array([(level - levels[0]) / _TICK for level in levels])
+    return None

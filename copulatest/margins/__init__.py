@@ -4,7 +4,8 @@ from numpy.typing import ArrayLike
 
 from copulatest._validation import check_option
 from copulatest.inputs.containers import Matrix
-from copulatest.inputs.design import make_design, sign_design
+from copulatest.inputs.design import Design, make_design, sign_design
+from copulatest.inputs.doubts import doubt_classes, doubt_covariate, doubt_text
 from copulatest.inputs.variables import Variable, read_covariates, read_variable
 from copulatest.margins.anova import FTest
 from copulatest.margins.base import MarginalTest, Outcome
@@ -39,16 +40,25 @@ def make_test(
     kind = _choose(test, outcome)
     kind.check_outcome(outcome)
     _check_adjustment(kind, covariates=covariates, groups=groups)
-    if outcome is None:
-        design = sign_design(n)
-    else:
-        design = make_design(
-            outcome,
-            (kind.outcome or Outcome.of(outcome)) is Outcome.NUMBERS,
-            read_covariates(covariates, n),
-            None if groups is None else read_variable(groups, "groups", n),
-        )
+    design = sign_design(n) if outcome is None else _design(kind, outcome, covariates, groups)
     return CallableTest(design, alternative, test) if callable(test) else kind(design, alternative)
+
+
+def _design(
+    kind: type[MarginalTest], y: Variable, covariates: Matrix | None, groups: ArrayLike | None
+) -> Design:
+    """Read the rest of the design. Warnings come first, since they may explain an error."""
+    continuous = (kind.outcome or Outcome.of(y)) is Outcome.NUMBERS
+    adjusted = read_covariates(covariates, len(y.codes))
+    grouping = None if groups is None else read_variable(groups, "groups", len(y.codes))
+    doubt_text(y)
+    if not continuous:
+        doubt_classes(y, "class")
+    for covariate in adjusted:
+        doubt_covariate(covariate)
+    if grouping:
+        doubt_classes(grouping, "group")
+    return make_design(y, continuous, adjusted, grouping)
 
 
 def _choose(test: str | TestFunction, y: Variable | None) -> type[MarginalTest]:

@@ -11,6 +11,7 @@ class FTest(LinearTest):
     """The analysis of variance."""
 
     name = "f"
+    title = "the F-test"
     outcome = Outcome.CLASSES
     directional = False
 

@@ -12,6 +12,7 @@ from scipy.stats import ortho_group
 
 from copulatest._validation import Array
 from copulatest.inputs.design import Design
+from copulatest.inputs.doubts import list_some
 from copulatest.inputs.variables import Variable
 from copulatest.margins.tails import SIDES
 
@@ -34,7 +35,7 @@ class Outcome(Enum):
         if len(y.levels) <= 2:
             return cls.TWO_CLASSES
         many = len(y.levels) > len(y.codes) / 2
-        numbers = y.numeric and (many or any(level % 1 for level in y.levels))
+        numbers = y.numbers is not None and (many or not y.whole)
         return cls.NUMBERS if numbers else cls.CLASSES
 
 
@@ -80,6 +81,7 @@ class MarginalTest(ABC):
     """A test of each feature on its own. Its class attributes say what it supports."""
 
     name: ClassVar[str]
+    title: str  # in a sentence
     outcome: ClassVar[Outcome | None]  # None takes y for what it seems to be
     adjusts: ClassVar[bool] = False  # for covariates and groups
     directional: ClassVar[bool] = True
@@ -101,11 +103,20 @@ class MarginalTest(ABC):
                 f"test={cls.name!r} requires y to be passed, but the target y is None."
             )
         if len(y.levels) < 2:
-            raise ValueError(f"y needs at least two classes, got one class only: {y.levels[0]!r}.")
+            raise ValueError(f"y needs at least two classes, got one class only: {y.labels[0]!r}.")
         if cls.outcome is Outcome.TWO_CLASSES and len(y.levels) != 2:
             raise ValueError(
-                f"test={cls.name!r} needs two classes, but y has {len(y.levels)}. Use 'f'."
+                f"test={cls.name!r} needs two classes, but y has {len(y.levels)}: "
+                f"{list_some(y.labels)}. Use test='f' to compare them all, or keep the samples of "
+                "two."
             )
+
+    def explain_sign(self) -> str:
+        """Say what a positive statistic means, or nothing if it has no sign."""
+        if not self.directional or self.design.y is None:
+            return ""
+        low, high = self.design.y.labels
+        return f"A positive statistic means higher values in {high!r} than in {low!r}."
 
     @abstractmethod
     def observe(self, panel: Array) -> Observation:

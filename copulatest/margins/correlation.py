@@ -14,14 +14,21 @@ class CorrelationTest(LinearTest):
     """The t-test of a slope. With covariates or groups the correlation is the partial one."""
 
     name = "correlation"
+    title = "the test of Pearson's correlation with y"
     outcome = Outcome.NUMBERS
 
     @classmethod
     def check_outcome(cls, y: Variable | None) -> None:
         """Refuse more than two labels, which lie on no line."""
         super().check_outcome(y)
-        if y and not y.numeric and len(y.levels) > 2:
-            raise ValueError(f"test='correlation' needs a numeric y, but y holds {y.levels[0]!r}.")
+        if y and y.numbers is None and len(y.levels) > 2:
+            raise ValueError(f"test='correlation' needs a numeric y, but y holds {y.labels[0]!r}.")
+
+    def explain_sign(self) -> str:
+        """Say what a positive statistic means."""
+        if len(self.design.levels) == 2:
+            return super().explain_sign()
+        return "A positive statistic means values that rise with y."
 
     def from_squares(self, squares: Squares) -> Observation:
         """Return the correlation and the p-value of its t."""

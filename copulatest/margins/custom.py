@@ -30,6 +30,7 @@ class CallableTest(MarginalTest):
     def __init__(self, design: Design, alternative: str, function: TestFunction) -> None:
         super().__init__(design, alternative)
         self.function = function
+        self.title = f"the function {getattr(function, '__name__', type(function).__name__)}"
 
     def observe(self, panel: Array) -> Observation:
         """Return what the function gives for the columns that vary."""

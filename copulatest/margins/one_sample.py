@@ -9,6 +9,7 @@ class OneSampleTest(LinearTest):
     """Tests the mean against 0. Its assignments flip the signs of the samples."""
 
     name = "one-sample"
+    title = "the one-sample t-test"
     outcome = Outcome.ABSENT
     adjusts = False
 
@@ -17,3 +18,7 @@ class OneSampleTest(LinearTest):
         """Refuse any y."""
         if y is not None:
             raise ValueError("test='one-sample' tests the mean against 0, so it takes no y.")
+
+    def explain_sign(self) -> str:
+        """Say what a positive statistic means."""
+        return "A positive statistic means a mean above 0."

@@ -8,4 +8,5 @@ class StudentTest(LinearTest):
     """The pooled t-test. With pairs as groups it is the paired test."""
 
     name = "t"
+    title = "Student's t-test"
     outcome = Outcome.TWO_CLASSES

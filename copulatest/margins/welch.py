@@ -25,6 +25,7 @@ class WelchTest(MarginalTest):
     """The t-test with a variance for each class."""
 
     name = "welch"
+    title = "Welch's t-test"
     outcome = Outcome.TWO_CLASSES
 
     @classmethod
@@ -34,7 +35,7 @@ class WelchTest(MarginalTest):
         if y and y.sizes.min() < 2:
             raise ValueError(
                 f"test='welch' needs two samples in each class, but class "
-                f"{y.levels.tolist()[y.sizes.argmin()]!r} has one."
+                f"{y.labels[y.sizes.argmin()]!r} has one."
             )
 
     def observe(self, panel: Array) -> Observation:

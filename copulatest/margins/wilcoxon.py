@@ -25,10 +25,11 @@ class WilcoxonTest(MarginalTest):
     """Null rows permute the ranks of the residuals from each class's median."""
 
     name = "wilcoxon"
+    title = "the Wilcoxon rank-sum test"
     outcome = Outcome.TWO_CLASSES
 
     def observe(self, panel: Array) -> Observation:
-        """Return U of the class that sorts last, and scipy's default p-value for each column."""
+        """Return U of the last class, and scipy's default p-value for each column."""
         last, present = self.design.codes == 1, ~np.isnan(panel)
         smaller = np.minimum(present[last].sum(axis=0), present[~last].sum(axis=0))
         testable = (smaller > 0) & (np.fmax.reduce(panel) > np.fmin.reduce(panel))
@@ -46,6 +47,10 @@ class WilcoxonTest(MarginalTest):
                         nan_policy="omit",
                     )
         return Observation(*results)
+
+    def explain_sign(self) -> str:
+        """Say which class U counts for."""
+        return super().explain_sign().replace("A positive statistic", "A large U")
 
     def permuted(self) -> NullModel:
         """Return the model that permutes the residuals' ranks."""

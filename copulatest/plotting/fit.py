@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from copulatest._validation import Array
@@ -12,7 +11,9 @@ from copulatest.adaptive import AdaptiveLSU
 from copulatest.estimation.goodness import fitted_diagonal, observed_diagonal
 from copulatest.estimation.protocols import Estimator
 from copulatest.inputs.pvalues import usable_null
-from copulatest.plotting.base import BLUE, GREY, Display
+from copulatest.plotting.base import BLUE, GREY, Display, calibration_of
+from copulatest.resampling.pvalues import PValues, null_of
+from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,12 +46,28 @@ class CopulaFitDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Estimator | AdaptiveLSU, P: ArrayLike, *, ax: "Axes | None" = None
+        cls,
+        estimator: Estimator | AdaptiveLSU | SelectCopulaFdr,
+        P: PValues | None = None,
+        *,
+        ax: "Axes | None" = None,
     ) -> Self:
-        """Draw the `copula_` of a fitted estimator against the null p-values `P`."""
-        check_is_fitted(estimator)
-        values, copula = usable_null(P, min_columns=2)[0], estimator.copula_
-        u, both = observed_diagonal(values, np.geomspace(0.002, 0.5, 16))
+        """Draw a fitted copula against the null p-values `P`.
+
+        An `AdaptiveLSU` or a selector that estimated its copula needs no `P`: it kept the points.
+        """
+        if isinstance(estimator, AdaptiveLSU | SelectCopulaFdr):
+            dependence = calibration_of(estimator).dependence
+            copula, diagonal = dependence.copula, dependence.diagonal
+        else:
+            check_is_fitted(estimator)
+            copula, diagonal = estimator.copula_, None
+        if P is not None:
+            values = usable_null(null_of(P), min_columns=2)[0]
+            diagonal = observed_diagonal(values, np.geomspace(0.002, 0.5, 16))
+        if diagonal is None:
+            raise ValueError("P is needed, since this fit kept nothing of its null p-values.")
+        u, both = diagonal
         name = type(copula).__name__.removesuffix("Copula")
         return cls(name, u, both / u, fitted_diagonal(copula, u) / u).plot(ax)
 

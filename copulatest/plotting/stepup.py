@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from copulatest._validation import Array
 from copulatest.adaptive import AdaptiveLSU
 from copulatest.fdr.stepup import lsu
 from copulatest.plotting.base import BLUE, GREY, VERMILION, Display, calibration_of
+from copulatest.resampling.pvalues import PValues, observed_of
 from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class StepUpDisplay(Display):
     def from_estimator(
         cls,
         test: AdaptiveLSU | SelectCopulaFdr,
-        p: ArrayLike | None = None,
+        p: PValues | None = None,
         *,
         ax: "Axes | None" = None,
     ) -> Self:
@@ -57,7 +57,7 @@ class StepUpDisplay(Display):
         if p is None:
             raise ValueError("p is needed, unless test is a fitted SelectCopulaFdr.")
         fit = calibration_of(test)
-        values = fit.hypotheses.one_family(p, type(test).__name__)
+        values = fit.hypotheses.one_family(observed_of(p), type(test).__name__)
         ordered = np.sort(fit.families(values).p)
         n_plain, n_rejected = int(lsu(ordered, fit.q).sum()), int(fit.reject(values).sum())
         return cls(ordered, fit.q, float(fit.level(values)), n_plain, n_rejected).plot(ax)

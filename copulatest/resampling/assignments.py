@@ -10,13 +10,14 @@ from copulatest._validation import Array
 from copulatest.inputs.design import Design
 
 
-def count_assignments(design: Design) -> int:
-    """Return how many distinct assignments there are."""
+def count_assignments(design: Design, present: Array | None = None) -> int:
+    """Return how many distinct assignments there are, of all samples or of those `present`."""
+    present = np.ones(len(design.codes), dtype=bool) if present is None else present
     if design.flips_signs:
-        return 2 ** len(design.codes)
+        return 2 ** int(present.sum())
+    sizes = [np.bincount(design.codes[rows[present[rows]]]) for rows in _group_rows(design)]
     return math.prod(
-        math.factorial(len(rows)) // math.prod(map(math.factorial, np.bincount(design.codes[rows])))
-        for rows in _group_rows(design)
+        math.factorial(each.sum()) // math.prod(map(math.factorial, each)) for each in sizes
     )
 
 

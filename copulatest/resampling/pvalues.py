@@ -1,19 +1,19 @@
 """Observed p-values together with a matrix of resampled null p-values."""
 
-import os
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copulatest._memory import memory_limit
 from copulatest._parallel import Workers
 from copulatest._validation import Array, Seed, check_count
+from copulatest._warnings import one_call, warnings_so_far
 from copulatest.inputs.containers import Matrix, Vector
 from copulatest.margins.custom import TestFunction
 from copulatest.resampling.assignments import count_assignments
+from copulatest.resampling.description import Description
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.study import Study
 
@@ -35,6 +35,12 @@ class ResampledPValues:
         The p-values of one resample in each row.
     feature_names : ndarray or None
         The column names of X.
+    test, resampling : str
+        The test that was run, also where "auto" chose it, and how the null rows were made.
+    classes : ndarray or None
+        The classes of y. A positive statistic means higher values in the last.
+    warnings : tuple of str
+        The warnings that were given. A procedure fitted on this result repeats them in its report.
 
     See Also
     --------
@@ -55,8 +61,39 @@ class ResampledPValues:
     statistic: Vector
     null: "Array | pd.DataFrame"
     feature_names: Array | None
+    description: Description | None = None  # None in a result stored by release 0.1.0
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def test(self) -> str | None:
+        """The name of the test."""
+        return self.description.test if self.description else None
+
+    @property
+    def resampling(self) -> str | None:
+        """The name of the resampling."""
+        return self.description.resampling if self.description else None
+
+    @property
+    def classes(self) -> Array | None:
+        """The classes of y."""
+        return self.description.classes if self.description else None
 
 
+PValues: TypeAlias = ArrayLike | ResampledPValues
+
+
+def null_of(P: PValues) -> ArrayLike:
+    """Return a matrix of null p-values, which may come within a whole result."""
+    return P.null if isinstance(P, ResampledPValues) else P
+
+
+def observed_of(p: PValues) -> ArrayLike:
+    """Return observed p-values, which may come within a whole result."""
+    return p.observed if isinstance(p, ResampledPValues) else p
+
+
+@one_call
 def permutation_pvalues(
     X: Matrix,
     y: ArrayLike | None = None,
@@ -83,8 +120,8 @@ def permutation_pvalues(
         ``(X, y) -> (statistics, pvalues)`` that treats each column on its own. "auto" is "t" for
         two classes, "f" for more, "correlation" for a continuous y and "one-sample" for none.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        "greater" means a higher mean in the class that sorts last, a positive correlation, or a
-        positive mean.
+        "greater" means a higher mean in the last class, a positive correlation, or a positive
+        mean. Classes are sorted, unless y is an ordered categorical.
     n_permutations : int, default=5000
         The number of null rows. No assignment of the labels comes twice, so a tiny sample gives
         fewer.
@@ -133,6 +170,7 @@ def permutation_pvalues(
     return _resample(study, "permutation", size, random_state, workers)
 
 
+@one_call
 def bootstrap_pvalues(
     X: Matrix,
     y: ArrayLike | None = None,
@@ -186,7 +224,7 @@ def bootstrap_pvalues(
 def _resample(
     study: Study, resampling: str, size: int, random_state: Seed, workers: Workers
 ) -> ResampledPValues:
-    m, memory = len(study.observed), _memory_limit()
+    m, memory = len(study.observed), memory_limit()
     if 8 * size * m > 0.9 * memory:
         raise MemoryError(
             f"A null matrix of {size:,} x {m:,} p-values needs {8 * size * m / 1e9:,.1f} GB, and "
@@ -199,8 +237,9 @@ def _resample(
     if 0 not in rows.shape:
         columns = slice(None) if complete else np.flatnonzero(study.hypotheses.testable)
         Scanner(rows, workers).store(null, columns)
+    told = Description.of(study.test, resampling), warnings_so_far()
     if study.hypotheses.labels is None:
-        return ResampledPValues(study.observed, study.statistic, null, None)
+        return ResampledPValues(study.observed, study.statistic, null, None, *told)
 
     import pandas as pd
 
@@ -210,14 +249,5 @@ def _resample(
         pd.Series(study.statistic, index=names),
         pd.DataFrame(null, columns=names, copy=False),
         study.hypotheses.labels,
+        *told,
     )
-
-
-def _memory_limit() -> float:
-    """Return the bytes of the machine or of its container; infinity where neither says."""
-    limits = [np.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import chain
 from typing import cast
 
 import numpy as np
@@ -58,15 +60,14 @@ class Scanner:
         if n_rows * m <= max_values:
             return self.store(np.empty((n_rows, m)), slice(None))
         tasks = self._tasks(max(1, max_values // (m * len(self.rows.batches[0]))))
-        results = self.workers.map(_batches, tasks, self._shared_rows, description="Resampling")
-        return np.vstack([batch for batches in results for batch in batches])
+        with self.workers.map(_batches, tasks, self._shared_rows, text="Resampling") as results:
+            return np.vstack([batch for batches in results for batch in batches])
 
     def store(self, out: Array, columns: Array | slice) -> Array:
         """Write every row into these columns of `out`."""
         tasks = self._tasks(len(self.rows.batches))
-        results = self.workers.map(_batches, tasks, self._shared_rows, description="Resampling")
-        for task, batches in zip(tasks, results, strict=True):
-            for number, batch in zip(task, batches, strict=True):
+        with self.workers.map(_batches, tasks, self._shared_rows, text="Resampling") as results:
+            for number, batch in enumerate(chain.from_iterable(results)):
                 rows = self.rows.batches[number]
                 out[rows if isinstance(columns, slice) else rows[:, None], columns] = batch
         return out
@@ -83,8 +84,8 @@ class Scanner:
         totals: list[BatchTotals] = []
         if collectors:
             shared = self._shared_rows, self.workers.share(_Box(collectors))
-            for part in self.workers.map(_sum, self._tasks(n_batches), *shared, description=text):
-                totals = _add(totals, part)
+            with self.workers.map(_sum, self._tasks(n_batches), *shared, text=text) as parts:
+                totals = reduce(_add, parts)
         return Collected(collectors, totals)
 
 

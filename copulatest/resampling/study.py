@@ -1,22 +1,26 @@
 """One data set with its test: the observed p-values, and null rows on demand."""
 
-import warnings
+from functools import cache
 from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._validation import Array, Seed, check_rng
+from copulatest._warnings import warn
 from copulatest.inputs.containers import Matrix
+from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.pvalues import Hypotheses
 from copulatest.margins import make_test
 from copulatest.margins.base import NullModel
 from copulatest.margins.custom import TestFunction
-from copulatest.resampling.assignments import draw_assignments
+from copulatest.resampling.assignments import count_assignments, draw_assignments
 from copulatest.resampling.batches import NullRows
 
 _SINGLE_PRECISION_ABOVE = 2**24  # values of X; only the null rows' residuals are affected
+# With fewer, the chance that some two-valued feature splits as the classes do is above 1 in 1,000.
+_ASSIGNMENTS_PER_FEATURE = 1000
 _MAX_KEPT_BYTES = 400 * 2**20  # the residuals of 100 x 10^6 values, in single precision
 
 
@@ -34,20 +38,39 @@ class Study:
     ) -> None:
         self.features = Features(X)
         n, m = self.features.shape
+        doubt_indexes(X=X, y=y, covariates=covariates, groups=groups)
         self.test = make_test(test, alternative, n, y, covariates, groups)
 
         self.statistic, self.observed = np.empty(m), np.empty(m)
         for columns in self.features.panels(np.arange(m)):
-            found = self.test.observe(self.features.read(columns))
+            panel = self.features.read(columns)
+            panel[:, ~self.features.varies(panel)] = np.nan
+            found = self.test.observe(panel)
             self.statistic[columns], self.observed[columns] = found.statistic, found.pvalue
         untestable = np.isnan(self.observed)
         self.hypotheses = Hypotheses(~untestable, self.features.labels)
         self.statistic[untestable] = np.nan
         if untestable.any():
-            warnings.warn(
+            warn(
                 f"{untestable.sum()} of {m} features cannot be tested, being constant or "
-                "having too few values. They get the p-value NaN and are never rejected.",
-                stacklevel=4,
+                "having too few values. They get the p-value NaN and are never rejected."
+            )
+        self._doubt_exact_fits()
+
+    def _doubt_exact_fits(self) -> None:
+        """Warn of p = 0 where so few assignments exist that one may fit exactly by chance."""
+        enough = _ASSIGNMENTS_PER_FEATURE * self.hypotheses.m
+        count = cache(lambda mask: count_assignments(self.test.design, np.frombuffer(mask, bool)))
+        doubtful = sum(
+            count(present.tobytes()) < enough
+            for columns in self.features.panels(np.flatnonzero(self.observed == 0))
+            for present in ~np.isnan(self.features.read(columns)).T
+        )
+        if doubtful:
+            warn(
+                f"{doubtful} features have no variance within the classes, which gives them p = 0. "
+                "With so few samples this happens by chance, above all with small counts, so they "
+                "may well be false discoveries. Filter out features with low counts."
             )
 
     def null_rows(self, resampling: str, size: int, random_state: Seed) -> NullRows:

@@ -9,7 +9,6 @@ import sys
 import zipfile
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 from sklearn.base import clone
 
@@ -67,7 +66,6 @@ def test_released_pickles_open_and_work(stored):
         assert ct.StepUpDisplay.from_estimator(selector).n_rejected == selector.get_support().sum()
         assert ct.LevelDisplay.from_estimator(selector).q == 0.05
         assert_as_released(clone(selector).fit(program.X, program.y), name)
-    plt.close("all")
 
     assert stored["unfitted"].get_params() == (
         ct.SelectCopulaFdr(0.1, two_stage=True, random_state=0).get_params()

@@ -1,0 +1,83 @@
+"""Warnings of one category, given once for a user's call and at the user's line."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# The packages that stand between a user's line and ours.
+_LIBRARIES = {"copulatest", "sklearn", "joblib", "contextlib"}
+_given: ContextVar[list[str] | None] = ContextVar("given", default=None)
+
+
+class CopulaTestWarning(UserWarning):
+    """The category of every warning that copulatest gives.
+
+    See Also
+    --------
+    SelectCopulaFdr.report : Repeats the warnings of the fit.
+
+    References
+    ----------
+    .. [1] The warnings filter, https://docs.python.org/3/library/warnings.html
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from copulatest import CopulaTestWarning, lsu
+    >>> with warnings.catch_warnings(action="error", category=CopulaTestWarning):
+    ...     lsu([[0.01], [0.04]])
+    Traceback (most recent call last):
+    copulatest._warnings.CopulaTestWarning: p is one column of 2 p-values...
+    """
+
+
+def warn(message: str) -> None:
+    """Warn, unless the user's current call has said this already."""
+    if (given := _given.get()) is not None:
+        if message in given:
+            return
+        given.append(message)
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, CopulaTestWarning, stacklevel=level)
+
+
+def warnings_so_far() -> tuple[str, ...]:
+    """Return the warnings of the user's current call."""
+    return tuple(_given.get() or ())
+
+
+def one_call(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Make a public function one call, whatever others of ours it calls."""
+
+    @wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        if _given.get() is not None:
+            return function(*args, **kwargs)
+        token = _given.set([])
+        try:
+            return function(*args, **kwargs)
+        finally:
+            _given.reset(token)
+
+    return call
+
+
+@contextmanager
+def as_our_warnings() -> Iterator[None]:
+    """Give as ours the warnings that scikit-learn gives on our behalf, from inside itself."""
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        yield
+    for each in caught:
+        if issubclass(each.category, UserWarning):
+            warn(str(each.message))
+        else:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)

@@ -1,0 +1,123 @@
+"""Warnings about a design that is valid as it stands, but probably not what was meant."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from copulatest._validation import is_pandas
+from copulatest._warnings import warn
+from copulatest.inputs.variables import Variable
+
+_LISTED = 3  # examples in one message
+_LOOKS_LIKE = {
+    "dates": (
+        re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(T?[\d:.+Z-]+)?"),
+        "pandas.to_datetime",
+    ),
+    "numbers": (
+        re.compile(r"[<>]?[-+−]?[$€£]?[.,]?\d[\d.,'’]*(e[-+]?\d+)?[%$€£]?", re.IGNORECASE),
+        "pandas.to_numeric, or read the file with its decimal and thousands marks",
+    ),
+}
+_MISSING_MARKS = {"", "-", "?", ".", "na", "n/a", "#n/a", "nan", "null", "missing"}
+_BATCH_WORDS = re.compile(
+    r"batch|\b(id|site|cent(er|re)|lab|plate|lane|run|chip|slide|array|flowcell|scanner|machine|"
+    r"operator|cohort|block|group|cluster|subject|patient|donor|animal|litter|cage|replicate)s?\b"
+)
+
+
+def doubt_indexes(**tables: object) -> None:
+    """Warn where pandas objects label their rows differently, since rows go by position."""
+    indexes = {name: table.index for name, table in tables.items() if is_pandas(table)}
+    names = list(indexes)
+    for place, name in enumerate(names):
+        for other in names[:place]:
+            if _disagree(list(indexes[other]), list(indexes[name])):
+                warn(
+                    f"The indexes of {other} and {name} differ, and their rows are matched by "
+                    f"position. To match them by label, pass {name}.loc[{other}.index]."
+                )
+                break
+
+
+def doubt_classes(variable: Variable, noun: str) -> None:
+    """Warn of labels that suggest a slip in a variable read as a `noun`, such as "class"."""
+    labels, title = variable.labels, variable.title
+    if lonely := [labels[i] for i in np.flatnonzero(variable.sizes == 1)]:
+        warn(
+            f"{title} has a {noun} of one sample: {list_some(lonely)}. Check for a mistyped label, "
+            "or a row that is no sample, such as a total."
+        )
+    spellings = defaultdict(list)
+    for label in labels:
+        if isinstance(label, str):
+            spellings[_plain(label)].append(label)
+    if twins := [label for each in spellings.values() if len(each) > 1 for label in each]:
+        warn(
+            f"{title} has labels that differ only in case or spaces, and each counts as a {noun} "
+            f"of its own: {list_some(twins)}."
+        )
+    if blanks := [
+        label for key in sorted(_MISSING_MARKS & set(spellings)) for label in spellings[key]
+    ]:
+        warn(
+            f"{title} has labels that seem to mark missing values, but each counts as a {noun}: "
+            f"{list_some(blanks)}. Leave those samples out."
+        )
+
+
+def doubt_text(variable: Variable) -> None:
+    """Warn of text that mostly looks like numbers or dates, unless declared as categories."""
+    labels = variable.labels
+    if variable.declared or variable.numbers is not None:
+        return
+    for kind, (pattern, remedy) in _LOOKS_LIKE.items():
+        like = [isinstance(x, str) and bool(pattern.fullmatch("".join(x.split()))) for x in labels]
+        if variable.sizes[like].sum() > len(variable.codes) / 2:
+            warn(
+                f"{variable.title} holds text that looks like {kind}, such as "
+                f"{labels[like.index(True)]!r}, and is read as {len(labels)} categories. For a "
+                f"slope, convert it with {remedy}. If they are categories, say so with "
+                "astype('category')."
+            )
+            return
+
+
+def doubt_covariate(covariate: Variable) -> None:
+    """Warn of doubtful categories, and of a slope over what its name says are batches."""
+    if covariate.numbers is None:
+        doubt_text(covariate)
+        doubt_classes(covariate, "category")
+        return
+    # Words are told apart by anything but letters, and by a capital within a name.
+    words = re.sub(r"[^A-Za-z]+|(?<=[a-z])(?=[A-Z])", " ", str(covariate.name)).lower()
+    repeated = 2 < len(covariate.levels) < len(covariate.codes)
+    if covariate.whole and repeated and _BATCH_WORDS.search(words):
+        warn(
+            f"{covariate.title} holds {len(covariate.levels)} whole numbers and is adjusted for "
+            "as one slope, but its name suggests a batch or a like label. To adjust for each "
+            "value on its own, pass it with astype('category')."
+        )
+
+
+def _disagree(first: list[object], second: list[object]) -> bool:
+    """Row numbers 0, 1, 2... are no labels, unless the other index is a shuffle of them."""
+    numbers = list(range(len(first)))
+    if first == second or len(first) != len(second):
+        return False
+    return numbers not in (first, second) or set(first) == set(second)
+
+
+def _plain(label: str) -> str:
+    """Drop case, spaces, invisible characters, and the ways in which Unicode spells one letter."""
+    letters = unicodedata.normalize("NFKC", label).casefold()
+    return "".join(each for each in letters if each.isprintable() and not each.isspace())
+
+
+def list_some(labels: Sequence[object]) -> str:
+    """List the first few labels."""
+    more = f" and {len(labels) - _LISTED} more" if len(labels) > _LISTED else ""
+    return ", ".join(map(repr, labels[:_LISTED])) + more

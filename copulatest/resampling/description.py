@@ -1,0 +1,50 @@
+"""What was tested, kept for the report after the data are gone."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from copulatest._validation import Array
+from copulatest.margins.base import MarginalTest
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """A test and its design in plain values. `classes` is None unless y holds classes.
+
+    `slopes` and `categories` name the covariates, the latter with their numbers of levels.
+    """
+
+    test: str
+    title: str
+    alternative: str
+    sign: str
+    n_samples: int
+    classes: Array | None
+    class_sizes: tuple[tuple[object, int], ...]
+    slopes: tuple[object, ...]
+    categories: tuple[tuple[object, int], ...]
+    n_groups: int
+    resampling: str
+
+    @classmethod
+    def of(cls, test: MarginalTest, resampling: str) -> Self:
+        """Describe a test."""
+        design = test.design
+        y = None if design.continuous and len(design.levels) > 2 else design.y
+        slopes = [each for each in design.covariates if each.numbers is not None]
+        categories = [each for each in design.covariates if each.numbers is None]
+        return cls(
+            test.name,
+            test.title,
+            test.alternative,
+            test.explain_sign(),
+            len(design.codes),
+            None if y is None else y.levels,
+            () if y is None else tuple(zip(y.labels, y.sizes.tolist(), strict=True)),
+            tuple(each.name for each in slopes),
+            tuple((each.name, len(each.levels)) for each in categories),
+            len(np.unique(design.groups)),
+            resampling,
+        )

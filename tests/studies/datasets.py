@@ -1,0 +1,30 @@
+"""Public data sets, read from the packages that ship them. Each function returns X and y."""
+
+import subprocess
+import tempfile
+from functools import cache
+
+import numpy as np
+
+
+def run_r(script, **matrices):
+    """Run R with these matrices defined, and return the matrix that it names `result`."""
+    with tempfile.TemporaryDirectory() as folder:
+        reads = ""
+        for name, matrix in matrices.items():
+            np.asarray(matrix, float).tofile(f"{folder}/{name}")
+            size, rows = np.size(matrix), len(matrix)
+            reads += f'{name} <- matrix(readBin("{name}", "double", {size}), {rows}, byrow=TRUE)\n'
+        write = 'result <- as.matrix(result); writeBin(c(nrow(result), t(result) + 0), "result")'
+        with open(f"{folder}/script.R", "w") as file:
+            file.write(f"{reads}{script}\n{write}\n")
+        subprocess.run(["Rscript", "script.R"], cwd=folder, check=True, capture_output=True)
+        values = np.fromfile(f"{folder}/result")
+    return values[1:].reshape(int(values[0]), -1)
+
+
+@cache
+def golub():
+    """Leukaemia, 27 ALL (0) and 11 AML (1), by Golub et al. (1999). Debian: r-bioc-multtest."""
+    data = run_r("library(multtest); data(golub); result <- cbind(t(golub), golub.cl)")
+    return data[:, :-1], data[:, -1].astype(int)
