@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -57,21 +57,26 @@ def _enumerate(design: Design, codes: Array) -> Array:
         return np.array(list(itertools.product((0, 1), repeat=len(codes))), dtype=codes.dtype)
     rows = codes[None]
     for group in _group_rows(design):
-        orders = np.array(list(_arrangements(codes[group].tolist())))
+        orders = _arrangements(codes[group])
         rows = np.repeat(rows, len(orders), axis=0)
         rows[:, group] = np.tile(orders, (len(rows) // len(orders), 1))
     return rows
 
 
-def _arrangements(codes: list[int]) -> Iterator[list[int]]:
-    """Yield each order of a multiset once, in a sequence that the classes' names do not affect."""
-    first, others = codes[0], [code for code in codes if code != codes[0]]
-    if not others:
-        yield codes
-        return
-    for rest in _arrangements(others):
-        for places in itertools.combinations(range(len(codes)), len(others)):
-            order = [first] * len(codes)
-            for place, code in zip(places, rest, strict=True):
-                order[place] = code
-            yield order
+def _arrangements(codes: Array) -> Array:
+    """Return each order of a multiset once, in a sequence that the classes' names do not affect."""
+    others, n = codes[codes != codes[0]], len(codes)
+    if not others.size:
+        return codes[None]
+    # Listing the places of the fewer is cheaper, and the complements then come in reverse order.
+    fewer = min(len(others), n - len(others))
+    places = np.array(list(itertools.combinations(range(n), fewer)))
+    taken = np.zeros((len(places), n), dtype=bool)
+    np.put_along_axis(taken, places, True, axis=1)
+    if fewer < len(others):
+        taken = ~taken[::-1]
+    rests = _arrangements(others)
+    orders = np.full((len(rests), *taken.shape), codes[0])
+    for order, rest in zip(orders, rests, strict=True):
+        order[taken] = np.tile(rest, len(taken))
+    return orders.reshape(-1, n)
