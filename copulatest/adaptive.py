@@ -84,8 +84,9 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
     two_stage : bool, default=False
         True is another way to say ``rule="two-stage"``.
     guard : bool, default=True
-        Cap the level by the FDR that the null p-values show. Without it, a copula that does not
-        fit can let the FDR exceed `q`.
+        Cap the level by the FDR that the null p-values show, and correct p-values that they show
+        to be too small. Without it, skewed data or a copula that does not fit can let the FDR
+        exceed `q`.
     confidence : float, default=0.95
         The model's level is the lowest over this interval for eta.
 
@@ -97,6 +98,9 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         The level that the copula allows; None with ``bound="empirical"``.
     q_guard_ : float or None
         The guard's cap; None where no guard ran.
+    margins_corrected_ : bool
+        Whether the null rows showed the p-values to be too small. Every method then corrects them
+        by the pooled null p-values first, and may reject less than Benjamini-Hochberg does.
     copula_ : ArchimedeanCopula
         The fitted or known copula.
     estimator_ : estimator or None
@@ -239,7 +243,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
             result.q_guard,
         )
         self.copula_, self.estimator_ = result.dependence.copula, result.dependence.estimator
-        self.guard_estimates_ = result.guard
+        self.guard_estimates_, self.margins_corrected_ = result.guard, result.correction is not None
         self.testable_, labels = result.hypotheses.testable, result.hypotheses.labels
         self.n_features_in_ = len(self.testable_)
         if labels is not None and all(isinstance(label, str) for label in labels):
@@ -252,7 +256,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         guard = self.guard_estimates_
         q = float(self.q if guard is None else guard.levels[0])
         two_stage = self.two_stage if guard is None else len(guard.mean) == 2
-        self.calibration_ = Calibration(
+        calibration = Calibration(
             Hypotheses(self.testable_, self.__dict__.pop("_labels")),
             (TwoStageRule if two_stage else LinearRule)(q, self.q_adjusted_),
             self.bound,
@@ -262,6 +266,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
             self.q_guard_,
             guard,
         )
+        self._keep(calibration)
 
 
 def _copula_or_estimator(copula: CopulaChoice) -> ArchimedeanCopula | Estimator:

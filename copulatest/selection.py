@@ -34,7 +34,7 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
     ----------
     q, copula, bound, m0, rule, two_stage, guard, confidence
         As in `AdaptiveLSU`.
-    test, alternative, n_permutations, random_state, n_jobs, verbose
+    test, margins, alternative, n_permutations, random_state, n_jobs, verbose
         As in `permutation_pvalues`.
     resampling : {"permutation", "bootstrap"}, default="permutation"
         "bootstrap" draws `n_permutations` rows as `bootstrap_pvalues` does.
@@ -43,8 +43,10 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
     ----------
     scores_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_features,)
         Each feature's statistic, p-value and adjusted p-value; NaN where it is untestable.
-    test_ : str
-        The test that was run, also where "auto" chose it; "callable" for a function.
+    test_, margins_ : str
+        The test and its margins, also where "auto" chose them; "callable" for a function.
+    margins_corrected_ : bool
+        As in `AdaptiveLSU`. `pvalues_` are those before the correction.
     classes_ : ndarray or None
         The classes of y, if it has any. A positive score means higher values in the last.
     q_adjusted_ : float
@@ -85,6 +87,7 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
         guard: bool = True,
         confidence: float = 0.95,
         test: str | TestFunction = "auto",
+        margins: str = "parametric",
         alternative: str = "two-sided",
         resampling: str = "permutation",
         n_permutations: int = 5000,
@@ -101,6 +104,7 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
         self.guard = guard
         self.confidence = confidence
         self.test = test
+        self.margins = margins
         self.alternative = alternative
         self.resampling = resampling
         self.n_permutations = n_permutations
@@ -125,7 +129,7 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
         n_rows = check_count(self.n_permutations, "n_permutations", minimum=2)
         workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
 
-        study = Study(X, y, self.test, self.alternative, covariates, groups)
+        study = Study(X, y, self.test, self.margins, self.alternative, covariates, groups)
         validate_data(self, X, skip_check_array=True)
         procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
 
@@ -159,6 +163,8 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
     def _keep_description(self) -> None:
         description = self.procedure_.calibration_.description
         self.test_ = description.test if description else None
+        self.margins_ = description.margins if description else "parametric"
+        self.margins_corrected_ = self.procedure_.margins_corrected_
         self.classes_ = description.classes if description else None
 
     def _upgrade_fit(self) -> None:

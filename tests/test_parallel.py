@@ -27,6 +27,12 @@ def outcome(**options):
     return test.estimator_.tau_, test.q_adjusted_, test.guard_estimates_.upper.tolist()
 
 
+def corrected():
+    selector = SelectCopulaFdr(n_permutations=2000, random_state=0)
+    with pytest.warns(UserWarning, match="too liberal"):
+        return selector.fit(np.exp(X), np.arange(30) < 3).adjusted_pvalues_.tolist()
+
+
 @pytest.mark.parametrize("backend", ["threading", pytest.param("loky", marks=pytest.mark.slow)])
 def test_every_backend_gives_the_same(backend):
     with joblib.parallel_config(backend=backend):
@@ -45,7 +51,7 @@ def test_dask_gives_the_same_even_when_a_worker_is_lost(tmp_path):
                     os._exit(1)
         return f_classif(X, y)
 
-    expected = outcome(), outcome(test=f_classif)
+    expected = outcome(), outcome(test=f_classif), corrected()
     fatal = partial(dies_once, client_pid=os.getpid(), counter=tmp_path / "calls")
     with (
         LocalCluster(
@@ -55,6 +61,7 @@ def test_dask_gives_the_same_even_when_a_worker_is_lost(tmp_path):
         joblib.parallel_config(backend="dask"),
     ):
         assert outcome() == expected[0]
+        assert corrected() == expected[2]
         workers = set(client.nthreads())
         assert outcome(test=fatal) == expected[1]
         assert workers - set(client.nthreads())

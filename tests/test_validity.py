@@ -6,7 +6,9 @@ from scipy import stats
 
 from copulatest import SelectCopulaFdr
 from tests.laws import fdp, plain_step_up, standard_error
-from tests.studies.validity import DESIGNS, M, Q, layout, noise_matrix
+from tests.studies.scenarios import DESIGNS, M, layout, noise_matrix
+
+Q = 0.05
 
 
 def excess(proportions, of_bh, fdr_of_bh, error_of_bh=0.0):

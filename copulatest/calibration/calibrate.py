@@ -6,6 +6,7 @@ from sklearn.base import clone
 
 from copulatest._validation import TrueNulls, check_m0_range
 from copulatest._warnings import warn, warnings_so_far
+from copulatest.calibration.correction import Correction, strongest
 from copulatest.calibration.guard import GuardEstimates
 from copulatest.calibration.passes import CopulaRows, EstimatorReader, GuardReader, read_rows
 from copulatest.calibration.result import Calibration, Dependence
@@ -13,7 +14,6 @@ from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.independence import IndependenceCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.fdr.level import HIGHEST_LEVEL, adjusted_level
-from copulatest.resampling.batches import NullRows
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.sources import NullSource
 from copulatest.rules import Rule
@@ -36,59 +36,85 @@ class Settings:
         return self.guard and not (stage.proved and has_theorem)
 
 
+@dataclass(frozen=True)
+class _Evidence:
+    """What the null rows showed; see `Calibration`."""
+
+    dependence: Dependence
+    guard: GuardEstimates | None = None
+    n_rows: int | None = None
+    n_checked: int = 0
+    correction: Correction | None = None
+
+
 def calibrate(settings: Settings, source: NullSource) -> Calibration:
     """Read the null rows, ask the model for a level, and let the guard cap it."""
-    m = source.hypotheses.m
+    m, q = source.hypotheses.m, settings.rule.q
     m0 = check_m0_range(settings.m0, m)
-    rows = None if isinstance(settings.copula, ArchimedeanCopula) else source.rows()
-    dependence, estimates = _read(settings, source, rows, m0)
-    q_model = _model_level(settings, dependence, m)
-    q_guard = None if estimates is None else _guard_level(settings, estimates, q_model, m)
-    t = min((each for each in (q_model, q_guard) if each is not None), default=settings.rule.q)
-    if estimates and estimates.too_liberal:
+    guard = GuardReader(settings.rule, m0) if m and settings.guards(settings.rule) else None
+    if isinstance(settings.copula, ArchimedeanCopula):
+        found = _read_copula(settings.copula, settings, source, guard)
+    else:
+        found = _read_nulls(settings.copula, settings, source, guard)
+
+    q_model = _model_level(settings, found.dependence, m)
+    q_guard = None if found.guard is None else _guard_level(settings, found.guard, q_model, m)
+    if found.correction:
+        q_guard = q
         warn(
-            f"On the null p-values the plain step-up test has an FDR of "
-            f"{estimates.mean[0, :, 0].max():.3f} at q={settings.rule.q}. The marginal p-values "
-            "are too liberal, and the FDR may not hold at any level.",
+            found.correction.warning(
+                f"an FDR of {found.correction.plain_rate:.3f} at q={q}", source.description
+            )
         )
-    rule = replace(settings.rule, t=t)
+    t = min((each for each in (q_model, q_guard) if each is not None), default=q)
     return Calibration(
-        source.hypotheses,
-        rule,
-        settings.bound,
-        settings.m0,
-        dependence,
-        q_model,
-        q_guard,
-        estimates,
-        source.description,
-        None if rows is None else rows.shape[0],
-        source.warnings + warnings_so_far(),
+        hypotheses=source.hypotheses,
+        rule=replace(settings.rule, t=t),
+        bound=settings.bound,
+        m0=settings.m0,
+        q_model=q_model,
+        q_guard=q_guard,
+        description=source.description,
+        warnings=source.warnings + warnings_so_far(),
+        **vars(found),
     )
 
 
-def _read(
-    settings: Settings, source: NullSource, rows: NullRows | None, m0: tuple[int, int]
-) -> tuple[Dependence, GuardEstimates | None]:
-    """Fit the copula and run the guard, as far as each is needed and the rows allow it."""
-    m, copula, rule = source.hypotheses.m, settings.copula, settings.rule
-    guard = GuardReader(rule, m0) if m and settings.guards(rule) else None
-    if isinstance(copula, ArchimedeanCopula):
-        if guard:
-            read_rows(Scanner(CopulaRows(copula, m), source.workers), [guard])
-        dependence = Dependence(clone(copula), None, settings.confidence)
-        return dependence, guard.estimates if guard else None
+def _read_copula(
+    copula: ArchimedeanCopula, settings: Settings, source: NullSource, guard: GuardReader | None
+) -> _Evidence:
+    """Run the guard, if it is needed, on rows drawn from a known copula."""
+    if guard:
+        read_rows(Scanner(CopulaRows(copula, source.hypotheses.m), source.workers), [guard])
+    dependence = Dependence(clone(copula), None, settings.confidence)
+    return _Evidence(dependence, guard.estimates if guard else None)
 
+
+def _read_nulls(
+    estimator: Estimator, settings: Settings, source: NullSource, guard: GuardReader | None
+) -> _Evidence:
+    """Fit the copula, run the guard and check the margins, as far as the rows allow it."""
+    nulls, hypotheses = source.nulls(), source.hypotheses
+    n_rows = nulls.rows.shape[0]
     dependence = Dependence(IndependenceCopula(), None, settings.confidence)
-    if rows is None or rows.shape[0] < 2:
-        return dependence, None
-    fit = EstimatorReader(copula, source.hypotheses.testable) if m >= 2 else None
-    read_rows(Scanner(rows, source.workers), [reader for reader in (fit, guard) if reader])
+    if n_rows < 2:
+        return _Evidence(dependence, n_rows=n_rows)
+    fit = EstimatorReader(estimator, hypotheses.testable) if hypotheses.m >= 2 else None
+    read_rows(Scanner(nulls.rows, source.workers), [reader for reader in (fit, guard) if reader])
     if fit:
-        dependence = Dependence(
-            fit.estimator.copula_, fit.estimator, settings.confidence, fit.diagonal
-        )
-    return dependence, guard.estimates if guard else None
+        copula = fit.estimator.copula_
+        dependence = Dependence(copula, fit.estimator, settings.confidence, fit.diagonal)
+    if guard is None:
+        return _Evidence(dependence, n_rows=n_rows)
+
+    corrections = [guard.correction]
+    if nulls.permuted:
+        check = GuardReader(settings.rule.stages[0], guard.m0)
+        read_rows(Scanner(nulls.permuted, source.workers), [check])
+        corrections.append(check.correction)
+    return _Evidence(
+        dependence, guard.estimates, n_rows, source.n_checked(nulls), strongest(corrections)
+    )
 
 
 def _model_level(settings: Settings, dependence: Dependence, m: int) -> float | None:

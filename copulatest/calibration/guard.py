@@ -19,7 +19,7 @@ _N_LEVELS = 385
 # Proportions are summed as integers, so the order of the rows cannot change a result.
 _UNIT = 2.0**32
 _SORTED_VALUES = 2**20  # sorted at one time, so that the keys stay small beside a batch
-_CLEAR_EXCESS = 4  # standard errors
+_CLEAR_EXCESS = 3  # standard errors
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,16 @@ class GuardEstimates:
         """Whether even the plain step-up test clearly exceeds q."""
         lower = self.mean[0, :, 0] - _CLEAR_EXCESS * self.standard_error[0, :, 0]
         return bool(np.any(lower > self.levels[0]))
+
+    @property
+    def plain_fdr(self) -> float:
+        """The highest mean FDP of the plain step-up test at q."""
+        return float(self.mean[0, :, 0].max())
+
+    def upper_at(self, level: float) -> float:
+        """Return the worst set's estimate for the whole rule, at this level or the next tried."""
+        place = min(int(np.searchsorted(self.levels, level)), len(self.levels) - 1)
+        return float(self.upper[-1, :, place].max())
 
     def cap_of(self, rule: Rule, m: int) -> float:
         """Return the highest level up to which every set stays within the rule's allowance."""

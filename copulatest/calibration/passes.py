@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from copulatest._validation import Array
+from copulatest.calibration.correction import Correction, pooled_counts
 from copulatest.calibration.guard import Guard, GuardEstimates
 from copulatest.calibration.sets import FalseNullSets, column_moments
 from copulatest.calibration.tail import TailCheck
@@ -90,9 +91,10 @@ class EstimatorReader:
 
 
 class GuardReader:
-    """Runs the guard on every stage of a rule."""
+    """Runs the guard on every stage of a rule, and has a `correction` if the rows call for one."""
 
     estimates: GuardEstimates
+    correction: Correction | None = None
 
     def __init__(self, rule: Rule, m0: tuple[int, int]) -> None:
         self.rule, self.m0 = rule, m0
@@ -102,13 +104,15 @@ class GuardReader:
         return [column_moments]
 
     def main(self, pilot: Collected) -> Collectors:
-        """Return the guard and the check of the tail."""
+        """Return the guard, the check of the tail, and the pooled histogram."""
         ranking = pilot[column_moments].ranking()
         self.guard = Guard(self.rule.stages, FalseNullSets.choose(ranking, self.m0))
         self.tail = TailCheck(self.guard.levels, len(ranking))
-        return [self.guard, self.tail]
+        return [self.guard, self.tail, pooled_counts]
 
     def finish(self, totals: Collected, scanner: Scanner) -> None:
         """Keep the estimates."""
         ratio = self.tail.ratio(totals[self.tail], scanner.rows.shape[0])
         self.estimates = self.guard.estimates(totals[self.guard], ratio)
+        if self.estimates.too_liberal:
+            self.correction = Correction.of(totals[pooled_counts], self.estimates.plain_fdr)

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.base import clone
 
 from copulatest._validation import Array, TrueNulls
+from copulatest.calibration.correction import Correction
 from copulatest.calibration.guard import GuardEstimates
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.estimation.protocols import Estimator
@@ -52,6 +53,8 @@ class Calibration:
     guard: GuardEstimates | None
     description: Description | None = None
     n_rows: int | None = None  # of the null p-values, if any were read
+    n_checked: int = 0  # rows, other than rotated ones, that could show p-values to be too small
+    correction: Correction | None = None
     warnings: tuple[str, ...] = ()
 
     @property
@@ -64,9 +67,15 @@ class Calibration:
         """Which of "model" and "guard" set the level."""
         return "model" if self.rule.t == self.q_model or self.q_guard is None else "guard"
 
+    @property
+    def worst_estimate(self) -> float:
+        """The guard's upper estimate of the FDR of the calibrated rule; NaN if it did not run."""
+        return self.guard.upper_at(self.rule.t) if self.guard else np.nan
+
     def families(self, p: Array) -> ObservedFamilies:
         """Return the p-values that the rule sees."""
-        return ObservedFamilies(self.hypotheses.counted(p))
+        counted = self.hypotheses.counted(p)
+        return ObservedFamilies(self.correction(counted) if self.correction else counted)
 
     def level(self, p: Array) -> Array:
         """Return the level of each family."""

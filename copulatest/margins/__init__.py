@@ -12,6 +12,8 @@ from copulatest.margins.base import MarginalTest, Outcome
 from copulatest.margins.correlation import CorrelationTest
 from copulatest.margins.custom import CallableTest, TestFunction
 from copulatest.margins.one_sample import OneSampleTest
+from copulatest.margins.parametric import Margins
+from copulatest.margins.permutation import PermutationMargins
 from copulatest.margins.student import StudentTest
 from copulatest.margins.tails import SIDES
 from copulatest.margins.welch import WelchTest
@@ -22,6 +24,20 @@ TESTS: dict[str, type[MarginalTest]] = {
     kind.name: kind
     for kind in (StudentTest, WelchTest, FTest, WilcoxonTest, CorrelationTest, OneSampleTest)
 }
+MARGINS: dict[str, type[Margins]] = {kind.name: kind for kind in (Margins, PermutationMargins)}
+
+
+def make_margins(margins: str, test: MarginalTest) -> Margins:
+    """Return the margins that a user asks for, or say why they do not apply."""
+    kind = MARGINS[check_option(margins, "margins", MARGINS)]
+    if reason := kind.refusal(test):
+        tests = ", ".join(repr(name) for name, each in TESTS.items() if margins in each.margins)
+        others = " or ".join(repr(name) for name, each in MARGINS.items() if not each.refusal(test))
+        raise ValueError(
+            f"margins={margins!r} cannot be used here: {reason}. They are for the tests {tests}. "
+            f"This design takes margins={others}."
+        )
+    return kind(test)
 
 
 def make_test(

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from enum import Enum, auto
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
@@ -39,8 +38,7 @@ class Outcome(Enum):
         return cls.NUMBERS if numbers else cls.CLASSES
 
 
-@dataclass(frozen=True)
-class Observation:
+class Observation(NamedTuple):
     """The statistic and the p-value of each column; NaN where there is none."""
 
     statistic: Array
@@ -77,6 +75,14 @@ class NullModel(ABC, Generic[Prepared]):
         return rng.integers(2**63, size=size)
 
 
+class SumModel(NullModel[Prepared]):
+    """Null rows that hold a permutation sum with mean 0 and variance 1, instead of a p-value."""
+
+    def stretch(self, draws: Array) -> Array:
+        """Return the factor that each row's sums lack, which goes on their normal deviates."""
+        return np.ones(len(draws))
+
+
 class MarginalTest(ABC):
     """A test of each feature on its own. Its class attributes say what it supports."""
 
@@ -85,6 +91,7 @@ class MarginalTest(ABC):
     outcome: ClassVar[Outcome | None]  # None takes y for what it seems to be
     adjusts: ClassVar[bool] = False  # for covariates and groups
     directional: ClassVar[bool] = True
+    margins: ClassVar[tuple[str, ...]] = ("parametric",)
 
     can_resample = True
 

@@ -1,7 +1,5 @@
 """The test of Pearson's correlation."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from copulatest.inputs.variables import Variable
@@ -34,4 +32,4 @@ class CorrelationTest(LinearTest):
         """Return the correlation and the p-value of its t."""
         with np.errstate(divide="ignore"):
             correlation = squares.sign / np.sqrt(1 + squares.df / squares.f)
-        return replace(super().from_squares(squares), statistic=correlation)
+        return super().from_squares(squares)._replace(statistic=correlation)

@@ -4,9 +4,9 @@ import numpy as np
 
 from copulatest._validation import Array
 from copulatest.inputs.design import Design
-from copulatest.margins.base import MarginalTest, Observation
+from copulatest.margins.base import MarginalTest, Observation, rescale
 from copulatest.margins.least_squares import LinearModel, Squares
-from copulatest.margins.projections import Projections
+from copulatest.margins.projections import Projections, StandardisedProjections
 from copulatest.margins.tails import t_tail
 
 
@@ -36,3 +36,22 @@ class LinearTest(MarginalTest):
     def rotated(self) -> Projections:
         """Return the same model, which also takes Gaussian directions."""
         return self.permuted()
+
+
+class MeanTest(LinearTest):
+    """A t-test that permutation orders as it does the sum over one class, or the signed sum."""
+
+    margins = (*LinearTest.margins, "permutation")
+
+    def scores(self, panel: Array) -> Array:
+        """Return the values within [-1, 1]."""
+        return rescale(panel, shift=not self.design.flips_signs)
+
+    def residual_scores(self, panel: Array) -> Array:
+        """Return the residuals, on the scale of `scores`."""
+        found = self.permuted().residuals(panel, self.model.scaled(panel))
+        return np.where(np.isnan(panel), np.nan, found.values)
+
+    def standardised(self) -> StandardisedProjections:
+        """Return the model of the projected sums."""
+        return StandardisedProjections(self.model, self.side)

@@ -2,10 +2,10 @@
 
 from copulatest.inputs.variables import Variable
 from copulatest.margins.base import Outcome
-from copulatest.margins.linear import LinearTest
+from copulatest.margins.linear import MeanTest
 
 
-class OneSampleTest(LinearTest):
+class OneSampleTest(MeanTest):
     """Tests the mean against 0. Its assignments flip the signs of the samples."""
 
     name = "one-sample"

@@ -1,10 +1,10 @@
 """Student's t-test for two classes."""
 
 from copulatest.margins.base import Outcome
-from copulatest.margins.linear import LinearTest
+from copulatest.margins.linear import MeanTest
 
 
-class StudentTest(LinearTest):
+class StudentTest(MeanTest):
     """The pooled t-test. With pairs as groups it is the paired test."""
 
     name = "t"

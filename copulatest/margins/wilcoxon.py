@@ -14,6 +14,7 @@ from copulatest.margins.base import (
     Observation,
     Outcome,
     RotatedResiduals,
+    SumModel,
     class_residuals,
 )
 from copulatest.margins.tails import tabulated_tail
@@ -27,6 +28,7 @@ class WilcoxonTest(MarginalTest):
     name = "wilcoxon"
     title = "the Wilcoxon rank-sum test"
     outcome = Outcome.TWO_CLASSES
+    margins = ("parametric", "permutation")
 
     def observe(self, panel: Array) -> Observation:
         """Return U of the last class, and scipy's default p-value for each column."""
@@ -58,17 +60,26 @@ class WilcoxonTest(MarginalTest):
 
     def rotated(self) -> NullModel:
         """Return the model that rotates the residuals' ranks, and ranks them again."""
-        return RotatedResiduals(self, self.residual_ranks)
+        return RotatedResiduals(self, self.residual_scores)
 
-    def residual_ranks(self, panel: Array) -> Array:
-        """Return the centred ranks of the residuals, NaN where a value is missing.
+    def standardised(self) -> SumModel:
+        """Return the model of the permuted rank sums."""
+        return _StandardisedRanks(self)
+
+    def scores(self, panel: Array) -> Array:
+        """Return the centred ranks, NaN where a value is missing."""
+        ranks = np.where(
+            np.isnan(panel), np.nan, rankdata(np.nan_to_num(panel, nan=np.inf), axis=0)
+        )
+        return ranks - (np.sum(~np.isnan(panel), axis=0) + 1) / 2
+
+    def residual_scores(self, panel: Array) -> Array:
+        """Return the centred ranks of the residuals.
 
         Medians keep the ties that the classes share, such as the zeros of counts. Means would
         break them in the same way in every column, which looks like dependence.
         """
-        residuals = class_residuals(panel, self.design.codes, np.nanmedian)
-        ranks = rankdata(residuals, axis=0, nan_policy="omit")
-        return ranks - np.nanmean(ranks, axis=0)
+        return self.scores(class_residuals(panel, self.design.codes, np.nanmedian))
 
 
 class _Ranks(NamedTuple):
@@ -84,27 +95,35 @@ class _PermutedRanks(NullModel[_Ranks]):
         self.test = test
 
     def prepare(self, panel: Array, dtype: DTypeLike) -> _Ranks:
-        ranks = self.test.residual_ranks(panel)
+        ranks = self.test.residual_scores(panel)
         plain = _untied(panel) & ~np.isnan(panel).any(axis=0)
         return _Ranks(ranks.astype(dtype), np.nansum(ranks**2, axis=0), plain)
 
     def compute(self, prepared: _Ranks, draws: Array) -> Array:
-        (ranks, squares, plain), side = prepared, self.test.side
-        labels, present = draws.astype(ranks.dtype), ~np.isnan(ranks)
-        size, n = int(draws[0].sum()), present.sum(axis=0)
-        counts = size if present.all() else labels @ present
-        shift = (labels @ np.nan_to_num(ranks)).astype(float, copy=False)
+        side, plain, size = self.test.side, prepared.plain, int(draws[0].sum())
+        shift, spread = self.sums(prepared, draws)
         towards = side * shift if side else np.abs(shift)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            spread = np.sqrt(counts * (n - counts) * squares / (n * (n - 1)))
-            z = (towards - 0.5) / np.where(spread > 0, spread, np.nan)
-        pvalues = tabulated_tail(z, np.inf, 1, (np.inf, np.inf))
-        smaller, larger = sorted([size, len(ranks) - size])
+        pvalues = tabulated_tail((towards - 0.5) / spread, np.inf, 1, (np.inf, np.inf))
+        smaller, larger = sorted([size, len(prepared.ranks) - size])
         if smaller <= _EXACT_UP_TO:
             cdf = _exact_cdf(smaller, larger)
             u = smaller * larger / 2 - towards[:, plain]
             pvalues[:, plain] = np.interp(u, np.arange(len(cdf)), cdf)
         return pvalues if side else np.minimum(2 * pvalues, 1)
+
+    def sums(self, prepared: _Ranks, draws: Array) -> tuple[Array, Array]:
+        """Return the centred rank sums and their standard deviations, NaN instead of 0."""
+        labels, present = draws.astype(prepared.ranks.dtype), ~np.isnan(prepared.ranks)
+        n, counts = present.sum(axis=0), int(draws[0].sum()) if present.all() else labels @ present
+        shift = (labels @ np.nan_to_num(prepared.ranks)).astype(float, copy=False)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            spread = np.sqrt(counts * (n - counts) * prepared.squares / (n * (n - 1)))
+        return shift, np.where(spread > 0, spread, np.nan)
+
+
+class _StandardisedRanks(_PermutedRanks, SumModel[_Ranks]):
+    def compute(self, prepared: _Ranks, draws: Array) -> Array:
+        return np.divide(*self.sums(prepared, draws))
 
 
 def _untied(panel: Array) -> Array:

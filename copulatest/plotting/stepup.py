@@ -43,6 +43,7 @@ class StepUpDisplay(Display):
     level: float
     n_plain: int
     n_rejected: int
+    corrected: bool = False
 
     @classmethod
     def from_estimator(
@@ -60,7 +61,8 @@ class StepUpDisplay(Display):
         values = fit.hypotheses.one_family(observed_of(p), type(test).__name__)
         ordered = np.sort(fit.families(values).p)
         n_plain, n_rejected = int(lsu(ordered, fit.q).sum()), int(fit.reject(values).sum())
-        return cls(ordered, fit.q, float(fit.level(values)), n_plain, n_rejected).plot(ax)
+        level, corrected = float(fit.level(values)), fit.correction is not None
+        return cls(ordered, fit.q, level, n_plain, n_rejected, corrected).plot(ax)
 
     def _draw(self, ax: "Axes") -> None:
         m = max(len(self.pvalues), 1)
@@ -79,6 +81,7 @@ class StepUpDisplay(Display):
             size = 6 if shown <= 50 else 3
             ax.plot(ranks, values, marker, color=colour, ms=size, label=label, rasterized=m > 5000)
         top = 1.5 * self.level * shown / m
-        ax.set(xlabel=f"Rank among {m:,} p-values", ylabel="p-value", xlim=ends)
+        ylabel = "Corrected p-value" if self.corrected else "p-value"
+        ax.set(xlabel=f"Rank among {m:,} p-values", ylabel=ylabel, xlim=ends)
         ax.set_ylim(-0.03 * top, top)
         ax.locator_params(axis="x", integer=True, nbins=5)

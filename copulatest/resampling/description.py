@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest.margins.base import MarginalTest
+from copulatest.margins.parametric import Margins
+from copulatest.margins.permutation import PermutationMargins
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +28,13 @@ class Description:
     categories: tuple[tuple[object, int], ...]
     n_groups: int
     resampling: str
+    margins: str
+    offers_permutation: bool
 
     @classmethod
-    def of(cls, test: MarginalTest, resampling: str) -> Self:
-        """Describe a test."""
-        design = test.design
+    def of(cls, margins: Margins, resampling: str) -> Self:
+        """Describe a test on its margins."""
+        test, design = margins.test, margins.test.design
         y = None if design.continuous and len(design.levels) > 2 else design.y
         slopes = [each for each in design.covariates if each.numbers is not None]
         categories = [each for each in design.covariates if each.numbers is None]
@@ -47,4 +50,6 @@ class Description:
             tuple((each.name, len(each.levels)) for each in categories),
             len(np.unique(design.groups)),
             resampling,
+            margins.name,
+            PermutationMargins.refusal(test) is None,
         )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from copulatest._memory import memory_limit
 from copulatest._parallel import Workers
 from copulatest._validation import Array, Seed, check_count
-from copulatest._warnings import one_call, warnings_so_far
+from copulatest._warnings import one_call, warn, warnings_so_far
 from copulatest.inputs.containers import Matrix, Vector
 from copulatest.margins.custom import TestFunction
 from copulatest.resampling.assignments import count_assignments
@@ -19,6 +19,8 @@ from copulatest.resampling.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_USUAL_LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +37,11 @@ class ResampledPValues:
         The p-values of one resample in each row.
     feature_names : ndarray or None
         The column names of X.
-    test, resampling : str
-        The test that was run, also where "auto" chose it, and how the null rows were made.
+    permuted : ndarray or None
+        Beside rotated rows, up to 2,000 permuted ones for the testable features. A procedure that
+        is fitted on the whole result checks and corrects the p-values with them.
+    test, margins, resampling : str
+        The test and its margins, also where "auto" chose them, and how the rows were made.
     classes : ndarray or None
         The classes of y. A positive statistic means higher values in the last.
     warnings : tuple of str
@@ -63,11 +68,17 @@ class ResampledPValues:
     feature_names: Array | None
     description: Description | None = None  # None in a result stored by release 0.1.0
     warnings: tuple[str, ...] = ()
+    permuted: Array | None = None
 
     @property
     def test(self) -> str | None:
         """The name of the test."""
         return self.description.test if self.description else None
+
+    @property
+    def margins(self) -> str:
+        """The name of the margins."""
+        return self.description.margins if self.description else "parametric"
 
     @property
     def resampling(self) -> str | None:
@@ -99,6 +110,7 @@ def permutation_pvalues(
     y: ArrayLike | None = None,
     *,
     test: str | TestFunction = "auto",
+    margins: str = "parametric",
     alternative: str = "two-sided",
     n_permutations: int = 5000,
     covariates: Matrix | None = None,
@@ -119,6 +131,10 @@ def permutation_pvalues(
         "t", "welch", "f", "wilcoxon", "correlation", "one-sample", or a function
         ``(X, y) -> (statistics, pvalues)`` that treats each column on its own. "auto" is "t" for
         two classes, "f" for more, "correlation" for a continuous y and "one-sample" for none.
+    margins : {"parametric", "permutation"}, default="parametric"
+        How a statistic becomes a p-value. "parametric" is the test's usual formula. "permutation"
+        is each feature's own permutation p-value, which stays valid on skewed or sparse data; it
+        is for "t" without covariates, "one-sample" and "wilcoxon".
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means a higher mean in the last class, a positive correlation, or a positive
         mean. Classes are sorted, unless y is an ordered categorical.
@@ -165,7 +181,7 @@ def permutation_pvalues(
     ((8,), (5000, 8))
     """
     size, workers = check_count(n_permutations, "n_permutations"), Workers(n_jobs, verbose)
-    study = Study(X, y, test, alternative, covariates, groups)
+    study = Study(X, y, test, margins, alternative, covariates, groups)
     size = min(size, count_assignments(study.test.design))
     return _resample(study, "permutation", size, random_state, workers)
 
@@ -176,6 +192,7 @@ def bootstrap_pvalues(
     y: ArrayLike | None = None,
     *,
     test: str | TestFunction = "auto",
+    margins: str = "parametric",
     alternative: str = "two-sided",
     n_resamples: int = 5000,
     covariates: Matrix | None = None,
@@ -189,9 +206,12 @@ def bootstrap_pvalues(
     Each resample is drawn conditionally on having exactly that covariance, which makes it a
     random rotation of the residuals. No m by m matrix is formed.
 
+    Rotated residuals cannot show skewness, so the result also holds permuted rows. Give a
+    procedure the whole result, and not only its `null`.
+
     Parameters
     ----------
-    X, y, test, alternative, covariates, groups, random_state, n_jobs, verbose
+    X, y, test, margins, alternative, covariates, groups, random_state, n_jobs, verbose
         As in `permutation_pvalues`.
     n_resamples : int, default=5000
         The number of null rows.
@@ -217,7 +237,7 @@ def bootstrap_pvalues(
     (1000, 8)
     """
     size, workers = check_count(n_resamples, "n_resamples"), Workers(n_jobs, verbose)
-    study = Study(X, y, test, alternative, covariates, groups)
+    study = Study(X, y, test, margins, alternative, covariates, groups)
     return _resample(study, "bootstrap", size, random_state, workers)
 
 
@@ -237,7 +257,11 @@ def _resample(
     if 0 not in rows.shape:
         columns = slice(None) if complete else np.flatnonzero(study.hypotheses.testable)
         Scanner(rows, workers).store(null, columns)
-    told = Description.of(study.test, resampling), warnings_so_far()
+    permuted = None
+    if check := study.permuted_beside(rows):
+        permuted = Scanner(check, workers).store(np.empty(check.shape), slice(None))
+        _doubt_rotations(permuted)
+    told = Description.of(study.margins, resampling), warnings_so_far(), permuted
     if study.hypotheses.labels is None:
         return ResampledPValues(study.observed, study.statistic, null, None, *told)
 
@@ -251,3 +275,15 @@ def _resample(
         study.hypotheses.labels,
         *told,
     )
+
+
+def _doubt_rotations(permuted: Array) -> None:
+    """Warn if the step-up test clearly rejects too often, since `null` alone will not show it."""
+    critical = _USUAL_LEVEL * np.arange(1, permuted.shape[1] + 1) / permuted.shape[1]
+    share = np.mean([np.any(np.sort(row) <= critical) for row in permuted])
+    if share - 3 * np.sqrt(share * (1 - share) / len(permuted)) > _USUAL_LEVEL:
+        warn(
+            f"With permuted labels, Benjamini-Hochberg at {_USUAL_LEVEL} makes a discovery in "
+            f"{share:.0%} of the rows, which the rotated rows in `null` cannot show. Fit on this "
+            "whole result, so that the p-values are corrected."
+        )

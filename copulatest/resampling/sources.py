@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 from copulatest._parallel import Workers
 from copulatest._validation import Seed
@@ -15,15 +15,22 @@ from copulatest.resampling.pvalues import PValues, ResampledPValues, null_of, ob
 from copulatest.resampling.study import Study
 
 
+class Nulls(NamedTuple):
+    """The null rows and, if these are rotations, permuted ones that check the margins."""
+
+    rows: NullRows
+    permuted: NullRows | None = None
+
+
 @dataclass(frozen=True)
 class NullSource:
-    """Hypotheses whose null `rows` are made only when a procedure asks for them.
+    """Hypotheses whose null rows are made only when a procedure asks for them.
 
     `warnings` are those that were given before the fit, when the p-values were made.
     """
 
     hypotheses: Hypotheses
-    rows: Callable[[], NullRows]
+    nulls: Callable[[], Nulls]
     workers: Workers = field(default_factory=Workers)
     description: Description | None = None
     warnings: tuple[str, ...] = ()
@@ -36,8 +43,16 @@ class NullSource:
             hypotheses = Hypotheses(testable, column_labels(null_of(P)))
         else:
             hypotheses = Hypotheses.of_pvalues(observed_of(P))
-        told = (P.description, P.warnings) if isinstance(P, ResampledPValues) else (None, ())
-        return cls(hypotheses, lambda: StoredRows(values), Workers(), *told)
+        if not isinstance(P, ResampledPValues):
+            return cls(hypotheses, lambda: Nulls(StoredRows(values)))
+        permuted = None if P.permuted is None else StoredRows(P.permuted)
+        return cls(
+            hypotheses,
+            lambda: Nulls(StoredRows(values), permuted),
+            Workers(),
+            P.description,
+            P.warnings,
+        )
 
     @classmethod
     def of_study(
@@ -45,10 +60,16 @@ class NullSource:
     ) -> Self:
         """Stream the null rows of a study."""
 
-        def rows() -> NullRows:
+        def nulls() -> Nulls:
             made = study.null_rows(resampling, size, random_state)
             if made.shape[0] < 2:
                 warn("Too few samples to resample, so dependence is not used.")
-            return made
+            return Nulls(made, study.permuted_beside(made))
 
-        return cls(study.hypotheses, rows, workers, Description.of(study.test, resampling))
+        return cls(study.hypotheses, nulls, workers, Description.of(study.margins, resampling))
+
+    def n_checked(self, nulls: Nulls) -> int:
+        """Return how many of the rows are no rotations, and so can show skewness."""
+        rotated = self.description is not None and self.description.resampling != "permutation"
+        checked = nulls.permuted if rotated else nulls.rows
+        return checked.shape[0] if checked else 0

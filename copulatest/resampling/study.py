@@ -1,5 +1,6 @@
 """One data set with its test: the observed p-values, and null rows on demand."""
 
+from collections.abc import Iterator
 from functools import cache
 from itertools import accumulate, pairwise
 
@@ -12,7 +13,7 @@ from copulatest.inputs.containers import Matrix
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.pvalues import Hypotheses
-from copulatest.margins import make_test
+from copulatest.margins import make_margins, make_test
 from copulatest.margins.base import NullModel
 from copulatest.margins.custom import TestFunction
 from copulatest.resampling.assignments import count_assignments, draw_assignments
@@ -21,6 +22,10 @@ from copulatest.resampling.batches import NullRows
 _SINGLE_PRECISION_ABOVE = 2**24  # values of X; only the null rows' residuals are affected
 # With fewer, the chance that some two-valued feature splits as the classes do is above 1 in 1,000.
 _ASSIGNMENTS_PER_FEATURE = 1000
+# Fewer permuted rows than this, as from 4 against 4, cannot show an excess. The most show an FDR
+# of 0.05 to within 0.005.
+FEWEST_CHECK_ROWS = 100
+_MOST_CHECK_ROWS = 2000
 _MAX_KEPT_BYTES = 400 * 2**20  # the residuals of 100 x 10^6 values, in single precision
 
 
@@ -32,6 +37,7 @@ class Study:
         X: Matrix,
         y: ArrayLike | None,
         test: str | TestFunction,
+        margins: str,
         alternative: str,
         covariates: Matrix | None,
         groups: ArrayLike | None,
@@ -40,13 +46,9 @@ class Study:
         n, m = self.features.shape
         doubt_indexes(X=X, y=y, covariates=covariates, groups=groups)
         self.test = make_test(test, alternative, n, y, covariates, groups)
+        self.margins = make_margins(margins, self.test)
 
-        self.statistic, self.observed = np.empty(m), np.empty(m)
-        for columns in self.features.panels(np.arange(m)):
-            panel = self.features.read(columns)
-            panel[:, ~self.features.varies(panel)] = np.nan
-            found = self.test.observe(panel)
-            self.statistic[columns], self.observed[columns] = found.statistic, found.pvalue
+        self.statistic, self.observed = self.margins.observe(self._panels(np.arange(m)))
         untestable = np.isnan(self.observed)
         self.hypotheses = Hypotheses(~untestable, self.features.labels)
         self.statistic[untestable] = np.nan
@@ -70,19 +72,35 @@ class Study:
             warn(
                 f"{doubtful} features have no variance within the classes, which gives them p = 0. "
                 "With so few samples this happens by chance, above all with small counts, so they "
-                "may well be false discoveries. Filter out features with low counts."
+                "may well be false discoveries. Filter out features with low counts, or use "
+                "other margins."
             )
 
-    def null_rows(self, resampling: str, size: int, random_state: Seed) -> NullRows:
+    def null_rows(self, resampling: str, size: int, random_state: Seed) -> "ResampledRows":
         """Return `size` null rows for the testable features, or all there are."""
         rng, assignments = check_rng(random_state), None
-        model = self.test.permuted() if resampling == "permutation" else self.test.rotated()
+        make = self.margins.permuted if resampling == "permutation" else self.margins.rotated
+        model = make(self._panels(np.flatnonzero(self.hypotheses.testable)))
         if not self.test.can_resample:
             size = 0
         elif resampling == "permutation":
             assignments = draw_assignments(self.test.design, size, model.usable, rng)
             size = len(assignments)
         return ResampledRows(self, model, assignments, size, int(rng.integers(2**63)))
+
+    def permuted_beside(self, rows: "ResampledRows") -> NullRows | None:
+        """Return permuted rows beside rotated ones, which are Gaussian and so hide any skewness."""
+        size = min(rows.shape[0], _MOST_CHECK_ROWS, count_assignments(self.test.design))
+        if rows.assignments is not None or size < FEWEST_CHECK_ROWS or rows.shape[1] == 0:
+            return None
+        # Their seed comes from the rotations', so that the user's generator moves no further.
+        return self.null_rows("permutation", size, np.random.default_rng(rows.seed + 1))
+
+    def _panels(self, columns: Array) -> Iterator[Array]:
+        for part in self.features.panels(columns):
+            panel = self.features.read(part)
+            panel[:, ~self.features.varies(panel)] = np.nan
+            yield panel
 
 
 class ResampledRows(NullRows):

@@ -57,6 +57,7 @@ class Rule(ABC):
     t: float
 
     name: ClassVar[str]
+    title: ClassVar[str]  # in a methods section
     proved: ClassVar[bool] = False  # by the copula's bound; otherwise the guard must run
 
     @property

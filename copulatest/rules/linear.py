@@ -10,6 +10,7 @@ class LinearRule(Rule):
     """The rule of Bodnar and Dickhaus: the level is `t`, whatever the p-values are."""
 
     name = "linear"
+    title = "the Benjamini-Hochberg test"
     proved = True
 
     def floor(self, families: Families) -> Array:

@@ -11,6 +11,7 @@ class TwoStageRule(Rule):
     """With r rejections at q' = q / (1 + q), the level is max(t, q' m / (m - r))."""
 
     name = "two-stage"
+    title = "the two-stage test of Benjamini, Krieger and Yekutieli (2006)"
 
     @property
     def first_level(self) -> float:

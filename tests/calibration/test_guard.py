@@ -65,12 +65,6 @@ def test_sums_equal_brute_force(law):
                 assert estimates.upper[rule, s, index] == pytest.approx(expected, abs=1e-7)
 
 
-def test_liberal_margins_warn():
-    with pytest.warns(UserWarning, match="too liberal"):
-        test = AdaptiveLSU().fit(np.random.default_rng(0).random((2000, 20)) ** 1.5)
-    assert test.q_adjusted_ == 0.05
-
-
 def test_conservative_null_margins_are_not_spent():
     null = np.random.default_rng(0).random((5000, 100)) ** 0.93
     assert AdaptiveLSU(bound="empirical").fit(null).q_adjusted_ == 0.05

@@ -210,13 +210,13 @@ def test_the_report_begins_with_what_was_tested_and_repeats_the_warnings():
             data, ORDERED, alternative="greater", n_permutations=200, random_state=0, **design
         )
     assert (selector.test_, list(selector.classes_)) == ("t", ["low", "high"])
-    tested, _, warning = selector.report().split("\n\n")
+    tested, _, _, warning, _ = selector.report().split("\n\n")
     assert tested == (
-        "Each feature was tested with Student's t-test, one-sided (greater), on 40 samples: "
+        "Each feature was tested with Student's t-test (one-sided, greater) on 40 samples: "
         "'low' (n = 20) and 'high' (n = 20). A positive statistic means higher values in 'high' "
         "than in 'low'. The test adjusts for covariate '<age>' as a slope and 20 groups, within "
-        "which samples are compared. The calibration read 200 rows of null p-values from "
-        "permutations of the residuals."
+        "which samples are compared. P-values come from the test's usual formula. The calibration "
+        "read 200 rows of null p-values from permutations of the residuals."
     )
     assert warning == f"Warning: {caught[0].message}"
     assert "&lt;age&gt;" in selector.report()._repr_html_()
@@ -231,7 +231,6 @@ TEXT = pd.DataFrame(X).add_prefix("x").astype({"x4": str})
     ("options", "message"),
     [
         ({"X": TEXT.assign(x4=replaced(TEXT.x4, 13, "<LOD"))}, "row 13, column 'x4' holds '<LOD'"),
-        ({"covariates": pd.Categorical(age)}, "another one in every sample.*Convert it"),
         ({"X": TEXT}, "row 0, column 'x4' .*to_numeric"),
         ({"X": pd.DataFrame(index=range(40))}, "no columns.*separator"),
         ({"X": X.reshape(40, 5, 10)}, r"3D array of shape \(40, 5, 10\).*reshape\(len\(X\), -1\)"),
@@ -241,6 +240,11 @@ TEXT = pd.DataFrame(X).add_prefix("x").astype({"x4": str})
 def test_errors_say_what_was_found_and_what_to_do(options, message):
     with pytest.raises(ValueError, match=message):
         select(**options)
+
+
+def test_a_covariate_with_a_category_for_each_sample_is_named():
+    with warns("column 0"), pytest.raises(ValueError, match="another one in every sample"):
+        run(covariates=age.astype(str))
 
 
 def test_text_among_p_values_is_named():

@@ -5,6 +5,7 @@ import tempfile
 from functools import cache
 
 import numpy as np
+from sklearn.datasets import load_digits
 
 
 def run_r(script, **matrices):
@@ -28,3 +29,21 @@ def golub():
     """Leukaemia, 27 ALL (0) and 11 AML (1), by Golub et al. (1999). Debian: r-bioc-multtest."""
     data = run_r("library(multtest); data(golub); result <- cbind(t(golub), golub.cl)")
     return data[:, :-1], data[:, -1].astype(int)
+
+
+@cache
+def bladder():
+    """Bladder tissue, 8 normal (0) and 40 cancer (1), by Dyrskjot et al. (2004).
+
+    Debian: r-bioc-bladderbatch.
+    """
+    data = run_r("""library(Biobase); data(bladderdata, package="bladderbatch")
+    kind <- pData(bladderEset)$cancer; kept <- kind != "Biopsy"
+    result <- cbind(t(exprs(bladderEset))[kept, ], kind[kept] == "Cancer")""")
+    return data[:, :-1], data[:, -1].astype(int)
+
+
+@cache
+def digits():
+    """Images of handwritten digits, by Alpaydin and Kaynak (1998). Many pixels are mostly 0."""
+    return load_digits(return_X_y=True)

@@ -1,0 +1,85 @@
+"""The correction of p-values that the null rows show to be too small.
+
+The step-up test needs only the sum of the nulls' cdfs, and the null p-values, pooled over all rows
+and columns, estimate it. So p becomes max(p, (1 + #{null p-values <= p}) / (1 + their number)).
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from copulatest._compile import kernel
+from copulatest._validation import Array
+from copulatest.resampling.batches import BatchTotals
+from copulatest.resampling.description import Description
+
+# The leading bits of a double are a logarithmic grid. Seven bits of the mantissa make bins that are
+# under 1 % wide, and all below 2^-256 shares the first.
+_DROPPED_BITS = 52 - 7
+_FIRST_BIN = (1023 - 256) << 7
+_N_BINS = (256 << 7) + 1
+
+
+@dataclass(frozen=True)
+class PooledCounts(BatchTotals):
+    """The histogram of all null p-values."""
+
+    counts: Array
+
+
+def pooled_counts(batch: Array) -> PooledCounts:
+    """Count one batch."""
+    counts = np.zeros(_N_BINS, np.int64)
+    _add_counts(batch.reshape(-1).view(np.int64), counts)
+    return PooledCounts(counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """The pooled cdf at the upper edge of each bin, and the error rate that called for it."""
+
+    cdf: Array
+    plain_rate: float
+
+    @classmethod
+    def of(cls, pooled: PooledCounts, plain_rate: float) -> Self:
+        """Finish a histogram."""
+        below = np.cumsum(pooled.counts)
+        return cls((1 + below) / (1 + below[-1]), plain_rate)
+
+    def __call__(self, p: Array) -> Array:
+        """Return the corrected p-values. NaN stays NaN."""
+        bins = (np.array(p, dtype=float).view(np.int64) >> _DROPPED_BITS) - _FIRST_BIN
+        return np.maximum(p, self.cdf[np.clip(bins, 0, _N_BINS - 1)])
+
+    def warning(self, figure: str, study: Description | None) -> str:
+        """Say what was found, given as a `figure`, what was done, and what would be better."""
+        advice = (
+            "margins='permutation', which test='t' and test='wilcoxon' offer without covariates"
+        )
+        if study and study.margins == "permutation":
+            advice = "a transformation that makes the data less skewed, or test='wilcoxon'"
+        elif study and study.offers_permutation:
+            advice = "margins='permutation'"
+        return (
+            f"The p-values are too liberal: on the null rows the uncorrected test has {figure}. "
+            "They were corrected by the pooled null p-values, and the level was not raised. "
+            f"Better is {advice}."
+        )
+
+
+def strongest(corrections: Iterable[Correction | None]) -> Correction | None:
+    """Return the correction that satisfies every kind of null rows, if any calls for one."""
+    if not (needed := [each for each in corrections if each]):
+        return None
+    cdf = np.max([each.cdf for each in needed], axis=0)
+    return Correction(cdf, max(each.plain_rate for each in needed))
+
+
+@kernel
+def _add_counts(bits: Array, counts: Array) -> None:
+    for i in range(len(bits)):
+        place = min(max((bits[i] >> _DROPPED_BITS) - _FIRST_BIN, 0), _N_BINS - 1)
+        counts[np.uint64(place)] += 1

@@ -1,0 +1,45 @@
+"""Margins: how a test's statistic becomes a p-value. The plain kind is the test's own formula."""
+
+from collections.abc import Iterable
+from typing import ClassVar
+
+import numpy as np
+
+from copulatest._validation import Array
+from copulatest.margins.base import MarginalTest, NullModel, Observation
+
+
+class Margins:
+    """The test's own p-values. Other margins override these steps, each of which sees all panels.
+
+    The null models are given the panels of the testable columns, which they need not read.
+    """
+
+    name: ClassVar[str] = "parametric"
+    title: ClassVar[str] = "the test's usual formula"
+    assumption: ClassVar[str] = "p-values that the test's formula gets right far into the tail"
+
+    def __init__(self, test: MarginalTest) -> None:
+        self.test = test
+
+    @classmethod
+    def refusal(cls, test: MarginalTest) -> str | None:
+        """Return why these margins do not apply to a test and its design, or None if they do."""
+        return None if cls.name in test.margins else f"test={test.name!r} does not offer them"
+
+    def observe(self, panels: Iterable[Array]) -> Observation:
+        """Test every column."""
+        found = [self.observe_panel(panel) for panel in panels]
+        return Observation(*map(np.concatenate, zip(*found, strict=True)))
+
+    def observe_panel(self, panel: Array) -> Observation:
+        """Test the columns of one panel."""
+        return self.test.observe(panel)
+
+    def permuted(self, panels: Iterable[Array]) -> NullModel:
+        """Return the model of null rows from assignments of the labels."""
+        return self.test.permuted()
+
+    def rotated(self, panels: Iterable[Array]) -> NullModel:
+        """Return the model of null rows from rotations, which are Gaussian and fit the formula."""
+        return self.test.rotated()

@@ -1,0 +1,196 @@
+"""Permutation margins: each feature's own permutation p-value, to any depth."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol, cast
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy.special import ndtri_exp
+
+from copulatest._compile import kernel
+from copulatest._validation import Array
+from copulatest.inputs.design import Design
+from copulatest.margins.base import MarginalTest, NullModel, Observation, SumModel
+from copulatest.margins.parametric import Margins
+from copulatest.margins.saddlepoint import KNOTS, make_law, permutation_tails, place_knots
+from copulatest.margins.tails import tabulated_tail
+
+_STRIP = 128  # columns whose knots stay in the processor's first cache
+
+
+class SumTest(Protocol):
+    """A test whose statistic rises with a sum of scores over one class, or with a signed sum."""
+
+    def scores(self, panel: Array) -> Array:
+        """Return the values that are summed, NaN where missing."""
+
+    def residual_scores(self, panel: Array) -> Array:
+        """Return the values that the null rows sum."""
+
+    def standardised(self) -> SumModel:
+        """Return the model whose rows hold that sum, with mean 0 and variance 1."""
+
+
+class PermutationMargins(Margins):
+    """Keeps the test's statistic, and takes its p-value from the law of the permutation sum."""
+
+    name = "permutation"
+    title = "each feature's own permutation distribution (saddlepoint approximation)"
+    assumption = (
+        "a feature without an effect having the same distribution in both classes, or one that is "
+        "symmetric about 0 in the one-sample test"
+    )
+
+    @classmethod
+    def refusal(cls, test: MarginalTest) -> str | None:
+        """Refuse covariates too."""
+        if test.design.covariates:
+            return "samples that differ in their covariates cannot be exchanged"
+        return super().refusal(test)
+
+    def observe_panel(self, panel: Array) -> Observation:
+        """Replace the p-values of the testable columns."""
+        found = self.test.observe(panel)
+        testable, pvalue = ~np.isnan(found.pvalue), found.pvalue.copy()
+        scores = cast(SumTest, self.test).scores(panel[:, testable])
+        pvalue[testable] = permutation_tails(*_sorted(scores, self.test.design), self.test.side)
+        return found._replace(pvalue=pvalue)
+
+    def permuted(self, panels: Iterable[Array]) -> NullModel:
+        """Return the model that reads each null sum through the law of its feature's residuals."""
+        test = cast(SumTest, self.test)
+        tables = [
+            _tabulate(test.scores(panel), test.residual_scores(panel), self.test)
+            for panel in panels
+        ]
+        return _TabulatedSums(test.standardised(), tables, self.test.side)
+
+
+class _Table(NamedTuple):
+    """For each column: knots in z, the normal deviates there, and the deviate's two limits."""
+
+    z: Array
+    deviates: Array
+    limits: Array
+
+
+class _TabulatedSums(NullModel):
+    """The tables outlast the residuals of a panel, which may be made again for every batch."""
+
+    def __init__(self, sums: SumModel, tables: list[_Table], side: int) -> None:
+        self.sums, self.tables, self.side = sums, tables, side
+
+    def prepare(self, panel: Array, dtype: DTypeLike) -> tuple[Array, ...]:
+        return self.sums.prepare(panel, dtype)
+
+    def usable(self, assignments: Array) -> Array:
+        return self.sums.usable(assignments)
+
+    def draws_of(self, assignments: Array) -> Array:
+        return self.sums.draws_of(assignments)
+
+    def compute(self, prepared: tuple[Array, ...], draws: Array) -> Array:
+        return self.sums.compute(prepared, draws)
+
+    def finish(self, batch: Array, draws: Array) -> None:
+        start = 0
+        for table in self.tables:
+            _interpolate(batch, start, self.sums.stretch(draws), *table)
+            start += len(table.z)
+        tabulated_tail(batch, np.inf, self.side, (np.inf, np.inf))
+
+
+def _sorted(scores: Array, design: Design) -> tuple[Array, Array, Array]:
+    """Return each column as a row sorted within groups, who is in the class, and their starts.
+
+    Flipping a sign chooses one of the pair (x, -x).
+    """
+    if design.flips_signs:
+        pairs = np.stack([-np.abs(scores.T), np.abs(scores.T)], axis=-1)
+        in_class = np.stack([scores.T < 0, scores.T >= 0], axis=-1)
+        shape = scores.shape[1], 2 * len(scores)
+        x, in_class = (np.ascontiguousarray(each).reshape(shape) for each in (pairs, in_class))
+        return x, in_class, np.arange(0, shape[1] + 1, 2)
+    rows = np.ascontiguousarray(scores.T)
+    order = np.argsort(rows, axis=1)
+    if design.groups.any():
+        by_group = np.argsort(design.groups[order], axis=1, kind="stable")
+        order = np.take_along_axis(order, by_group, axis=1)
+    starts = np.r_[0, np.cumsum(np.bincount(design.groups))]
+    return np.take_along_axis(rows, order, axis=1), (design.codes == 1)[order], starts
+
+
+def _tabulate(scores: Array, residuals: Array, test: MarginalTest) -> _Table:
+    """Tabulate the residuals' law, with the floor and the continuity correction of the scores.
+
+    Residuals break the ties of counts, and would reach p-values that no observed sum can.
+    """
+    log_chances, gaps = _floors(*_sorted(scores, test.design))
+    limits = -ndtri_exp(np.minimum(log_chances, -1e-9))
+    z, deviates = np.empty((2, len(gaps), 2 * KNOTS + 1), np.float32)
+    scales = _fill_knots(*_sorted(residuals, test.design), limits, z, deviates)
+    # Each tail is read half a step towards the centre.
+    towards = test.side or np.sign(np.arange(-KNOTS, KNOTS + 1))
+    z += (np.nan_to_num(gaps / scales, posinf=0)[:, None] / 2 * towards).astype(np.float32)
+    if test.side == 0:
+        limits = np.maximum(limits, 0)
+    else:  # the other end of the range has p = 1
+        limits[:, (1 - test.side) // 2] = np.inf
+    return _Table(z, deviates, (limits * [-1, 1]).astype(np.float32))
+
+
+@kernel
+def _floors(x: Array, in_class: Array, starts: Array) -> tuple[Array, Array]:
+    log_chances, gaps = np.empty((len(x), 2)), np.empty(len(x))
+    for j in range(len(x)):
+        law = make_law(x[j], in_class[j], starts)
+        log_chances[j, 0], log_chances[j, 1] = law.log_chances
+        gaps[j] = law.least_gap
+    return log_chances, gaps
+
+
+@kernel
+def _fill_knots(
+    x: Array, in_class: Array, starts: Array, limits: Array, z: Array, deviates: Array
+) -> Array:
+    scales = np.empty(len(x))
+    for j in range(len(x)):
+        law = make_law(x[j], in_class[j], starts)
+        place_knots(law, limits[j], z[j], deviates[j])
+        scales[j] = law.scale
+    return scales
+
+
+@kernel
+def _interpolate(
+    batch: Array, offset: int, stretch: Array, z: Array, deviates: Array, limits: Array
+) -> None:
+    """Turn the sums in the columns from `offset` on into normal deviates, in place.
+
+    A broken line is a sum of ramps. That needs no search, and runs in vector instructions.
+    """
+    n_ramps = z.shape[1] - 1
+    starts, stops, slopes = np.empty((3, n_ramps, _STRIP), np.float32)
+    value, total = np.empty(_STRIP, np.float32), np.empty(_STRIP, np.float32)
+    for first in range(0, len(z), _STRIP):
+        width = min(_STRIP, len(z) - first)
+        for j in range(width):
+            for k in range(n_ramps):
+                starts[k, j] = z[first + j, k]
+                stops[k, j] = z[first + j, k + 1] - starts[k, j]
+                rise = deviates[first + j, k + 1] - deviates[first + j, k]
+                slopes[k, j] = rise / max(stops[k, j], np.float32(1e-6))
+        for row in range(len(batch)):
+            part = batch[row, offset + first : offset + first + width]
+            for j in range(width):
+                value[j], total[j] = part[j], deviates[first + j, 0]
+            for k in range(n_ramps):
+                for j in range(width):
+                    along = value[j] - starts[k, j]
+                    along = along if along > 0 else np.float32(0)
+                    total[j] += slopes[k, j] * (along if along < stops[k, j] else stops[k, j])
+            for j in range(width):
+                deviate = min(
+                    max(total[j] * stretch[row], limits[first + j, 0]), limits[first + j, 1]
+                )
+                part[j] = deviate if part[j] == part[j] else np.nan

@@ -1,0 +1,124 @@
+"""Sentences on the level of the step-up test, and on what it found."""
+
+from copulatest._validation import Array
+from copulatest.calibration.result import Calibration, Dependence
+from copulatest.fdr.fdp import fdp_distribution
+from copulatest.fdr.stepup import lsu
+from copulatest.reporting.study import null_rows, rests_on
+
+_NO_RISE = 1.001  # a level within this factor of q is q, to the digits that are shown
+_BOUNDS = {"sharper": "sharper bound", "exact": "exact FDR"}
+
+
+def findings(fit: Calibration, p: Array | None) -> list[str]:
+    """Say how the level came about, and what it rejects of `p` if there is one."""
+    return [
+        dependence(fit.dependence, fit.hypotheses.m),
+        _level(fit),
+        fit.rule.explain(None if p is None else fit.families(p)),
+        "" if p is None else _discoveries(fit, p),
+        _spread(fit, p),
+    ]
+
+
+def assumptions(fit: Calibration) -> list[str]:
+    """Say what the FDR rests on."""
+    if fit.guard is None or fit.dependence.estimator is None and fit.n_rows is None:
+        level = "The level rests on the copula being right, which no null p-values checked."
+        if fit.rule.t <= fit.q * _NO_RISE and fit.rule.proved:
+            level = (
+                "The level rests on the dependence being positive, as Benjamini-Hochberg's does."
+            )
+    else:
+        level = "The level rests on the null rows moving together as the real p-values do."
+    return [f"The FDR rests on {rests_on(fit)}", level]
+
+
+def methods(fit: Calibration) -> list[str]:
+    """Give the part of a methods section that concerns the level."""
+    sentences = [f"We controlled the FDR at {fit.q:g} with {fit.rule.title}, using copulatest."]
+    if fit.rule.t <= fit.q * _NO_RISE:
+        sentences.append("Its level was not raised for dependence.")
+    elif fit.q_model is None:
+        sentences.append(f"Its level was raised to {fit.rule.t:.3g} for dependence.")
+    else:
+        copula, how = (
+            fit.dependence.copula,
+            "a given" if fit.dependence.estimator is None else "a fitted",
+        )
+        sentences.append(
+            f"Its level was raised to {fit.rule.t:.3g} for dependence, within the "
+            f"{_BOUNDS[fit.bound]} under {how} {type(copula).__name__.removesuffix('Copula')} "
+            "copula (Bodnar and Dickhaus, arXiv:1305.3897)."
+        )
+    if fit.guard and not fit.correction:
+        drawn = fit.n_rows is None and fit.dependence.estimator is None
+        sentences.append(
+            f"On {'rows drawn from the copula' if drawn else null_rows(fit)}, the least favourable "
+            f"set of real effects that was tried gave an estimated FDR of "
+            f"{fit.worst_estimate:.3f}, one standard error included."
+        )
+    return sentences
+
+
+def dependence(found: Dependence, m: int) -> str:
+    """Name the copula."""
+    copula, estimator = found.copula, found.estimator
+    if estimator is None:
+        eta = getattr(copula, "eta", None)
+        name = type(copula).__name__ + ("" if eta is None else f" with η = {eta:.3g}")
+        return f"The {m} p-values are taken to follow {name} (τ = {copula.tau():.3f})."
+    low, high = estimator.confidence_interval(found.confidence)
+    name = type(copula).__name__.removesuffix("Copula")
+    return (
+        f"The null p-values of {m} hypotheses have Kendall's τ = {estimator.tau_:.3f}. "
+        f"The fitted {name} copula has η = {estimator.eta_:.3g} "
+        f"({100 * found.confidence:g} % interval {low:.3g} to {high:.3g})."
+    )
+
+
+def _level(fit: Calibration) -> str:
+    by_model = fit.limited_by == "model"
+    if fit.rule.t <= fit.q * _NO_RISE:
+        why = "the guard finds no room above q in the resampled p-values"
+        if fit.correction:
+            why = "the p-values had to be corrected"
+        elif by_model:
+            why = "the copula leaves no part of the FDR unspent"
+        return f"Nothing is gained from dependence, because {why}: the level stays at {fit.q:g}."
+    cause = f"the model's {_BOUNDS[fit.bound]}" if by_model else "the guard"
+    if not by_model and fit.q_model is not None:
+        cause += f" (the model alone would allow {fit.q_model:.4g})"
+    return (
+        f"To hold the FDR at q = {fit.q:g}, the step-up test runs at level "
+        f"{fit.rule.t:.4g}, limited by {cause}."
+    )
+
+
+def _discoveries(fit: Calibration, p: Array) -> str:
+    found, plain = int(fit.reject(p).sum()), int(lsu(fit.hypotheses.counted(p), fit.q).sum())
+    gain = f"a gain of {found - plain}."
+    if fit.correction:
+        gain = "on uncorrected p-values that do not hold its FDR."
+    elif found == plain:
+        raised = fit.level(p) > fit.q
+        why = "no further p-value falls under the higher line" if raised else "the level is q"
+        gain = f"so nothing is gained: {why}."
+    return f"It rejects {found} where Benjamini-Hochberg rejects {plain}, {gain}"
+
+
+def _spread(fit: Calibration, p: Array | None) -> str:
+    if fit.correction:
+        return (
+            "The copula cannot say how far the false discovery proportion (FDP) of this study may "
+            "exceed q, since that needs p-values that are valid one by one."
+        )
+    found, level = (0, fit.rule.t) if p is None else (fit.reject(p).sum(), float(fit.level(p)))
+    m = fit.hypotheses.m
+    m0 = m - int(found * (1 - fit.q))
+    law = fdp_distribution(fit.dependence.copula, m=m, m0=m0, q=min(level, 0.999))
+    return (
+        f"Under this copula, with {m0} true nulls, the false discovery proportion (FDP) of a "
+        f"single study has a standard deviation of {law.std():.2g} and exceeds "
+        f"{2 * fit.q:g} with probability {law.sf(2 * fit.q):.2g}."
+    )

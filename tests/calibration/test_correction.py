@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import copulatest as ct
+from tests.laws import fdp, standard_error, with_effects
+
+rng = np.random.default_rng(0)
+LIBERAL = rng.random((5000, 20)) ** 1.5
+COUNTS, RARE = rng.poisson(0.05, (500, 200)), np.arange(500) < 15
+
+
+def fit(estimator, *data):
+    with pytest.warns(ct.CopulaTestWarning, match=r"too liberal.* \d\.\d{3} at q=0.05") as caught:
+        estimator.fit(*data)
+    assert len(caught) == 1 and estimator.margins_corrected_ and estimator.q_adjusted_ == 0.05
+    return estimator
+
+
+def test_corrected_p_values_are_the_pooled_share():
+    test = fit(ct.AdaptiveLSU(), LIBERAL)
+    p = np.r_[0, 1e-300, np.geomspace(1e-8, 1, 17), np.nan]
+    corrected = test.summary(p).corrected_pvalue.to_numpy()
+    low, high = (
+        np.maximum(p, (1 + np.sum(LIBERAL.ravel() <= edge[:, None], axis=1)) / (1 + LIBERAL.size))
+        for edge in (p, 1.008 * p)
+    )
+    assert np.all((low <= corrected)[:-1] & (corrected <= high)[:-1]) and np.isnan(corrected[-1])
+    assert_array_equal(test.predict(p), ct.lsu(np.nan_to_num(corrected, nan=1)))
+    assert_array_equal(test.transform(p) <= 0.05, test.predict(p))
+    assert ct.StepUpDisplay.from_estimator(test, p).n_rejected == test.predict(p).sum()
+
+
+@pytest.mark.parametrize("options", [{}, {"rule": "two-stage"}, {"bound": "empirical"}])
+@pytest.mark.parametrize("m1", [0, 5])
+def test_the_correction_holds_the_fdr_where_bh_does_not(options, m1):
+    fresh = with_effects(np.random.default_rng(1).random((10_000, 20)) ** 1.5, np.arange(m1))
+    ours = fdp(fit(ct.AdaptiveLSU(**options), LIBERAL).predict(fresh), np.arange(m1))
+    # The pooled cdf has an error of its own, about that of one rate from the 5,000 rows.
+    error = np.hypot(standard_error(ours), (0.05 / 5000) ** 0.5)
+    assert ours.mean() < 0.05 + 3 * error < fdp(ct.lsu(fresh), np.arange(m1)).mean() / 1.5
+
+
+def test_nothing_is_corrected_without_the_guard_or_without_cause():
+    assert not ct.AdaptiveLSU(guard=False).fit(LIBERAL).margins_corrected_
+    test = ct.AdaptiveLSU().fit(LIBERAL ** (1 / 1.5))
+    assert not test.margins_corrected_ and "corrected_pvalue" not in test.summary(LIBERAL[0])
+
+
+@pytest.mark.parametrize("resampling", ["permutation", "bootstrap"])
+def test_welch_on_sparse_counts_streamed_and_in_two_steps(resampling):
+    options = {"test": "welch", "random_state": 0}
+    selector = ct.SelectCopulaFdr(resampling=resampling, n_permutations=1500, n_jobs=2, **options)
+    fit(selector, COUNTS, RARE)
+    assert ct.lsu(selector.pvalues_).sum() > 50 and not selector.get_support().any()
+    if resampling == "bootstrap":
+        with pytest.warns(ct.CopulaTestWarning, match="100% of the rows.*whole result"):
+            result = ct.bootstrap_pvalues(COUNTS, RARE, n_resamples=1500, **options)
+    else:
+        result = ct.permutation_pvalues(COUNTS, RARE, n_permutations=1500, **options)
+    assert_array_equal(fit(ct.AdaptiveLSU(), result).transform(result), selector.adjusted_pvalues_)
+
+
+def test_the_report_does_not_reassure_after_a_correction():
+    report = fit(ct.SelectCopulaFdr(n_permutations=500, random_state=0), COUNTS, RARE).report()
+    assert "standard deviation" not in report and "rests on the corrected p-values" in report
+    assert "Better is margins='permutation'." in report
+    assert "too small, so each was raised" in report.methods and "not raised" in report.methods
+
+
+@pytest.mark.parametrize("eta", [0, 2])
+def test_the_methods_sentence_gives_the_guards_own_figure(eta):
+    null = ct.ClaytonCopula(eta).sample(3000, 20, 0)
+    test = ct.AdaptiveLSU().fit(null)
+    guard, methods = test.guard_estimates_, test.report().methods
+    estimate = guard.upper[0][:, guard.levels >= test.q_adjusted_][:, 0].max()
+    assert "3,000 rows" in methods and f"FDR of {estimate:.3f}" in methods
+    assert (estimate > 0.05) == ("not raised" in methods) == (eta == 0)
+    known = ct.AdaptiveLSU(copula=ct.GumbelCopula(3)).fit(null).report()
+    assert "a given Gumbel" in known.methods and "rows" not in known.methods
+    assert "was not checked" in known
