@@ -79,8 +79,10 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         What is held at `q`: the sharper bound, the model's exact FDR, or the guard alone.
     m0 : int or (int, int), optional
         The number of true nulls, or its range, if known. None takes the worst case.
-    rule : {"linear", "two-stage"}, default="linear"
-        "two-stage" also adapts to the number of false nulls. It is calibrated, not proved.
+    rule : {"linear", "two-stage", "storey"}, default="linear"
+        "two-stage" also raises the level when many effects are found, and "storey" when many seem
+        real, even weak ones. Each rejects all that the one before does. Both are calibrated, not
+        proved.
     two_stage : bool, default=False
         True is another way to say ``rule="two-stage"``.
     guard : bool, default=True
@@ -93,7 +95,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
     Attributes
     ----------
     q_adjusted_ : float
-        The level used, at least `q`. With two stages, the floor of `level(p)`.
+        The level used, at least `q`. Under the other rules, the floor of `level(p)`.
     q_model_ : float or None
         The level that the copula allows; None with ``bound="empirical"``.
     q_guard_ : float or None
@@ -126,6 +128,8 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
        arXiv:1305.3897.
     .. [2] Benjamini, Krieger and Yekutieli (2006). Adaptive linear step-up procedures that control
        the false discovery rate. Biometrika 93, 491-507.
+    .. [3] Storey (2002). A direct approach to false discovery rates. Journal of the Royal
+       Statistical Society B 64, 479-498.
 
     Examples
     --------
@@ -232,7 +236,13 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
 
     def _rule(self) -> Rule:
         q, kind = check_fraction(self.q, "q"), RULES[check_option(self.rule, "rule", RULES)]
-        return (TwoStageRule if check_flag(self.two_stage, "two_stage") else kind)(q, q)
+        if not check_flag(self.two_stage, "two_stage"):
+            return kind(q, q)
+        if kind not in (LinearRule, TwoStageRule):
+            raise ValueError(
+                f"two_stage=True means rule='two-stage', so it cannot take rule={self.rule!r}."
+            )
+        return TwoStageRule(q, q)
 
     def _keep(self, result: Calibration) -> None:
         """Set the fitted attributes."""

@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 class SelectCopulaFdr(SelectorMixin, Versioned):
     """Select the features that `AdaptiveLSU` rejects.
 
+    The defaults are the method of Bodnar and Dickhaus. The recommended call is
+    ``SelectCopulaFdr(margins="auto", rule="storey")``.
+
     It does the work of `permutation_pvalues` and `AdaptiveLSU`, with the same result for the
     same seed, but never holds the whole matrix of null p-values. An estimator that cannot stream
     (any but `KendallRealizedCopula` of a named family) is fitted on the rows that fit in 256 MiB.

@@ -22,9 +22,9 @@ X = rng.normal(size=(30, 300)) + 2 * rng.normal(size=(30, 1))
 
 
 def outcome(**options):
-    selector = SelectCopulaFdr(n_permutations=2000, two_stage=True, random_state=0, **options)
+    selector = SelectCopulaFdr(n_permutations=2000, rule="storey", random_state=0, **options)
     test = selector.fit(X, y).procedure_
-    return test.estimator_.tau_, test.q_adjusted_, test.guard_estimates_.upper.tolist()
+    return test.estimator_.tau_, test.calibration_.rule, test.guard_estimates_.upper.tolist()
 
 
 def corrected():

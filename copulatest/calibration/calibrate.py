@@ -16,6 +16,7 @@ from copulatest.estimation.protocols import Estimator
 from copulatest.fdr.level import HIGHEST_LEVEL, adjusted_level
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.sources import NullSource
+from copulatest.resampling.study import FEWEST_CHECK_ROWS
 from copulatest.rules import Rule
 
 
@@ -67,13 +68,19 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
             )
         )
     t = min((each for each in (q_model, q_guard) if each is not None), default=q)
+    rule, boost = replace(settings.rule, t=t), None
+    enough_rows = found.n_rows is None or found.n_rows >= FEWEST_CHECK_ROWS
+    if rule.boost_ceiling and guard and enough_rows and not found.correction:
+        boost = guard.boost(rule)
+        rule = replace(rule, c=boost.c)
     return Calibration(
         hypotheses=source.hypotheses,
-        rule=replace(settings.rule, t=t),
+        rule=rule,
         bound=settings.bound,
         m0=settings.m0,
         q_model=q_model,
         q_guard=q_guard,
+        boost_estimate=boost.estimate if boost else None,
         description=source.description,
         warnings=source.warnings + warnings_so_far(),
         **vars(found),

@@ -7,7 +7,7 @@ import numpy as np
 
 from copulatest._compile import kernel
 from copulatest._validation import Array
-from copulatest.calibration.scenarios import Scenarios
+from copulatest.calibration.scenarios import scenarios_of
 from copulatest.calibration.sets import FalseNullSets
 from copulatest.fdr.level import HIGHEST_LEVEL
 from copulatest.resampling.batches import BatchTotals
@@ -18,7 +18,6 @@ _HIGHEST_RISE = 4
 _N_LEVELS = 385
 # Proportions are summed as integers, so the order of the rows cannot change a result.
 _UNIT = 2.0**32
-_SORTED_VALUES = 2**20  # sorted at one time, so that the keys stay small beside a batch
 _CLEAR_EXCESS = 3  # standard errors
 
 
@@ -77,6 +76,15 @@ class FdpSums(BatchTotals):
     changes: Array
     square_changes: Array
 
+    def moments(self, *, extra_row: bool) -> tuple[Array, Array]:
+        """Return means and standard errors. An extra row of 1 keeps few rows from claiming much."""
+        n = self.n_rows + extra_row
+        mean, square = (
+            (np.cumsum(changes, axis=-1)[..., :-1] / _UNIT + extra_row) / n
+            for changes in (self.changes, self.square_changes)
+        )
+        return mean, np.sqrt(np.maximum(square - mean**2, 0) / (n - 1))
+
 
 class Guard:
     """Runs rules on batches of null rows, with sets of columns made false nulls."""
@@ -89,39 +97,42 @@ class Guard:
     def __call__(self, batch: Array) -> FdpSums:
         """Sum the FDP of one batch."""
         changes = np.zeros((len(self.rules), 2, len(self.sets.sizes), _N_LEVELS + 1), np.int64)
-        size = max(1, _SORTED_VALUES // batch.shape[1])
-        for start in range(0, len(batch), size):
-            scenarios = Scenarios(batch[start : start + size], self.sets, self.levels[-1])
+        for scenarios in scenarios_of(batch, self.sets, self.levels[-1]):
             steps = scenarios.steps(self.levels)
             for rule, sums in zip(self.rules, changes, strict=True):
-                floor = rule.floor(scenarios)
-                least = scenarios.false_rejections(floor) if floor.any() else floor.astype(np.int64)
-                _add_proportions(*steps, least, self.sets.sizes, sums)
+                floor, none = rule.floor(scenarios), np.zeros(scenarios.shape, np.int64)
+                least = scenarios.false_rejections(floor) if floor.any() else none
+                add_proportions(*steps, least, none, self.sets.sizes, sums)
         return FdpSums(len(batch), changes[:, 0], changes[:, 1])
 
     def estimates(self, sums: FdpSums, tail_ratio: Array) -> GuardEstimates:
-        """Finish the sums, with one more row of FDP = 1 so that few rows cannot claim too much."""
-        n = sums.n_rows + 1
-        mean, square = (
-            (np.cumsum(changes, axis=-1)[..., :-1] / _UNIT + 1) / n
-            for changes in (sums.changes, sums.square_changes)
-        )
-        error = np.sqrt(np.maximum(square - mean**2, 0) / (n - 1))
+        """Finish the sums."""
+        mean, error = sums.moments(extra_row=True)
         return GuardEstimates(self.levels, self.sets.sizes, mean, error, tail_ratio)
 
 
 @kernel
-def _add_proportions(
-    ends: Array, first: Array, false: Array, least: Array, sizes: Array, sums: Array
+def add_proportions(
+    ends: Array,
+    first: Array,
+    false: Array,
+    least: Array,
+    reference: Array,
+    sizes: Array,
+    sums: Array,
 ) -> None:
-    """Add V / (m1 + V) and its square over each step. A rule's floor keeps V at `least`."""
+    """Add V / (m1 + V), less the same for a `reference` V, and its square over each step.
+
+    A rule's floor keeps V at `least`.
+    """
     step = 0
     for row in range(len(ends)):
         for s in range(len(sizes)):
             stop = sums.shape[-1] - 1
+            base = reference[row, s] / max(sizes[s] + reference[row, s], 1)
             while step < ends[row, s]:
                 count, start = max(false[step], least[row, s]), first[step]
-                fdp = count / max(sizes[s] + count, 1)
+                fdp = count / max(sizes[s] + count, 1) - base
                 value, square = int(fdp * _UNIT), int(fdp * fdp * _UNIT)
                 sums[0, s, start] += value
                 sums[0, s, stop] -= value

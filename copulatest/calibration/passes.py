@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from copulatest._validation import Array
+from copulatest.calibration.boost import MOST_FALSE, Boost, BoostGuard
 from copulatest.calibration.correction import Correction, pooled_counts
 from copulatest.calibration.guard import Guard, GuardEstimates
 from copulatest.calibration.sets import FalseNullSets, column_moments
@@ -105,14 +106,20 @@ class GuardReader:
 
     def main(self, pilot: Collected) -> Collectors:
         """Return the guard, the check of the tail, and the pooled histogram."""
-        ranking = pilot[column_moments].ranking()
+        self.ranking = ranking = pilot[column_moments].ranking()
         self.guard = Guard(self.rule.stages, FalseNullSets.choose(ranking, self.m0))
         self.tail = TailCheck(self.guard.levels, len(ranking))
         return [self.guard, self.tail, pooled_counts]
 
     def finish(self, totals: Collected, scanner: Scanner) -> None:
         """Keep the estimates."""
+        self.scanner = scanner
         ratio = self.tail.ratio(totals[self.tail], scanner.rows.shape[0])
         self.estimates = self.guard.estimates(totals[self.guard], ratio)
         if self.estimates.too_liberal:
             self.correction = Correction.of(totals[pooled_counts], self.estimates.plain_fdr)
+
+    def boost(self, rule: Rule) -> Boost:
+        """Pass over the same rows again, to calibrate the c of a rule whose t is now known."""
+        guard = BoostGuard(rule, FalseNullSets.choose(self.ranking, self.m0, MOST_FALSE))
+        return guard.choose(self.scanner.total(guard)[guard], self.estimates.tail_ratio.min())

@@ -55,6 +55,7 @@ class Calibration:
     n_rows: int | None = None  # of the null p-values, if any were read
     n_checked: int = 0  # rows, other than rotated ones, that could show p-values to be too small
     correction: Correction | None = None
+    boost_estimate: float | None = None  # of the FDR, from the pass that calibrated c
     warnings: tuple[str, ...] = ()
 
     @property
@@ -70,6 +71,8 @@ class Calibration:
     @property
     def worst_estimate(self) -> float:
         """The guard's upper estimate of the FDR of the calibrated rule; NaN if it did not run."""
+        if self.boost_estimate is not None:
+            return self.boost_estimate
         return self.guard.upper_at(self.rule.t) if self.guard else np.nan
 
     def families(self, p: Array) -> ObservedFamilies:

@@ -1,5 +1,6 @@
 """The step-up test on null rows in which sets of columns are false nulls with p = 0."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from copulatest.calibration.sets import FalseNullSets
 
 # Bisection towards a crossing stops once a step cuts off less than this part; a walk is cheaper.
 _WORTH_BISECTING = 8
+_SORTED_VALUES = 2**20  # sorted at one time, so that the keys stay small beside a batch
 
 
 class Steps(NamedTuple):
@@ -48,10 +50,18 @@ class Scenarios:
         for start, end in zip(ends.tolist(), ends[1:].tolist(), strict=False):
             keys[start:end].sort()
         self._rows = _SortedRows(keys, _unpack(keys[:-1], column_mask, sets.membership), ends)
+        self._rejections: dict[float, Array] = {}
 
     def rejections(self, level: float) -> Array:
         """Return R for each row and set."""
-        return self.sets.sizes + self.false_rejections(np.full(self.shape, level))
+        if level not in self._rejections:  # a rule's floor and its boost ask for the same
+            false = self.false_rejections(np.full(self.shape, level))
+            self._rejections[level] = self.sets.sizes + false
+        return self._rejections[level]
+
+    def count_above(self, value: float) -> Array:
+        """Return how many p-values exceed a value up to the cutoff, for each row and set."""
+        return self.m - self.sets.sizes - _count_nulls(*self._rows, self.shape[1], value)
 
     def false_rejections(self, levels: Array) -> Array:
         """Return V for each row and set, each at a level of its own."""
@@ -61,12 +71,20 @@ class Scenarios:
             counts[rows] = again.false_rejections(levels[rows])
         return counts
 
-    def steps(self, levels: Array) -> Steps:
-        """Return V at all of these evenly spaced levels, which end at the cutoff."""
+    def steps(self, levels: Array, scales: Array | float = 1.0, ceiling: float = 1.0) -> Steps:
+        """Return V at min(scale * level, ceiling), for evenly spaced levels up to the cutoff."""
+        scales = np.full(self.shape, scales)
         room = self.shape[1] * np.minimum(np.diff(self._rows.ends) + 1, len(levels)).sum()
         steps = Steps(np.empty(self.shape, np.int64), *np.empty((2, room), np.int32))
-        _walk_all(*self._rows, self.sets.sizes, self.m, levels, *steps)
+        _walk_all(*self._rows, self.sets.sizes, self.m, levels, scales, ceiling, *steps)
         return steps
+
+
+def scenarios_of(batch: Array, sets: FalseNullSets, cutoff: float) -> Iterator[Scenarios]:
+    """Yield the scenarios of a batch, some rows at a time."""
+    size = max(1, _SORTED_VALUES // batch.shape[1])
+    for start in range(0, len(batch), size):
+        yield Scenarios(batch[start : start + size], sets, cutoff)
 
 
 @kernel
@@ -105,14 +123,20 @@ def _count_up_to(p: Array, end: int, value: float) -> int:
 
 
 @kernel
+def _outside(sets: Array, end: int, s: int) -> int:
+    count = end
+    for i in range(end):
+        count -= sets[i] >> s & 1
+    return count
+
+
+@kernel
 def _count(p: Array, sets: Array, s: int, m1: int, m: int, level: float) -> tuple[int, int]:
     """Return V at one level, and how many of the sorted p-values reach up to the last rejected."""
     end, before = len(p), len(p) + 1
     while end < before - before // _WORTH_BISECTING:  # as if no column were in the set
         before, end = end, _count_up_to(p, end, level * (m1 + end) / m)
-    count = end
-    for i in range(end):
-        count -= sets[i] >> s & 1
+    count = _outside(sets, end, s)
     while end:
         last = np.uint64(end - 1)  # unsigned, which spares the check for a negative index
         in_set = sets[last] >> s & 1
@@ -133,6 +157,18 @@ def _count_all(p: Array, sets: Array, ends: Array, sizes: Array, m: int, levels:
 
 
 @kernel
+def _count_nulls(p: Array, sets: Array, ends: Array, n_sets: int, value: float) -> Array:
+    """Count the p-values up to `value` that lie outside each set."""
+    counts = np.empty((len(ends) - 1, n_sets), np.int64)
+    for row in range(len(counts)):
+        own_p, own_sets = p[ends[row] : ends[row + 1]], sets[ends[row] : ends[row + 1]]
+        end = _count_up_to(own_p, len(own_p), value)
+        for s in range(n_sets):
+            counts[row, s] = _outside(own_sets, end, s)
+    return counts
+
+
+@kernel
 def _walk_all(
     p: Array,
     sets: Array,
@@ -140,6 +176,8 @@ def _walk_all(
     sizes: Array,
     m: int,
     levels: Array,
+    scales: Array,
+    ceiling: float,
     step_ends: Array,
     first: Array,
     false: Array,
@@ -149,13 +187,15 @@ def _walk_all(
     for row in range(len(step_ends)):
         own_p, own_sets = p[ends[row] : ends[row + 1]], sets[ends[row] : ends[row + 1]]
         for s in range(len(sizes)):
-            m1, unfilled = sizes[s], len(levels)
-            count, end = _count(own_p, own_sets, s, m1, m, levels[-1])
+            m1, unfilled, reach = sizes[s], len(levels), m / scales[row, s]
+            top = min(scales[row, s] * levels[-1], ceiling)
+            count, end = _count(own_p, own_sets, s, m1, m, top)
             while end and unfilled:
                 end -= 1
                 i, k = np.uint64(end), np.uint64(used)
                 is_null = 1 - (own_sets[i] >> s & 1)
-                place = np.ceil(max(own_p[i] * m / max(m1 + count, 1) - levels[0], 0.0) * per_level)
+                needed = own_p[i] * reach / max(m1 + count, 1)
+                place = np.ceil(max(needed - levels[0], 0.0) * per_level)
                 # Every p-value writes a step, and only one that starts a new step keeps it.
                 first[k], false[k] = min(place, len(levels)), count
                 is_new = is_null & (first[k] < unfilled)

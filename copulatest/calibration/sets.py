@@ -45,10 +45,10 @@ class FalseNullSets:
     membership: Array
 
     @classmethod
-    def choose(cls, ranking: Array, m0: tuple[int, int]) -> Self:
+    def choose(cls, ranking: Array, m0: tuple[int, int], *more_shares: float) -> Self:
         """Take, for each size, the most dependent columns and columns spread along the ranking."""
         m, sets = len(ranking), []
-        for m1 in _false_null_counts(m, *m0):
+        for m1 in _false_null_counts(m, *m0, np.r_[_SHARES, more_shares]):
             sets.append(ranking[:m1])
             if m1:
                 sets.append(ranking[((np.arange(m1) + 0.5) * m / m1).astype(int)])
@@ -58,9 +58,9 @@ class FalseNullSets:
         return cls(np.array([len(columns) for columns in sets]), membership)
 
 
-def _false_null_counts(m: int, low: int, high: int) -> list[int]:
+def _false_null_counts(m: int, low: int, high: int, shares: Array) -> list[int]:
     fewest, most = m - high, m - low
-    counts = {fewest, *np.rint(m * _SHARES).astype(int).tolist()}
+    counts = {fewest, *np.rint(m * shares).astype(int).tolist()}
     if (low, high) != (1, m):
         counts |= set(np.rint(np.linspace(fewest, most, _COUNTS_IN_A_RANGE)).astype(int).tolist())
     return sorted(count for count in counts if fewest <= count <= most)

@@ -11,6 +11,7 @@ from copulatest.margins.anova import FTest
 from copulatest.margins.base import MarginalTest, Outcome
 from copulatest.margins.correlation import CorrelationTest
 from copulatest.margins.custom import CallableTest, TestFunction
+from copulatest.margins.moderated import ModeratedMargins
 from copulatest.margins.one_sample import OneSampleTest
 from copulatest.margins.parametric import Margins
 from copulatest.margins.permutation import PermutationMargins
@@ -24,12 +25,24 @@ TESTS: dict[str, type[MarginalTest]] = {
     kind.name: kind
     for kind in (StudentTest, WelchTest, FTest, WilcoxonTest, CorrelationTest, OneSampleTest)
 }
-MARGINS: dict[str, type[Margins]] = {kind.name: kind for kind in (Margins, PermutationMargins)}
+MARGINS: dict[str, type[Margins]] = {
+    kind.name: kind for kind in (Margins, PermutationMargins, ModeratedMargins)
+}
 
 
-def make_margins(margins: str, test: MarginalTest) -> Margins:
-    """Return the margins that a user asks for, or say why they do not apply."""
-    kind = MARGINS[check_option(margins, "margins", MARGINS)]
+def make_margins(margins: str, test: MarginalTest, *, many_assignments: bool) -> Margins:
+    """Return the margins that a user asks for, or say why they do not apply.
+
+    "auto" reads the design alone. Permutation p-values are small enough with `many_assignments`.
+    """
+    if check_option(margins, "margins", ["auto", *MARGINS]) == "auto":
+        liked: list[type[Margins]] = [
+            *[PermutationMargins] * many_assignments,
+            ModeratedMargins,
+            Margins,
+        ]
+        return next(kind for kind in liked if not kind.refusal(test))(test)
+    kind = MARGINS[margins]
     if reason := kind.refusal(test):
         tests = ", ".join(repr(name) for name, each in TESTS.items() if margins in each.margins)
         others = " or ".join(repr(name) for name, each in MARGINS.items() if not each.refusal(test))

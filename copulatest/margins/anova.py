@@ -15,6 +15,6 @@ class FTest(LinearTest):
     outcome = Outcome.CLASSES
     directional = False
 
-    def from_squares(self, squares: Squares) -> Observation:
+    def from_squares(self, squares: Squares, tested: Squares) -> Observation:
         """Return F and its p-value."""
-        return Observation(squares.f, fdtrc(squares.rank, squares.df, squares.f))
+        return Observation(tested.f, fdtrc(tested.rank, tested.df, tested.f))

@@ -28,8 +28,8 @@ class CorrelationTest(LinearTest):
             return super().explain_sign()
         return "A positive statistic means values that rise with y."
 
-    def from_squares(self, squares: Squares) -> Observation:
-        """Return the correlation and the p-value of its t."""
+    def from_squares(self, squares: Squares, tested: Squares) -> Observation:
+        """Return the correlation, which is never moderated, and the p-value of its t."""
         with np.errstate(divide="ignore"):
             correlation = squares.sign / np.sqrt(1 + squares.df / squares.f)
-        return super().from_squares(squares)._replace(statistic=correlation)
+        return super().from_squares(squares, tested)._replace(statistic=correlation)

@@ -17,6 +17,7 @@ class Squares:
     """Each column's sums of squares after `rescale`, with their degrees of freedom.
 
     `effect` is NaN where a column cannot be tested, and `sign` is that of the first contrast.
+    A column had this `mean`, and was divided by `scale`.
     """
 
     effect: Array
@@ -24,6 +25,8 @@ class Squares:
     rank: Array
     df: Array
     sign: Array
+    mean: Array
+    scale: Array
 
     @property
     def f(self) -> Array:
@@ -46,7 +49,7 @@ class LinearModel:
 
     def squares(self, panel: Array) -> Squares:
         """Split each column's variation into the contrasts' part and the error."""
-        present, results = ~np.isnan(panel), np.empty((5, panel.shape[1]))
+        present, results = ~np.isnan(panel), np.empty((7, panel.shape[1]))
         complete = present.all(axis=0)
         if complete.all():
             return Squares(*self._split(panel, self.design.nuisance, self.regressors))
@@ -69,14 +72,19 @@ class LinearModel:
         error = np.sum(residuals(tested, reduced) ** 2, axis=0)
         error[error <= ROUNDING * total] = 0
         rank = np.broadcast_to(rank_of(tested), effect.shape)
-        df = np.sum(~np.isnan(panel), axis=0) - rank_of(nuisance) - rank
+        size, largest = np.sum(~np.isnan(panel), axis=0), np.fmax.reduce(np.abs(panel))
+        df = size - rank_of(nuisance) - rank
         with np.errstate(divide="ignore", invalid="ignore"):
             # Storing a column rounds it by this much, on the scale of `values`.
             span = np.fmax.reduce(panel) - np.fmin.reduce(panel)
-            noise = len(panel) * (1e-15 * np.fmax.reduce(np.abs(panel)) / span) ** 2
+            noise = len(panel) * (1e-15 * largest / span) ** 2
             varies = effect + error > np.maximum(ROUNDING * total, noise)
         effect[~(varies & (rank > 0) & (df > 0))] = np.nan
-        return np.array([effect, error, rank, df, np.sign(_coordinates(outside, reduced)[0])])
+        sign = np.sign(_coordinates(outside, reduced)[0])
+        mean = np.nansum(panel, axis=0) / np.maximum(size, 1)
+        return np.array(
+            [effect, error, rank, df, sign, mean, largest if self.design.flips_signs else span]
+        )
 
 
 def orthonormal(matrices: Array) -> Array:

@@ -1,5 +1,7 @@
 """What the tests of a linear model share."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from copulatest._validation import Array
@@ -14,6 +16,7 @@ class LinearTest(MarginalTest):
     """Tests the contrasts on top of the nuisance regressors; by default with t."""
 
     adjusts = True
+    margins: ClassVar[tuple[str, ...]] = ("parametric", "moderated")
 
     def __init__(self, design: Design, alternative: str) -> None:
         super().__init__(design, alternative)
@@ -22,12 +25,13 @@ class LinearTest(MarginalTest):
 
     def observe(self, panel: Array) -> Observation:
         """Return the statistic and its exact p-value."""
-        return self.from_squares(self.model.squares(panel))
+        squares = self.model.squares(panel)
+        return self.from_squares(squares, squares)
 
-    def from_squares(self, squares: Squares) -> Observation:
-        """Return the statistic and the p-value that these sums of squares give."""
-        t = squares.sign * np.sqrt(squares.f)
-        return Observation(t, t_tail(t, squares.df, self.side))
+    def from_squares(self, squares: Squares, tested: Squares) -> Observation:
+        """Return the statistic and the p-value, where `tested` may have a moderated error."""
+        t = tested.sign * np.sqrt(tested.f)
+        return Observation(t, t_tail(t, tested.df, self.side))
 
     def permuted(self) -> Projections:
         """Return the model that projects the residuals on permuted labels."""

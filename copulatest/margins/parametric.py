@@ -18,6 +18,7 @@ class Margins:
     name: ClassVar[str] = "parametric"
     title: ClassVar[str] = "the test's usual formula"
     assumption: ClassVar[str] = "p-values that the test's formula gets right far into the tail"
+    rotates_tiny_designs: ClassVar[bool] = False  # if they have too few assignments
 
     def __init__(self, test: MarginalTest) -> None:
         self.test = test

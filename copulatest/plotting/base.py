@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Self
 
 from sklearn.utils.validation import check_is_fitted
 
+from copulatest._validation import Array
 from copulatest.adaptive import AdaptiveLSU
 from copulatest.calibration.result import Calibration
+from copulatest.resampling.pvalues import PValues, observed_of
 from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:
@@ -20,6 +22,13 @@ def calibration_of(test: AdaptiveLSU | SelectCopulaFdr) -> Calibration:
     """Return the result of a fitted procedure, or of a selector's."""
     check_is_fitted(test)
     return (test.procedure_ if isinstance(test, SelectCopulaFdr) else test).calibration_
+
+
+def pvalues_of(test: AdaptiveLSU | SelectCopulaFdr, p: PValues | None) -> Array | None:
+    """Return one family in the fitted order: `p`, or a selector's own p-values."""
+    if p is None:
+        return getattr(test, "pvalues_", None)
+    return calibration_of(test).hypotheses.one_family(observed_of(p), type(test).__name__)
 
 
 class Display(ABC):

@@ -9,7 +9,16 @@ from copulatest._validation import Array, check_m0_range
 from copulatest.adaptive import AdaptiveLSU
 from copulatest.fdr.level import HIGHEST_LEVEL, worst_case
 from copulatest.fdr.model import StepUpModel
-from copulatest.plotting.base import BLUE, GREY, ORANGE, Display, calibration_of
+from copulatest.plotting.base import (
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    Display,
+    calibration_of,
+    pvalues_of,
+)
+from copulatest.resampling.pvalues import PValues
 from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:
@@ -19,6 +28,9 @@ if TYPE_CHECKING:
 @dataclass(eq=False, repr=False)
 class LevelDisplay(Display):
     """The model's bound and the guard's estimate by level. Make one with `from_estimator`.
+
+    `level` is the level that was used. The curves explain `floor`, which is `q_adjusted_`; the
+    two-stage and Storey rules may go higher.
 
     See Also
     --------
@@ -42,13 +54,19 @@ class LevelDisplay(Display):
     limited_by: str
     model_curve: tuple[Array, Array] | None
     guard_curve: tuple[Array, Array] | None
+    floor: float | None = None
 
     @classmethod
     def from_estimator(
-        cls, test: AdaptiveLSU | SelectCopulaFdr, *, ax: "Axes | None" = None
+        cls,
+        test: AdaptiveLSU | SelectCopulaFdr,
+        p: PValues | None = None,
+        *,
+        ax: "Axes | None" = None,
     ) -> Self:
-        """Draw a fitted `AdaptiveLSU` or `SelectCopulaFdr`."""
-        fit = calibration_of(test)
+        """Draw a fitted `AdaptiveLSU`, on the p-values `p` if any, or a `SelectCopulaFdr`."""
+        fit, values = calibration_of(test), pvalues_of(test, p)
+        used = fit.rule.t if values is None else float(fit.level(values))
         top = min(1.2 * max(fit.rule.t, fit.q_model or 0), HIGHEST_LEVEL)
         model_curve = guard_curve = None
         if fit.q_model is not None:
@@ -63,7 +81,7 @@ class LevelDisplay(Display):
         if fit.guard is not None:
             shown = fit.guard.levels <= top
             guard_curve = fit.guard.levels[shown], fit.guard.upper.max(axis=(0, 1))[shown]
-        return cls(fit.q, fit.rule.t, fit.limited_by, model_curve, guard_curve).plot(ax)
+        return cls(fit.q, used, fit.limited_by, model_curve, guard_curve, fit.rule.t).plot(ax)
 
     def _draw(self, ax: "Axes") -> None:
         if self.model_curve:
@@ -71,7 +89,11 @@ class LevelDisplay(Display):
         if self.guard_curve:
             ax.plot(*self.guard_curve, color=ORANGE, label="Guard's estimate")
         ax.axhline(self.q, linestyle="--", color=GREY, label=f"q = {self.q:g}")
-        label = f"Level {self.level:.4g}, stopped by the {self.limited_by}"
-        ax.axvline(self.level, linestyle=":", color="black", label=label)
+        floor = self.floor or self.level
+        label = f"Level {floor:.4g}, stopped by the {self.limited_by}"
+        ax.axvline(floor, linestyle=":", color="black", label=label)
+        if self.level > floor:
+            label = f"Level used, {self.level:.4g}, since many effects are real"
+            ax.axvline(self.level, color=VERMILION, label=label)
         ax.set(xlabel="Level of the step-up test", ylabel="False discovery rate, worst case")
         ax.locator_params(axis="x", nbins=5)

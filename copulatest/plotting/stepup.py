@@ -8,8 +8,8 @@ import numpy as np
 from copulatest._validation import Array
 from copulatest.adaptive import AdaptiveLSU
 from copulatest.fdr.stepup import lsu
-from copulatest.plotting.base import BLUE, GREY, VERMILION, Display, calibration_of
-from copulatest.resampling.pvalues import PValues, observed_of
+from copulatest.plotting.base import BLUE, GREY, VERMILION, Display, calibration_of, pvalues_of
+from copulatest.resampling.pvalues import PValues
 from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:
@@ -54,11 +54,9 @@ class StepUpDisplay(Display):
         ax: "Axes | None" = None,
     ) -> Self:
         """Draw a fitted `AdaptiveLSU` on the p-values `p`, or a fitted `SelectCopulaFdr`."""
-        p = getattr(test, "pvalues_", None) if p is None else p
-        if p is None:
-            raise ValueError("p is needed, unless test is a fitted SelectCopulaFdr.")
-        fit = calibration_of(test)
-        values = fit.hypotheses.one_family(observed_of(p), type(test).__name__)
+        fit, values = calibration_of(test), pvalues_of(test, p)
+        if values is None:
+            raise ValueError("p is needed, unless test is a fitted selector.")
         ordered = np.sort(fit.families(values).p)
         n_plain, n_rejected = int(lsu(ordered, fit.q).sum()), int(fit.reject(values).sum())
         level, corrected = float(fit.level(values)), fit.correction is not None

@@ -12,7 +12,6 @@ from copulatest._validation import Array, Seed, check_count
 from copulatest._warnings import one_call, warn, warnings_so_far
 from copulatest.inputs.containers import Matrix, Vector
 from copulatest.margins.custom import TestFunction
-from copulatest.resampling.assignments import count_assignments
 from copulatest.resampling.description import Description
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.study import Study
@@ -131,16 +130,19 @@ def permutation_pvalues(
         "t", "welch", "f", "wilcoxon", "correlation", "one-sample", or a function
         ``(X, y) -> (statistics, pvalues)`` that treats each column on its own. "auto" is "t" for
         two classes, "f" for more, "correlation" for a continuous y and "one-sample" for none.
-    margins : {"parametric", "permutation"}, default="parametric"
+    margins : {"parametric", "permutation", "moderated", "auto"}, default="parametric"
         How a statistic becomes a p-value. "parametric" is the test's usual formula. "permutation"
         is each feature's own permutation p-value, which stays valid on skewed or sparse data; it
-        is for "t" without covariates, "one-sample" and "wilcoxon".
+        is for "t" without covariates, "one-sample" and "wilcoxon". "moderated" borrows variances
+        across the features as limma does, which helps with few samples; it is for "t", "f",
+        "correlation" and "one-sample". "auto" takes "permutation" if there are 1,000 assignments of
+        the labels for each feature, else "moderated", as far as the test offers them.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means a higher mean in the last class, a positive correlation, or a positive
         mean. Classes are sorted, unless y is an ordered categorical.
     n_permutations : int, default=5000
         The number of null rows. No assignment of the labels comes twice, so a tiny sample gives
-        fewer.
+        fewer; with moderated margins it gets rotations instead, as in `bootstrap_pvalues`.
     covariates : array-like or frame, optional
         Numeric or categorical columns to adjust for.
     groups : array-like of shape (n_samples,), optional
@@ -182,8 +184,10 @@ def permutation_pvalues(
     """
     size, workers = check_count(n_permutations, "n_permutations"), Workers(n_jobs, verbose)
     study = Study(X, y, test, margins, alternative, covariates, groups)
-    size = min(size, count_assignments(study.test.design))
-    return _resample(study, "permutation", size, random_state, workers)
+    resampling = study.resampling_for("permutation", size)
+    if resampling == "permutation":
+        size = min(size, study.n_assignments)
+    return _resample(study, resampling, size, random_state, workers)
 
 
 @one_call

@@ -59,6 +59,7 @@ class NullSource:
         cls, study: Study, resampling: str, size: int, random_state: Seed, workers: Workers
     ) -> Self:
         """Stream the null rows of a study."""
+        resampling = study.resampling_for(resampling, size)
 
         def nulls() -> Nulls:
             made = study.null_rows(resampling, size, random_state)

@@ -20,7 +20,8 @@ from copulatest.resampling.assignments import count_assignments, draw_assignment
 from copulatest.resampling.batches import NullRows
 
 _SINGLE_PRECISION_ABOVE = 2**24  # values of X; only the null rows' residuals are affected
-# With fewer, the chance that some two-valued feature splits as the classes do is above 1 in 1,000.
+# With fewer, the chance that some feature has the most extreme assignment is above 1 in 1,000.
+# Then an exact fit may be luck, and a permutation p-value cannot find one effect alone.
 _ASSIGNMENTS_PER_FEATURE = 1000
 # Fewer permuted rows than this, as from 4 against 4, cannot show an excess. The most show an FDR
 # of 0.05 to within 0.005.
@@ -46,7 +47,9 @@ class Study:
         n, m = self.features.shape
         doubt_indexes(X=X, y=y, covariates=covariates, groups=groups)
         self.test = make_test(test, alternative, n, y, covariates, groups)
-        self.margins = make_margins(margins, self.test)
+        self.n_assignments = count_assignments(self.test.design)
+        many = self.n_assignments >= _ASSIGNMENTS_PER_FEATURE * m
+        self.margins = make_margins(margins, self.test, many_assignments=many)
 
         self.statistic, self.observed = self.margins.observe(self._panels(np.arange(m)))
         untestable = np.isnan(self.observed)
@@ -73,8 +76,13 @@ class Study:
                 f"{doubtful} features have no variance within the classes, which gives them p = 0. "
                 "With so few samples this happens by chance, above all with small counts, so they "
                 "may well be false discoveries. Filter out features with low counts, or use "
-                "other margins."
+                "margins='auto'."
             )
+
+    def resampling_for(self, asked: str, size: int) -> str:
+        """Return the resampling that gives `size` rows, if the margins allow another."""
+        tiny = self.margins.rotates_tiny_designs and self.n_assignments < size
+        return "bootstrap" if tiny else asked
 
     def null_rows(self, resampling: str, size: int, random_state: Seed) -> "ResampledRows":
         """Return `size` null rows for the testable features, or all there are."""
@@ -90,7 +98,7 @@ class Study:
 
     def permuted_beside(self, rows: "ResampledRows") -> NullRows | None:
         """Return permuted rows beside rotated ones, which are Gaussian and so hide any skewness."""
-        size = min(rows.shape[0], _MOST_CHECK_ROWS, count_assignments(self.test.design))
+        size = min(rows.shape[0], _MOST_CHECK_ROWS, self.n_assignments)
         if rows.assignments is not None or size < FEWEST_CHECK_ROWS or rows.shape[1] == 0:
             return None
         # Their seed comes from the rotations', so that the user's generator moves no further.

@@ -27,6 +27,9 @@ class Families(Protocol):
     def rejections(self, level: float) -> Array:
         """Return how many the step-up test rejects in each family."""
 
+    def count_above(self, value: float) -> Array:
+        """Return how many p-values of each family exceed a value."""
+
 
 @dataclass(frozen=True)
 class ObservedFamilies:
@@ -48,17 +51,26 @@ class ObservedFamilies:
         """Return how many the step-up test rejects in each family."""
         return step_up(self.p, level).sum(axis=-1)
 
+    def count_above(self, value: float) -> Array:
+        """Return how many p-values of each family exceed a value."""
+        return np.sum(self.p > value, axis=-1)
+
 
 @dataclass(frozen=True)
 class Rule(ABC):
-    """The step-up test at the calibrated level `t`, or at a higher one that the data support."""
+    """The step-up test at the level max(t, floor, min(c boost, boost_ceiling)).
+
+    A rule reads `floor` and `boost` from the p-values. The guard calibrates `t`, and then `c`.
+    """
 
     q: float
     t: float
+    c: float = 0.0
 
     name: ClassVar[str]
     title: ClassVar[str]  # in a methods section
     proved: ClassVar[bool] = False  # by the copula's bound; otherwise the guard must run
+    boost_ceiling: ClassVar[float] = 0.0  # 0 for a rule without a boost
 
     @property
     def stages(self) -> tuple["Rule", ...]:
@@ -69,9 +81,14 @@ class Rule(ABC):
     def floor(self, families: Families) -> Array:
         """Return the level of each family whatever `t` is."""
 
+    def boost(self, families: Families) -> Array:
+        """Return the level of each family at c = 1, before the ceiling."""
+        return np.zeros(families.shape)
+
     def level(self, families: Families) -> Array:
         """Return the level of each family."""
-        return np.maximum(self.t, self.floor(families))
+        boosted = np.minimum(self.c * self.boost(families), self.boost_ceiling)
+        return np.maximum(np.maximum(self.t, self.floor(families)), boosted)
 
     def allowance(self, at_q: Array, m1: Array, m: int) -> Array:
         """Return the FDR that each of the guard's sets may reach as the level rises from q to `t`.

@@ -1,0 +1,60 @@
+"""The guard's second pass, which calibrates a rule's factor c once its level t is known."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from copulatest._validation import Array
+from copulatest.calibration.guard import FdpSums, add_proportions
+from copulatest.calibration.scenarios import scenarios_of
+from copulatest.calibration.sets import FalseNullSets
+from copulatest.rules import Rule
+
+_FACTORS = np.linspace(0, 1, 51)
+# The boost matters most where nearly all effects are real, beyond the sets of the first pass.
+MOST_FALSE = 0.85
+
+
+class Boost(NamedTuple):
+    """The calibrated c, and the worst set's upper estimate of the FDR there."""
+
+    c: float
+    estimate: float
+
+
+@dataclass(frozen=True, eq=False)
+class BoostGuard:
+    """Sums, at every c, the FDP of a rule and its gap to the FDP of the plain test at q."""
+
+    rule: Rule
+    sets: FalseNullSets
+
+    def __call__(self, batch: Array) -> FdpSums:
+        """Sum one batch."""
+        rule, sizes = self.rule, self.sets.sizes
+        changes = np.zeros((2, 2, len(sizes), len(_FACTORS) + 1), np.int64)
+        for scenarios in scenarios_of(batch, self.sets, max(rule.boost_ceiling, rule.t)):
+            least = scenarios.false_rejections(np.maximum(rule.t, rule.floor(scenarios)))
+            steps = scenarios.steps(_FACTORS, rule.boost(scenarios), rule.boost_ceiling)
+            plain = scenarios.rejections(rule.q) - sizes
+            add_proportions(*steps, least, np.zeros_like(plain), sizes, changes[0])
+            add_proportions(*steps, least, plain, sizes, changes[1])
+        return FdpSums(len(batch), changes[:, 0], changes[:, 1])
+
+    def choose(self, sums: FdpSums, tail_ratio: float) -> Boost:
+        """Return the highest c up to which no set's estimate exceeds both q and its value at 0.
+
+        The estimate is the lower of the guard's own, and m0 q / m plus the gap to the plain test.
+        The gap has far less noise, and the plain test's bound is known.
+        """
+        q, m = self.rule.q, len(self.sets.membership)
+        own, gap = (
+            np.add(*sums.moments(extra_row=True))[0],
+            np.add(*sums.moments(extra_row=False))[1],
+        )
+        plain = q * (1 - self.sets.sizes[:, None] / m)
+        upper = np.minimum(own / tail_ratio, plain + gap / tail_ratio)
+        holds = np.all(upper <= np.maximum(q, upper[:, :1]), axis=0)
+        last = np.logical_and.accumulate(holds).sum() - 1
+        return Boost(float(_FACTORS[last]), float(upper[:, last].max()))

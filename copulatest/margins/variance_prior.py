@@ -1,0 +1,67 @@
+"""Smyth's empirical Bayes variances, with a trend on the features' means, as in R's limma."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.linalg import orth
+from scipy.special import digamma, polygamma
+
+from copulatest._validation import Array
+
+FLOOR = 1e-5  # of the median variance: the log of a variance near 0 would dominate the fit
+_FEATURES_FOR_EACH_KNOT = 3, 6, 30  # the trend gains a degree of freedom at each
+_NEWTON_STEPS = 8  # from Smyth's start, the inverse of trigamma is then exact to rounding
+
+
+class Shrunk(NamedTuple):
+    """Each feature's posterior variance, and for each row the prior's degrees of freedom."""
+
+    variances: Array
+    prior_df: Array
+
+
+def trend_basis(means: Array | None, m: int) -> Array:
+    """Return an orthonormal basis of natural cubic splines in the means, or of a constant."""
+    if means is not None:
+        size = min(1 + sum(m >= each for each in _FEATURES_FOR_EACH_KNOT), len(np.unique(means)))
+        if size > 1:
+            unit = (means - means.min()) / np.ptp(means)
+            knots = np.unique(np.quantile(unit, np.linspace(0, 1, size)))
+            return orth(CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(unit))
+    return np.full((m, 1), m**-0.5)
+
+
+def shrink(variances: Array, df: Array, basis: Array, floor: float) -> Shrunk:
+    """Fit the prior to each row of variances, whose columns have `df` degrees of freedom.
+
+    With e = log s^2 - digamma(d / 2) + log(d / 2), the trend is its least squares fit, and
+    trigamma(d0 / 2) is what the residual variance has beyond the mean of trigamma(d / 2).
+    """
+    m, rank = basis.shape
+    if m <= rank:
+        return Shrunk(variances, np.zeros((len(variances), 1)))
+    distinct, which, counts = np.unique(df / 2, return_inverse=True, return_counts=True)
+    floored = np.maximum(variances, floor)
+    e = np.log(floored)
+    e -= (digamma(distinct) - np.log(distinct))[which]
+    trend = (e @ basis) @ basis.T
+    e -= trend
+    excess = np.einsum("ij,ij->i", e, e) / (m - rank) - polygamma(1, distinct) @ counts / m
+    finite = excess[:, None] > 0
+    half = _trigamma_inverse(np.where(finite, excess[:, None], 1))
+    trend += np.where(finite, digamma(half) - np.log(half), 0)
+    prior = np.exp(trend, out=trend)
+    if rank == 1:  # one variance for all, of which the plain mean is the better estimate
+        prior = np.where(finite, prior, floored.mean(axis=1, keepdims=True))
+    prior_df = np.where(finite, 2 * half, np.inf)
+    return Shrunk(prior + (variances - prior) * (df / (df + prior_df)), prior_df)
+
+
+def _trigamma_inverse(x: Array) -> Array:
+    """Solve trigamma(y) = x by Newton's method on 1 / trigamma, which is nearly straight."""
+    y = np.where(x > 1, x**-0.5, 0.5 + 1 / x)
+    for _ in range(_NEWTON_STEPS):
+        trigamma = polygamma(1, y)
+        y += trigamma * (1 - trigamma / x) / polygamma(2, y)
+    return y
