@@ -90,23 +90,40 @@ def adjusted_level(
         return StepUpModel(copula, m, level, rough=True)
 
     @cache
-    def worst(level: float) -> tuple[int, float]:
-        return worst_case(model(level), bound, low, high)
+    def worst(level: float) -> float:
+        # The bound rises with the level. So once a level proves too high, the search below it
+        # need only look at the m0 that came near q.
+        nonlocal low, high
+        heights = _scan(model(level), bound, low, high)
+        counts = sorted(heights)
+        if max(heights.values()) > q:
+            near = [i for i, each in enumerate(counts) if heights[each] > q * (1 - _MARGIN)]
+            low, high = counts[max(near[0] - 1, 0)], counts[min(near[-1] + 1, len(counts) - 1)]
+        return max(heights.values())
 
     # The worst m0 at one level gives an upper limit, which is cheap and usually the answer.
-    count, _ = worst(classical)
+    guesses = _scan(model(classical), bound, low, high, thorough=False)
+    count = max(guesses, key=guesses.__getitem__)
     level = _root(lambda t: model(t).bound(bound, count), q, classical, ceiling)
-    if low < high and worst(level)[1] > q * (1 + _ACCURACY):
-        level = _root(lambda t: worst(t)[1], q, classical, level)
+    if low < high and worst(level) > q * (1 + _ACCURACY):
+        lower = max(level * q / worst(level), classical)
+        level = _root(worst, q, lower if worst(lower) <= q else classical, level)
     return ceiling if level == ceiling else max(level * (1 - _MARGIN), classical)
 
 
-def worst_case(model: StepUpModel, bound: str, low: int, high: int) -> tuple[int, float]:
-    """Return the m0 in [low, high] with the highest bound, and that bound.
+def worst_case(model: StepUpModel, bound: str, low: int, high: int) -> float:
+    """Return the highest bound for any m0 in [low, high]."""
+    return max(_scan(model, bound, low, high).values())
+
+
+def _scan(
+    model: StepUpModel, bound: str, low: int, high: int, *, thorough: bool = True
+) -> dict[int, float]:
+    """Return the bound at enough m0 in [low, high] to include the highest.
 
     The bound can peak both at m0 = m and inside, so a scan on the scale of log(m1 + 1) comes
     first, and every peak that it finds is narrowed down. Each heavy atom of Z adds a peak of its
-    own, so then the scan is filled in wherever it comes near the best.
+    own, so then a `thorough` scan is filled in wherever it comes near the best.
     """
     m = model.m
     values: dict[int, float] = {}
@@ -116,7 +133,7 @@ def worst_case(model: StepUpModel, bound: str, low: int, high: int) -> tuple[int
             values[count] = model.bound(bound, count)
         if count * model.q / m < max(values.values()):  # no lower m0 can beat the best
             break
-    has_atoms = model.quadrature.weights[1:-1].max(initial=0) > _ATOM_WEIGHT
+    has_atoms = thorough and model.quadrature.weights[1:-1].max(initial=0) > _ATOM_WEIGHT
     while True:
         counts, best = sorted(values), max(values.values())
         fresh = set()
@@ -131,7 +148,7 @@ def worst_case(model: StepUpModel, bound: str, low: int, high: int) -> tuple[int
                 if promising or (rugged and values[count] > _NEAR_BEST * best):
                     fresh.add(m + 1 - round(((m + 1 - count) * (m + 1 - other)) ** 0.5))
         if not (fresh := fresh - values.keys()):
-            return max(values.items(), key=lambda item: item[1])
+            return values
         values |= {count: model.bound(bound, count) for count in fresh}
 
 

@@ -74,7 +74,7 @@ class LevelDisplay(Display):
             m0 = check_m0_range(fit.m0, m)
             levels = np.unique(np.r_[np.linspace(fit.q, top, 5), fit.q_model])
             bounds = [
-                [worst_case(StepUpModel(c, m, t, rough=True), fit.bound, *m0)[1] for t in levels]
+                [worst_case(StepUpModel(c, m, t, rough=True), fit.bound, *m0) for t in levels]
                 for c in fit.dependence.plausible()
             ]
             model_curve = levels, np.max(bounds, axis=0)
