@@ -26,6 +26,7 @@ nav:
   - index.md
   - migrating.md
   - when.md
+  - error-rates.md
   - assumptions.md
   - designs.md
   - mathematics.md

@@ -27,6 +27,7 @@ from copulatest.estimation.goodness import GoodnessOfFit
 from copulatest.estimation.kendall import KendallRealizedCopula, goodness_of_fit
 from copulatest.estimation.likelihood import MLCopula
 from copulatest.estimation.protocols import StreamingEstimator
+from copulatest.exceedance import AdaptiveFDX
 from copulatest.fdr.bounds import (
     classical_bound,
     exact_fdr,
@@ -45,8 +46,10 @@ from copulatest.plotting.fit import CopulaFitDisplay
 from copulatest.plotting.level import LevelDisplay
 from copulatest.plotting.stepup import StepUpDisplay
 from copulatest.resampling.batches import BatchTotals
-from copulatest.resampling.pvalues import ResampledPValues, bootstrap_pvalues, permutation_pvalues
-from copulatest.selection import SelectCopulaFdr
+from copulatest.resampling.gaussian import gaussian_pvalues
+from copulatest.resampling.pvalues import bootstrap_pvalues, permutation_pvalues
+from copulatest.resampling.result import ResampledPValues
+from copulatest.selection import SelectCopulaFdr, SelectCopulaFdx
 
 _alias_moved_modules()
 
@@ -54,6 +57,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AMHCopula",
+    "AdaptiveFDX",
     "AdaptiveLSU",
     "ArchimedeanCopula",
     "BatchTotals",
@@ -79,6 +83,7 @@ __all__ = [
     "QMCSampler",
     "ResampledPValues",
     "SelectCopulaFdr",
+    "SelectCopulaFdx",
     "SibuyaSampler",
     "SimulatedBound",
     "SimulatedFdr",
@@ -92,6 +97,7 @@ __all__ = [
     "fdp_distribution",
     "gamma_floor",
     "gamma_min",
+    "gaussian_pvalues",
     "goodness_of_fit",
     "lower_bound",
     "lsu",

@@ -1,16 +1,12 @@
 """The step-up test at a level adapted to the dependence."""
 
-from typing import TYPE_CHECKING, Self, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
-from sklearn.utils.validation import check_is_fitted
 
-from copulatest._fitting import all_or_nothing
-from copulatest._format import Versioned
 from copulatest._validation import Array, TrueNulls, check_flag, check_fraction, check_option
 from copulatest.calibration.calibrate import Settings, calibrate
 from copulatest.calibration.result import Calibration, Dependence
@@ -20,31 +16,22 @@ from copulatest.estimation.kendall import KendallRealizedCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.inputs.containers import Vector
 from copulatest.inputs.pvalues import Hypotheses
-from copulatest.reporting import Report, describe, tabulate
-from copulatest.resampling.pvalues import PValues, observed_of
+from copulatest.procedure import Procedure
+from copulatest.resampling.result import PValues, observed_of
 from copulatest.resampling.sources import NullSource
 from copulatest.rules import RULES, LinearRule, Rule, TwoStageRule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 CopulaChoice: TypeAlias = str | Estimator | ArchimedeanCopula | None
 
 
-class _TableTransformer(OneToOneFeatureMixin, TransformerMixin, Versioned):
+class _TableTransformer(OneToOneFeatureMixin, TransformerMixin, Procedure[Calibration]):
     """The part of `transform` that scikit-learn's `set_output` wraps, which suits tables only."""
 
-    calibration_: Calibration
     __metadata_request__transform = {"p": UNUSED}
 
     def transform(self, p: ArrayLike) -> Array:
         values = self._aligned(p)
         return self.calibration_.adjust(values)
-
-    def _aligned(self, p: PValues) -> Array:
-        """Return checked p-values in the fitted order of the hypotheses."""
-        check_is_fitted(self)
-        return self.calibration_.hypotheses.align(observed_of(p), "AdaptiveLSU")
 
 
 class _OneFamilyMixin:
@@ -140,10 +127,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
     array([ True,  True, False, False])
     """
 
-    # P and p are the data itself, as X is elsewhere, and no metadata for scikit-learn to route.
-    __metadata_request__fit = {"P": UNUSED}
-    __metadata_request__fit_predict = {"P": UNUSED}
-    __metadata_request__predict = {"p": UNUSED}
+    copula: CopulaChoice
 
     def __init__(
         self,
@@ -166,57 +150,20 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         self.guard = guard
         self.confidence = confidence
 
-    @all_or_nothing
-    def fit(self, P: PValues | NullSource, y: object = None) -> Self:
-        """Calibrate on null p-values, one resample in each row. `y` is ignored.
-
-        `P` may be the whole result of `permutation_pvalues`; `report` then says what was tested.
-        With a known copula only the number of hypotheses is read, and one vector will do.
-        """
-        settings = self.checked_settings()
-        if not isinstance(P, NullSource):
-            P = NullSource.of_pvalues(P, needs_rows=not isinstance(self.copula, ArchimedeanCopula))
-        self._keep(calibrate(settings, P))
-        return self
-
-    def predict(self, p: PValues) -> Vector:
-        """Return True where rejected, for one vector or one family in each row.
-
-        A pandas series is matched by name, and the result is a series in the same order.
-        """
-        values = self._aligned(p)
-        return self.calibration_.hypotheses.like(self.calibration_.reject(values), observed_of(p))
-
-    def fit_predict(self, P: PValues, y: object = None) -> Vector:
-        """Fit and predict on the same p-values, as suits a known copula or a whole result."""
-        return self.fit(P).predict(P)
-
     def level(self, p: PValues) -> float | Array:
         """Return the level used for each family in `p`: `q_adjusted_` under the linear rule."""
         values = self._aligned(p)
         levels = self.calibration_.level(values)
         return levels if levels.ndim else float(levels)
 
-    def summary(self, p: PValues) -> "pd.DataFrame":
-        """Return a table of the decisions for one vector, beside BH, BY and the two-stage test."""
-        check_is_fitted(self)
-        return tabulate(
-            self.calibration_,
-            self.calibration_.hypotheses.one_family(observed_of(p), "AdaptiveLSU"),
-        )
+    def check_params(self) -> None:
+        """Raise a ValueError for a parameter that no data could make valid."""
+        self._settings()
 
-    def report(self, p: PValues | None = None) -> Report:
-        """Describe the calibration in plain sentences, and the discoveries if `p` is given."""
-        check_is_fitted(self)
-        values = (
-            None
-            if p is None
-            else self.calibration_.hypotheses.one_family(observed_of(p), "AdaptiveLSU")
-        )
-        return describe(self.calibration_, values)
+    def _calibrate(self, source: NullSource) -> Calibration:
+        return calibrate(self._settings(), source)
 
-    def checked_settings(self) -> Settings:
-        """Return the parameters, or raise a ValueError for one that no data could make valid."""
+    def _settings(self) -> Settings:
         rule = self._rule()
         confidence = check_fraction(self.confidence, "confidence")
         bound = check_option(self.bound, "bound", ("sharper", "exact", "empirical"))
@@ -229,11 +176,6 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
             raise ValueError(f"{needs} is calibrated by the guard, so it cannot take guard=False.")
         return Settings(rule, _copula_or_estimator(self.copula), bound, self.m0, guard, confidence)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def _rule(self) -> Rule:
         q, kind = check_fraction(self.q, "q"), RULES[check_option(self.rule, "rule", RULES)]
         if not check_flag(self.two_stage, "two_stage"):
@@ -245,8 +187,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         return TwoStageRule(q, q)
 
     def _keep(self, result: Calibration) -> None:
-        """Set the fitted attributes."""
-        self.calibration_ = result
+        super()._keep(result)
         self.q_adjusted_, self.q_model_, self.q_guard_ = (
             result.rule.t,
             result.q_model,
@@ -254,12 +195,6 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         )
         self.copula_, self.estimator_ = result.dependence.copula, result.dependence.estimator
         self.guard_estimates_, self.margins_corrected_ = result.guard, result.correction is not None
-        self.testable_, labels = result.hypotheses.testable, result.hypotheses.labels
-        self.n_features_in_ = len(self.testable_)
-        if labels is not None and all(isinstance(label, str) for label in labels):
-            self.feature_names_in_ = labels
-        elif hasattr(self, "feature_names_in_"):
-            del self.feature_names_in_
 
     def _upgrade_fit(self) -> None:
         # Format 1 kept no settings of its own, but the guard's estimates show q and the rule.
@@ -267,14 +202,14 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         q = float(self.q if guard is None else guard.levels[0])
         two_stage = self.two_stage if guard is None else len(guard.mean) == 2
         calibration = Calibration(
-            Hypotheses(self.testable_, self.__dict__.pop("_labels")),
-            (TwoStageRule if two_stage else LinearRule)(q, self.q_adjusted_),
-            self.bound,
-            self.m0,
-            Dependence(self.copula_, self.estimator_, self.confidence),
-            self.q_model_,
-            self.q_guard_,
-            guard,
+            hypotheses=Hypotheses(self.testable_, self.__dict__.pop("_labels")),
+            rule=(TwoStageRule if two_stage else LinearRule)(q, self.q_adjusted_),
+            bound=self.bound,
+            m0=self.m0,
+            dependence=Dependence(self.copula_, self.estimator_, self.confidence),
+            q_model=self.q_model_,
+            q_guard=self.q_guard_,
+            guard=guard,
         )
         self._keep(calibration)
 

@@ -1,6 +1,6 @@
-"""Feature selection at an adapted false discovery rate."""
+"""Feature selection from X and y, by either procedure."""
 
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
 from numpy.typing import ArrayLike
 from sklearn.feature_selection import SelectorMixin
@@ -13,6 +13,8 @@ from copulatest._parallel import Workers
 from copulatest._validation import Array, Seed, TrueNulls, check_count, check_option, check_rng
 from copulatest._warnings import as_our_warnings
 from copulatest.adaptive import AdaptiveLSU, CopulaChoice
+from copulatest.copulas.base import ArchimedeanCopula
+from copulatest.exceedance import AdaptiveFDX
 from copulatest.inputs.containers import Matrix, is_frame
 from copulatest.margins.custom import TestFunction
 from copulatest.reporting import Report
@@ -22,8 +24,103 @@ from copulatest.resampling.study import Study
 if TYPE_CHECKING:
     import pandas as pd
 
+Kind = TypeVar("Kind", AdaptiveLSU, AdaptiveFDX)
 
-class SelectCopulaFdr(SelectorMixin, Versioned):
+
+class Selector(SelectorMixin, Versioned, Generic[Kind]):
+    """Tests every feature, and streams the null rows into a procedure."""
+
+    _procedure: type[Kind]
+    procedure_: Kind
+
+    def __init__(
+        self,
+        test: str | TestFunction,
+        margins: str,
+        alternative: str,
+        resampling: str,
+        n_permutations: int,
+        random_state: Seed,
+        n_jobs: int | None,
+        verbose: bool,
+    ) -> None:
+        self.test = test
+        self.margins = margins
+        self.alternative = alternative
+        self.resampling = resampling
+        self.n_permutations = n_permutations
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @all_or_nothing
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike | None = None,
+        *,
+        covariates: Matrix | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Test every feature and calibrate; the data are as in `permutation_pvalues`."""
+        names = self._procedure().get_params()
+        procedure = self._procedure(**{name: getattr(self, name) for name in names})
+        procedure.check_params()
+        check_option(self.resampling, "resampling", ("permutation", "bootstrap"))
+        n_rows = check_count(self.n_permutations, "n_permutations", minimum=2)
+        workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
+
+        study = Study(X, y, self.test, self.margins, self.alternative, covariates, groups)
+        validate_data(self, X, skip_check_array=True)
+        procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
+
+        self.procedure_, self.scores_, self.pvalues_ = procedure, study.statistic, study.observed
+        self._keep_results()
+        return self
+
+    def transform(self, X: Matrix) -> Matrix:
+        """Return the selected columns of X."""
+        check_is_fitted(self)
+        # scikit-learn checks the labels only if they are text.
+        if is_frame(X) and not hasattr(self, "feature_names_in_"):
+            self.procedure_.calibration_.hypotheses.check_order(X, "X")
+        with as_our_warnings():
+            return super().transform(X)
+
+    def summary(self) -> "pd.DataFrame":
+        """Return a table with a row for each feature, beside the usual tests."""
+        check_is_fitted(self)
+        table = self.procedure_.summary(self.pvalues_)
+        table.insert(0, "statistic", self.scores_)
+        return table
+
+    def report(self) -> Report:
+        """Describe what was tested, the calibration and the discoveries in plain sentences."""
+        check_is_fitted(self)
+        return self.procedure_.report(self.pvalues_)
+
+    def _keep_results(self) -> None:
+        """Set the attributes that follow from the fitted procedure."""
+        description = self.procedure_.calibration_.description
+        self.test_ = description.test if description else None
+        self.margins_ = description.margins if description else "parametric"
+        self.classes_ = description.classes if description else None
+
+    def _upgrade_fit(self) -> None:
+        self._keep_results()
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self.procedure_.calibration_.reject(self.pvalues_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class SelectCopulaFdr(Selector[AdaptiveLSU]):
     """Select the features that `AdaptiveLSU` rejects.
 
     The defaults are the method of Bodnar and Dickhaus. The recommended call is
@@ -78,6 +175,8 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
     array([0, 1])
     """
 
+    _procedure = AdaptiveLSU
+
     def __init__(
         self,
         q: float = 0.05,
@@ -106,79 +205,84 @@ class SelectCopulaFdr(SelectorMixin, Versioned):
         self.two_stage = two_stage
         self.guard = guard
         self.confidence = confidence
-        self.test = test
-        self.margins = margins
-        self.alternative = alternative
-        self.resampling = resampling
-        self.n_permutations = n_permutations
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+        super().__init__(
+            test, margins, alternative, resampling, n_permutations, random_state, n_jobs, verbose
+        )
 
-    @all_or_nothing
-    def fit(
-        self,
-        X: Matrix,
-        y: ArrayLike | None = None,
-        *,
-        covariates: Matrix | None = None,
-        groups: ArrayLike | None = None,
-    ) -> Self:
-        """Test every feature and calibrate the level; the data are as in `permutation_pvalues`."""
-        names = AdaptiveLSU().get_params()
-        procedure = AdaptiveLSU(**{name: getattr(self, name) for name in names})
-        procedure.checked_settings()
-        check_option(self.resampling, "resampling", ("permutation", "bootstrap"))
-        n_rows = check_count(self.n_permutations, "n_permutations", minimum=2)
-        workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
-
-        study = Study(X, y, self.test, self.margins, self.alternative, covariates, groups)
-        validate_data(self, X, skip_check_array=True)
-        procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
-
-        self.procedure_, self.q_adjusted_ = procedure, procedure.q_adjusted_
-        self.scores_, self.pvalues_ = study.statistic, study.observed
-        self.adjusted_pvalues_ = procedure.transform(study.observed)
-        self._keep_description()
-        return self
-
-    def transform(self, X: Matrix) -> Matrix:
-        """Return the selected columns of X."""
-        check_is_fitted(self)
-        # scikit-learn checks the labels only if they are text.
-        if is_frame(X) and not hasattr(self, "feature_names_in_"):
-            self.procedure_.calibration_.hypotheses.check_order(X, "X")
-        with as_our_warnings():
-            return super().transform(X)
-
-    def summary(self) -> "pd.DataFrame":
-        """Return a table with a row for each feature, beside BH, BY and the two-stage test."""
-        check_is_fitted(self)
-        table = self.procedure_.summary(self.pvalues_)
-        table.insert(0, "statistic", self.scores_)
-        return table
-
-    def report(self) -> Report:
-        """Describe what was tested, the calibration and the discoveries in plain sentences."""
-        check_is_fitted(self)
-        return self.procedure_.report(self.pvalues_)
-
-    def _keep_description(self) -> None:
-        description = self.procedure_.calibration_.description
-        self.test_ = description.test if description else None
-        self.margins_ = description.margins if description else "parametric"
+    def _keep_results(self) -> None:
+        super()._keep_results()
+        self.q_adjusted_ = self.procedure_.q_adjusted_
         self.margins_corrected_ = self.procedure_.margins_corrected_
-        self.classes_ = description.classes if description else None
+        self.adjusted_pvalues_ = self.procedure_.calibration_.adjust(self.pvalues_)
 
-    def _upgrade_fit(self) -> None:
-        self._keep_description()
 
-    def _get_support_mask(self) -> Array:
-        check_is_fitted(self)
-        return self.adjusted_pvalues_ <= self.procedure_.calibration_.q
+class SelectCopulaFdx(Selector[AdaptiveFDX]):
+    """Select features so that, with confidence 1 - `alpha`, at most the share `fdp` is false.
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+    It does the work of `permutation_pvalues` and `AdaptiveFDX`, with the same result for the
+    same seed, but never holds the whole matrix of null p-values.
+
+    Parameters
+    ----------
+    fdp, alpha, copula
+        As in `AdaptiveFDX`. ``fdp=0`` holds the family-wise error rate.
+    test, margins, alternative, resampling, n_permutations, random_state, n_jobs, verbose
+        As in `SelectCopulaFdr`.
+
+    Attributes
+    ----------
+    scores_, pvalues_, test_, margins_, classes_
+        As in `SelectCopulaFdr`.
+    critical_values_ : ndarray
+        One for each rank of a p-value.
+    procedure_ : AdaptiveFDX
+        The fitted procedure.
+
+    See Also
+    --------
+    AdaptiveFDX : The procedure, for p-values of your own.
+    SelectCopulaFdr : Holds the false discovery rate, and so selects more.
+
+    References
+    ----------
+    .. [1] Romano and Wolf (2007). Control of generalized error rates in multiple testing. Annals
+       of Statistics 35, 1378-1408.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from copulatest import SelectCopulaFdx
+    >>> y = np.arange(40) % 2
+    >>> X = np.random.default_rng(0).normal(size=(40, 10))
+    >>> X[:, :2] += 3 * y[:, None]
+    >>> SelectCopulaFdx(fdp=0, alpha=0.01, random_state=0).fit(X, y).get_support(indices=True)
+    array([0, 1])
+    """
+
+    _procedure = AdaptiveFDX
+
+    def __init__(
+        self,
+        fdp: float = 0.1,
+        alpha: float = 0.05,
+        *,
+        copula: ArchimedeanCopula | None = None,
+        test: str | TestFunction = "auto",
+        margins: str = "parametric",
+        alternative: str = "two-sided",
+        resampling: str = "permutation",
+        n_permutations: int = 5000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.fdp = fdp
+        self.alpha = alpha
+        self.copula = copula
+        super().__init__(
+            test, margins, alternative, resampling, n_permutations, random_state, n_jobs, verbose
+        )
+
+    def _keep_results(self) -> None:
+        super()._keep_results()
+        self.critical_values_ = self.procedure_.critical_values_

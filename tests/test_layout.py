@@ -16,7 +16,7 @@ MODULES = {
 # A part may import the parts before it.
 ORDER = [
     "inputs", "margins", "resampling", "copulas", "fdr", "estimation", "rules", "calibration",
-    "reporting", "adaptive", "selection", "plotting",
+    "reporting", "procedure", "adaptive", "exceedance", "selection", "plotting",
 ]  # fmt: skip
 
 

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 from sklearn.feature_selection import f_classif
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from copulatest import SelectCopulaFdr, permutation_pvalues
+from copulatest import SelectCopulaFdr, SelectCopulaFdx, permutation_pvalues
 from copulatest.resampling import scanner
 
 rng = np.random.default_rng(0)
@@ -24,7 +24,15 @@ X = rng.normal(size=(30, 300)) + 2 * rng.normal(size=(30, 1))
 def outcome(**options):
     selector = SelectCopulaFdr(n_permutations=2000, rule="storey", random_state=0, **options)
     test = selector.fit(X, y).procedure_
-    return test.estimator_.tau_, test.calibration_.rule, test.guard_estimates_.upper.tolist()
+    critical = (
+        SelectCopulaFdx(n_permutations=2000, random_state=0, **options).fit(X, y).critical_values_
+    )
+    return (
+        critical.tolist(),
+        test.estimator_.tau_,
+        test.calibration_.rule,
+        test.guard_estimates_.upper.tolist(),
+    )
 
 
 def corrected():

@@ -49,30 +49,45 @@ class Likelihood(Scored, ct.MLCopula):
     pass
 
 
-class Adaptive(OnUnitData, ct.AdaptiveLSU):
+class Predicting(OnUnitData):
     def predict(self, p):
         return super().predict(to_unit(p))
 
+
+class Exceedance(Predicting, ct.AdaptiveFDX):
+    pass
+
+
+class Adaptive(Predicting, ct.AdaptiveLSU):
     def transform(self, p):
         return super().transform(to_unit(p))
 
 
 def expected_failures(estimator):
-    if isinstance(estimator, Adaptive):
+    if isinstance(estimator, Predicting):
         return {"check_fit2d_predict1d": "one vector of p-values is valid input"}
     return {}
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks(
-    [SelectCopulaFdr(n_permutations=50), Kendall(), Likelihood(), Adaptive()],
+    [
+        SelectCopulaFdr(n_permutations=50),
+        ct.SelectCopulaFdx(n_permutations=50),
+        Kendall(),
+        Likelihood(),
+        Adaptive(),
+        Exceedance(),
+    ],
     expected_failed_checks=expected_failures,
 )
 def test_check_estimator(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("kind", [ct.AdaptiveLSU, ct.KendallRealizedCopula, ct.MLCopula])
+@pytest.mark.parametrize(
+    "kind", [ct.AdaptiveLSU, ct.AdaptiveFDX, ct.KendallRealizedCopula, ct.MLCopula]
+)
 def test_p_values_are_no_routable_metadata(kind):
     routing = kind().get_metadata_routing()
     for method in ("fit", "predict", "transform", "score", "fit_predict", "fit_transform"):
@@ -124,9 +139,10 @@ def test_streaming_equals_the_two_steps(options, resampling):
     assert np.array_equal(selector.get_support(), test.predict(pvalues.observed))
 
 
-def test_neither_the_null_matrix_nor_a_dense_x_is_held():
+@pytest.mark.parametrize("selector", [SelectCopulaFdr(bound="empirical"), ct.SelectCopulaFdx()])
+def test_neither_the_null_matrix_nor_a_dense_x_is_held(selector):
     wide = sparse.random_array((400, 20_000), density=0.05, rng=0)
-    selector = SelectCopulaFdr(n_permutations=400, bound="empirical", random_state=0)
+    selector.set_params(n_permutations=400, random_state=0)
     selector.fit(X, y)  # compiles
     tracemalloc.start()
     selector.fit(wide, np.arange(400) % 2)

@@ -62,11 +62,7 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
     q_guard = None if found.guard is None else _guard_level(settings, found.guard, q_model, m)
     if found.correction:
         q_guard = q
-        warn(
-            found.correction.warning(
-                f"an FDR of {found.correction.plain_rate:.3f} at q={q}", source.description
-            )
-        )
+        warn(found.correction.warning(q, source.description))
     t = min((each for each in (q_model, q_guard) if each is not None), default=q)
     rule, boost = replace(settings.rule, t=t), None
     enough_rows = found.n_rows is None or found.n_rows >= FEWEST_CHECK_ROWS

@@ -6,7 +6,6 @@ and columns, estimate it. So p becomes max(p, (1 + #{null p-values <= p}) / (1 +
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -28,12 +27,23 @@ class PooledCounts(BatchTotals):
 
     counts: Array
 
+    def cdf(self) -> Array:
+        """Return (1 + count) / (1 + total) at the upper edge of each bin."""
+        below = np.cumsum(self.counts)
+        return (1 + below) / (1 + below[-1])
+
 
 def pooled_counts(batch: Array) -> PooledCounts:
     """Count one batch."""
     counts = np.zeros(_N_BINS, np.int64)
     _add_counts(batch.reshape(-1).view(np.int64), counts)
     return PooledCounts(counts)
+
+
+def read_cdf(cdf: Array, p: Array) -> Array:
+    """Return the value of a pooled cdf for the bin of each p-value."""
+    bins = (np.array(p, dtype=float).view(np.int64) >> _DROPPED_BITS) - _FIRST_BIN
+    return cdf[np.clip(bins, 0, _N_BINS - 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +53,12 @@ class Correction:
     cdf: Array
     plain_rate: float
 
-    @classmethod
-    def of(cls, pooled: PooledCounts, plain_rate: float) -> Self:
-        """Finish a histogram."""
-        below = np.cumsum(pooled.counts)
-        return cls((1 + below) / (1 + below[-1]), plain_rate)
-
     def __call__(self, p: Array) -> Array:
         """Return the corrected p-values. NaN stays NaN."""
-        bins = (np.array(p, dtype=float).view(np.int64) >> _DROPPED_BITS) - _FIRST_BIN
-        return np.maximum(p, self.cdf[np.clip(bins, 0, _N_BINS - 1)])
+        return np.maximum(p, read_cdf(self.cdf, p))
 
-    def warning(self, figure: str, study: Description | None) -> str:
-        """Say what was found, given as a `figure`, what was done, and what would be better."""
+    def warning(self, q: float, study: Description | None) -> str:
+        """Say what was found at level q, what was done, and what would be better."""
         advice = (
             "margins='permutation', which test='t' and test='wilcoxon' offer without covariates"
         )
@@ -64,9 +67,9 @@ class Correction:
         elif study and study.offers_permutation:
             advice = "margins='permutation'"
         return (
-            f"The p-values are too liberal: on the null rows the uncorrected test has {figure}. "
-            "They were corrected by the pooled null p-values, and the level was not raised. "
-            f"Better is {advice}."
+            f"The p-values are too liberal: on the null rows the plain step-up test has an FDR of "
+            f"{self.plain_rate:.3f} at q={q}. They were corrected by the pooled null p-values, "
+            f"and the level was not raised. Better is {advice}."
         )
 
 

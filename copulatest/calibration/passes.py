@@ -117,7 +117,7 @@ class GuardReader:
         ratio = self.tail.ratio(totals[self.tail], scanner.rows.shape[0])
         self.estimates = self.guard.estimates(totals[self.guard], ratio)
         if self.estimates.too_liberal:
-            self.correction = Correction.of(totals[pooled_counts], self.estimates.plain_fdr)
+            self.correction = Correction(totals[pooled_counts].cdf(), self.estimates.plain_fdr)
 
     def boost(self, rule: Rule) -> Boost:
         """Pass over the same rows again, to calibrate the c of a rule whose t is now known."""

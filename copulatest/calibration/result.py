@@ -1,4 +1,4 @@
-"""The result of a calibration, which is all that a fitted procedure reads."""
+"""The frozen result of calibrating a step-up rule."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,12 @@ from sklearn.base import clone
 
 from copulatest._validation import Array, TrueNulls
 from copulatest.calibration.correction import Correction
+from copulatest.calibration.fit import Fit
 from copulatest.calibration.guard import GuardEstimates
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.fdr.stepup import step_up, step_up_pvalues
-from copulatest.inputs.pvalues import Hypotheses, with_untestable
-from copulatest.resampling.description import Description
+from copulatest.inputs.pvalues import with_untestable
 from copulatest.rules.base import ObservedFamilies, Rule
 
 
@@ -36,14 +36,10 @@ class Dependence:
         return [clone(self.copula).set_params(eta=eta) for eta in ends]
 
 
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """A calibrated rule, the settings that it was fitted with, and what limited its level.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Calibration(Fit):
+    """A calibrated step-up rule, its settings, and what limited its level."""
 
-    Its methods take p-values in the order of the hypotheses, with a family along the last axis.
-    """
-
-    hypotheses: Hypotheses
     rule: Rule
     bound: str
     m0: TrueNulls
@@ -51,12 +47,8 @@ class Calibration:
     q_model: float | None
     q_guard: float | None
     guard: GuardEstimates | None
-    description: Description | None = None
-    n_rows: int | None = None  # of the null p-values, if any were read
-    n_checked: int = 0  # rows, other than rotated ones, that could show p-values to be too small
     correction: Correction | None = None
     boost_estimate: float | None = None  # of the FDR, from the pass that calibrated c
-    warnings: tuple[str, ...] = ()
 
     @property
     def q(self) -> float:
@@ -75,20 +67,32 @@ class Calibration:
             return self.boost_estimate
         return self.guard.upper_at(self.rule.t) if self.guard else np.nan
 
+    @property
+    def peers(self) -> dict[str, tuple[str, float]]:
+        """Benjamini-Hochberg, Benjamini-Yekutieli and the two-stage test, all at q."""
+        return {name: (f"fdr_{name}", self.q) for name in ("bh", "by", "tsbky")}
+
+    def counted(self, p: Array) -> Array:
+        """Return the p-values that the rule sees, which may be corrected."""
+        counted = super().counted(p)
+        return self.correction(counted) if self.correction else counted
+
     def families(self, p: Array) -> ObservedFamilies:
-        """Return the p-values that the rule sees."""
-        counted = self.hypotheses.counted(p)
-        return ObservedFamilies(self.correction(counted) if self.correction else counted)
+        """Return the same as families."""
+        return ObservedFamilies(self.counted(p))
 
     def level(self, p: Array) -> Array:
         """Return the level of each family."""
         return self.rule.level(self.families(p))
 
-    def reject(self, p: Array) -> Array:
-        """Return True where rejected."""
-        families, rejected = self.families(p), np.zeros(p.shape, dtype=bool)
-        rejected[..., self.hypotheses.testable] = step_up(families.p, self.rule.level(families))
-        return rejected & ~np.isnan(p)
+    def decide(self, counted: Array) -> Array:
+        """Step up."""
+        return step_up(counted, self.rule.level(ObservedFamilies(counted)))
+
+    def columns(self, p: Array) -> dict[str, Array]:
+        """Return the adjusted p-values, after the corrected ones if there are any."""
+        corrected = {"corrected_pvalue": self.correction(p)} if self.correction else {}
+        return corrected | {"adjusted_pvalue": self.adjust(p)}
 
     def adjust(self, p: Array) -> Array:
         """Return adjusted p-values, which are at most q exactly where rejected."""

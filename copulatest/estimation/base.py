@@ -18,7 +18,7 @@ from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.goodness import GoodnessOfFit, bootstrap_fit_test
 from copulatest.inputs.pvalues import usable_null
-from copulatest.resampling.pvalues import PValues, null_of
+from copulatest.resampling.result import PValues, null_of
 
 
 class CopulaEstimator(Versioned, ABC):

@@ -23,7 +23,7 @@ from copulatest.estimation.concordance import (
 )
 from copulatest.estimation.goodness import GoodnessOfFit
 from copulatest.resampling.batches import StoredRows
-from copulatest.resampling.pvalues import PValues
+from copulatest.resampling.result import PValues
 from copulatest.resampling.scanner import Scanner
 
 

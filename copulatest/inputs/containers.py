@@ -35,3 +35,9 @@ def column_labels(data: object) -> Array | None:
     else:
         return None
     return np.fromiter(labels, dtype=object, count=len(labels))
+
+
+def has_names(data: object) -> bool:
+    """Whether there are labels other than the numbers 0, 1, 2... that pandas gives by default."""
+    labels = column_labels(data)
+    return labels is not None and list(labels) != list(range(len(labels)))

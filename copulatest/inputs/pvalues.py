@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from copulatest._validation import Array, check_unit_values, doubt_one_column
 from copulatest._warnings import warn
-from copulatest.inputs.containers import Vector, column_labels, is_frame, is_series
+from copulatest.inputs.containers import Vector, column_labels, has_names, is_frame, is_series
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Hypotheses:
                 * one_column
             )
         doubt_one_column(values, "Pass them as a vector, to fit as well.")
-        if self.labels is None and _has_names(p):
+        if self.labels is None and has_names(p):
             warn(f"p has names, but {owner} was fitted without any, so it is read by position.")
         if is_frame(p):
             self.check_order(p, "p")
@@ -86,7 +86,7 @@ class Hypotheses:
         places = {label: place for place, label in enumerate(fitted)}
         if len(places) == len(fitted) and set(given) == set(places):
             return np.array([places[label] for label in given])
-        if given == fitted or not _has_names(p):
+        if given == fitted or not has_names(p):
             return None
         odd = [label for label in given if label not in places][:3] or "repeated names"
         raise ValueError(f"The names of p do not match the fitted feature names: {odd}.")
@@ -137,8 +137,3 @@ def _check_families(p: ArrayLike, name: str) -> Array:
     if values.ndim not in (1, 2):
         raise ValueError(f"{name} must be a vector or a 2D matrix, got shape {values.shape}.")
     return values
-
-
-def _has_names(p: ArrayLike) -> bool:
-    labels = column_labels(p)
-    return labels is not None and list(labels) != list(range(len(labels)))

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Self
 from sklearn.utils.validation import check_is_fitted
 
 from copulatest._validation import Array
-from copulatest.adaptive import AdaptiveLSU
+from copulatest.calibration.fit import Fit
 from copulatest.calibration.result import Calibration
-from copulatest.resampling.pvalues import PValues, observed_of
-from copulatest.selection import SelectCopulaFdr
+from copulatest.procedure import Procedure
+from copulatest.resampling.result import PValues, observed_of
+from copulatest.selection import Selector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,17 +19,26 @@ if TYPE_CHECKING:
 BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
 
 
-def calibration_of(test: AdaptiveLSU | SelectCopulaFdr) -> Calibration:
+def fit_of(test: Procedure | Selector) -> Fit:
     """Return the result of a fitted procedure, or of a selector's."""
     check_is_fitted(test)
-    return (test.procedure_ if isinstance(test, SelectCopulaFdr) else test).calibration_
+    return (test.procedure_ if isinstance(test, Selector) else test).calibration_
 
 
-def pvalues_of(test: AdaptiveLSU | SelectCopulaFdr, p: PValues | None) -> Array | None:
+def calibration_of(test: Procedure | Selector) -> Calibration:
+    """Return the same, for a picture of the copula or the level."""
+    if not isinstance(fit := fit_of(test), Calibration):
+        raise ValueError(
+            f"{type(test).__name__} fits no copula and has no level. Use StepUpDisplay."
+        )
+    return fit
+
+
+def pvalues_of(test: Procedure | Selector, p: PValues | None) -> Array | None:
     """Return one family in the fitted order: `p`, or a selector's own p-values."""
     if p is None:
         return getattr(test, "pvalues_", None)
-    return calibration_of(test).hypotheses.one_family(observed_of(p), type(test).__name__)
+    return fit_of(test).hypotheses.one_family(observed_of(p), type(test).__name__)
 
 
 class Display(ABC):

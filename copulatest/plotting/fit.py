@@ -12,8 +12,9 @@ from copulatest.estimation.goodness import fitted_diagonal, observed_diagonal
 from copulatest.estimation.protocols import Estimator
 from copulatest.inputs.pvalues import usable_null
 from copulatest.plotting.base import BLUE, GREY, Display, calibration_of
-from copulatest.resampling.pvalues import PValues, null_of
-from copulatest.selection import SelectCopulaFdr
+from copulatest.procedure import Procedure
+from copulatest.resampling.result import PValues, null_of
+from copulatest.selection import SelectCopulaFdr, Selector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +57,7 @@ class CopulaFitDisplay(Display):
 
         An `AdaptiveLSU` or a selector that estimated its copula needs no `P`: it kept the points.
         """
-        if isinstance(estimator, AdaptiveLSU | SelectCopulaFdr):
+        if isinstance(estimator, Procedure | Selector):
             dependence = calibration_of(estimator).dependence
             copula, diagonal = dependence.copula, dependence.diagonal
         else:

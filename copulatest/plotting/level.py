@@ -18,7 +18,7 @@ from copulatest.plotting.base import (
     calibration_of,
     pvalues_of,
 )
-from copulatest.resampling.pvalues import PValues
+from copulatest.resampling.result import PValues
 from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:

@@ -1,16 +1,18 @@
 """Sorted p-values with both rejection lines."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest.adaptive import AdaptiveLSU
+from copulatest.calibration.critical_values import ExceedanceCalibration
+from copulatest.calibration.result import Calibration
 from copulatest.fdr.stepup import lsu
-from copulatest.plotting.base import BLUE, GREY, VERMILION, Display, calibration_of, pvalues_of
-from copulatest.resampling.pvalues import PValues
-from copulatest.selection import SelectCopulaFdr
+from copulatest.plotting.base import BLUE, GREY, ORANGE, VERMILION, Display, fit_of, pvalues_of
+from copulatest.procedure import Procedure
+from copulatest.resampling.result import PValues
+from copulatest.selection import Selector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
 @dataclass(eq=False, repr=False)
 class StepUpDisplay(Display):
     """Sorted p-values around the cut, with the extra discoveries. Make one with `from_estimator`.
+
+    For `AdaptiveFDX` the `critical_values` take the place of the line, and `level` is NaN.
 
     See Also
     --------
@@ -44,42 +48,57 @@ class StepUpDisplay(Display):
     n_plain: int
     n_rejected: int
     corrected: bool = False
+    critical_values: Array | None = None
 
     @classmethod
     def from_estimator(
         cls,
-        test: AdaptiveLSU | SelectCopulaFdr,
+        test: Procedure | Selector,
         p: PValues | None = None,
         *,
         ax: "Axes | None" = None,
     ) -> Self:
-        """Draw a fitted `AdaptiveLSU` on the p-values `p`, or a fitted `SelectCopulaFdr`."""
-        fit, values = calibration_of(test), pvalues_of(test, p)
+        """Draw a fitted procedure on the p-values `p`, or a fitted selector."""
+        fit, values = fit_of(test), pvalues_of(test, p)
         if values is None:
             raise ValueError("p is needed, unless test is a fitted selector.")
-        ordered = np.sort(fit.families(values).p)
-        n_plain, n_rejected = int(lsu(ordered, fit.q).sum()), int(fit.reject(values).sum())
-        level, corrected = float(fit.level(values)), fit.correction is not None
-        return cls(ordered, fit.q, level, n_plain, n_rejected, corrected).plot(ax)
+        ordered, q = np.sort(fit.counted(values)), fit.peers["bh"][1]
+        counts = int(lsu(ordered, q).sum()), int(fit.reject(values).sum())
+        if isinstance(fit, Calibration):
+            level, corrected = float(fit.level(values)), fit.correction is not None
+            return cls(ordered, q, level, *counts, corrected).plot(ax)
+        critical_values = cast(ExceedanceCalibration, fit).rule.critical_values
+        return cls(ordered, q, np.nan, *counts, critical_values=critical_values).plot(ax)
 
     def _draw(self, ax: "Axes") -> None:
         m = max(len(self.pvalues), 1)
-        shown = min(m, max(20, int(1.3 * self.n_rejected)))  # the decision is made near the cut
+        both, either = sorted([self.n_plain, self.n_rejected])
+        shown = min(m, max(20, int(1.3 * either)))  # the decision is made near the cut
         ends = np.array([0, shown + 0.5])
         ax.plot(ends, self.q * ends / m, "--", color=BLUE, label=f"Benjamini-Hochberg, {self.q:g}")
-        ax.plot(ends, self.level * ends / m, color=VERMILION, label=f"Adjusted, {self.level:.4g}")
-        extra = self.n_rejected - self.n_plain
+        if self.critical_values is None:
+            top = self.level * shown / m
+            ax.plot(
+                ends, self.level * ends / m, color=VERMILION, label=f"Adjusted, {self.level:.4g}"
+            )
+        else:
+            line = self.critical_values[:shown]
+            top = line.max(initial=self.q * shown / m)
+            ranks, style = np.arange(1, len(line) + 1), "steps-mid"
+            ax.plot(ranks, line, drawstyle=style, color=VERMILION, label="Critical values")
+        between = VERMILION, f"Extra discoveries ({either - both})"
+        if self.n_rejected < self.n_plain:
+            between = ORANGE, f"Benjamini-Hochberg only ({either - both})"
         for start, stop, marker, colour, label in (
-            (0, self.n_plain, "o", BLUE, f"Rejected by both ({self.n_plain})"),
-            (self.n_plain, self.n_rejected, "D", VERMILION, f"Extra discoveries ({extra})"),
-            (self.n_rejected, shown, "x", GREY, "Not rejected"),
+            (0, both, "o", BLUE, f"Rejected by both ({both})"),
+            (both, either, "D", *between),
+            (either, shown, "x", GREY, "Not rejected"),
         ):
             values = self.pvalues[start:stop]
             ranks = start + 1 + np.arange(len(values))
             size = 6 if shown <= 50 else 3
             ax.plot(ranks, values, marker, color=colour, ms=size, label=label, rasterized=m > 5000)
-        top = 1.5 * self.level * shown / m
         ylabel = "Corrected p-value" if self.corrected else "p-value"
         ax.set(xlabel=f"Rank among {m:,} p-values", ylabel=ylabel, xlim=ends)
-        ax.set_ylim(-0.03 * top, top)
+        ax.set_ylim(-0.05 * top, 1.5 * top)
         ax.locator_params(axis="x", integer=True, nbins=5)

@@ -13,7 +13,7 @@ _BOUNDS = {"sharper": "sharper bound", "exact": "exact FDR"}
 def findings(fit: Calibration, p: Array | None) -> list[str]:
     """Say how the level came about, and what it rejects of `p` if there is one."""
     return [
-        dependence(fit.dependence, fit.hypotheses.m),
+        _dependence(fit.dependence, fit.hypotheses.m),
         _level(fit),
         fit.rule.explain(None if p is None else fit.families(p)),
         "" if p is None else _discoveries(fit, p),
@@ -31,23 +31,34 @@ def assumptions(fit: Calibration) -> list[str]:
             )
     else:
         level = "The level rests on the null rows moving together as the real p-values do."
-    return [f"The FDR rests on {rests_on(fit)}", level]
+    margins = rests_on(fit.description, fit.n_checked)
+    if fit.correction:
+        margins = (
+            "the corrected p-values, and so on the null rows standing for the features without an "
+            "effect. The correction is an estimate, and the true FDR can stay somewhat above q."
+        )
+    return [f"The FDR rests on {margins}", level]
 
 
 def methods(fit: Calibration) -> list[str]:
     """Give the part of a methods section that concerns the level."""
     sentences = [f"We controlled the FDR at {fit.q:g} with {fit.rule.title}, using copulatest."]
+    if fit.correction:
+        sentences.append(
+            "Resampling showed the p-values to be too small, so each was raised to the share of "
+            "all resampled null p-values that were at most as large."
+        )
     if fit.rule.t <= fit.q * _NO_RISE:
-        sentences.append("Its level was not raised for dependence.")
+        sentences.append("The level was not raised for dependence.")
     elif fit.q_model is None:
-        sentences.append(f"Its level was raised to {fit.rule.t:.3g} for dependence.")
+        sentences.append(f"The level was raised to {fit.rule.t:.3g} for dependence.")
     else:
         copula, how = (
             fit.dependence.copula,
             "a given" if fit.dependence.estimator is None else "a fitted",
         )
         sentences.append(
-            f"Its level was raised to {fit.rule.t:.3g} for dependence, within the "
+            f"The level was raised to {fit.rule.t:.3g} for dependence, within the "
             f"{_BOUNDS[fit.bound]} under {how} {type(copula).__name__.removesuffix('Copula')} "
             "copula (Bodnar and Dickhaus, arXiv:1305.3897)."
         )
@@ -61,8 +72,7 @@ def methods(fit: Calibration) -> list[str]:
     return sentences
 
 
-def dependence(found: Dependence, m: int) -> str:
-    """Name the copula."""
+def _dependence(found: Dependence, m: int) -> str:
     copula, estimator = found.copula, found.estimator
     if estimator is None:
         eta = getattr(copula, "eta", None)

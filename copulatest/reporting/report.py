@@ -3,8 +3,9 @@
 import html
 
 from copulatest._validation import Array
+from copulatest.calibration.fit import Fit
 from copulatest.calibration.result import Calibration
-from copulatest.reporting import level, study
+from copulatest.reporting import exceedance, level, study
 
 _METHODS = "For a methods section:"
 
@@ -22,18 +23,19 @@ class Report(str):
         return "".join(f'<p class="tex2jax_ignore mathjax_ignore">{p}</p>' for p in paragraphs)
 
 
-def describe(fit: Calibration, p: Array | None) -> Report:
+def describe(fit: Fit, p: Array | None) -> Report:
     """Describe a calibration, and its decisions on `p` if there is one."""
     warnings = [[f"Warning: {each}"] for each in fit.warnings]
     if fit.hypotheses.m == 0:
         nothing = "No feature could be tested, so nothing is gained and nothing is rejected."
         paragraphs = [study.tested(fit), [nothing], *warnings]
     else:
+        procedure = level if isinstance(fit, Calibration) else exceedance
         paragraphs = [
             study.tested(fit),
-            level.findings(fit, p),
-            level.assumptions(fit),
+            procedure.findings(fit, p),
+            procedure.assumptions(fit),
             *warnings,
-            [_METHODS, *study.methods(fit), *level.methods(fit)],
+            [_METHODS, *study.methods(fit), *procedure.methods(fit)],
         ]
     return Report("\n\n".join(" ".join(filter(None, each)) for each in paragraphs))

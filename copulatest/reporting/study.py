@@ -1,6 +1,6 @@
 """Sentences on what was tested, and on whether its p-values can be trusted."""
 
-from copulatest.calibration.result import Calibration
+from copulatest.calibration.fit import Fit
 from copulatest.margins import MARGINS
 from copulatest.resampling.description import Description
 from copulatest.resampling.study import FEWEST_CHECK_ROWS
@@ -8,19 +8,17 @@ from copulatest.resampling.study import FEWEST_CHECK_ROWS
 _SOURCES = {
     "permutation": "permutations of the residuals",
     "bootstrap": "random rotations of the residuals (the parametric bootstrap)",
+    "gaussian": "normal draws with the given correlations",
 }
 
 
-def tested(fit: Calibration) -> list[str]:
+def tested(fit: Fit) -> list[str]:
     """Say which test ran on which design, and how many null rows there were."""
-    if fit.n_rows is not None:
-        rows = f"The calibration read {null_rows(fit)}."
-    elif fit.dependence.estimator is None:
-        rows = "No null p-values were read, since the copula is given."
-    else:  # stored by a release that did not count them
-        rows = ""
+    rows = "" if fit.n_rows is None else f"The calibration read {null_rows(fit)}."
     if (study := fit.description) is None:
         return ["The p-values were supplied, so their test is not known here.", rows]
+    if not study.n_samples:
+        return [f"Each hypothesis was tested with {name_of_test(study)}.", study.sign, rows]
     classes = listed([f"{label!r} (n = {size})" for label, size in study.class_sizes])
     return [
         f"Each feature was tested with {name_of_test(study)} on {study.n_samples} samples"
@@ -34,23 +32,16 @@ def tested(fit: Calibration) -> list[str]:
     ]
 
 
-def rests_on(fit: Calibration) -> str:
-    """Say what the p-values must satisfy, and how far the null rows checked that."""
-    if fit.correction:
-        return (
-            "the corrected p-values, and so on the null rows standing for the features without an "
-            "effect. The correction is an estimate, and the true error rate can stay somewhat "
-            "above the one asked for."
-        )
-    need = MARGINS[fit.description.margins].assumption if fit.description else "valid p-values"
-    if fit.n_checked >= FEWEST_CHECK_ROWS:
-        return f"{need}. In {fit.n_checked:,} null rows the p-values were not clearly too small."
-    if fit.description is None or fit.description.margins == "permutation":
+def rests_on(study: Description | None, n_checked: int) -> str:
+    """Say what the p-values must satisfy, and how far so many null rows checked that."""
+    if study and not study.n_samples:
+        return "the statistics being jointly normal, with the given correlations."
+    need = MARGINS[study.margins].assumption if study else "valid p-values"
+    if n_checked >= FEWEST_CHECK_ROWS:
+        return f"{need}. In {n_checked:,} null rows the p-values were not clearly too small."
+    if study is None or study.margins == "permutation":
         return f"{need}, which was not checked."
-    return (
-        f"{need}. That was not checked, or there are too few samples to check it, so with few "
-        "samples it rests on normal noise."
-    )
+    return f"{need}. That was not checked, so with few samples it rests on normal noise."
 
 
 def name_of_test(study: Description) -> str:
@@ -68,28 +59,22 @@ def adjustments(study: Description) -> str:
     return listed(terms)
 
 
-def null_rows(fit: Calibration) -> str:
+def null_rows(fit: Fit) -> str:
     """Name the null rows with their number."""
     source = f" from {_SOURCES[fit.description.resampling]}" if fit.description else ""
     return f"{'' if fit.n_rows is None else f'{fit.n_rows:,} '}rows of null p-values{source}"
 
 
-def methods(fit: Calibration) -> list[str]:
+def methods(fit: Fit) -> list[str]:
     """Give the part of a methods section that concerns the p-values."""
-    sentences = []
-    if study := fit.description:
-        terms = adjustments(study)
-        sentences.append(
-            f"We tested {fit.hypotheses.m:,} features with {name_of_test(study)}"
-            f"{', adjusting for ' * bool(terms)}{terms}, with p-values from "
-            f"{MARGINS[study.margins].title}."
-        )
-    if fit.correction:
-        sentences.append(
-            "Resampling showed these p-values to be too small, so each was raised to the share of "
-            "all resampled null p-values that were at most as large."
-        )
-    return sentences
+    if (study := fit.description) is None:
+        return []
+    terms = adjustments(study)
+    return [
+        f"We tested {fit.hypotheses.m:,} features with {name_of_test(study)}"
+        f"{', adjusting for ' * bool(terms)}{terms}, with p-values from "
+        f"{MARGINS[study.margins].title}."
+    ]
 
 
 def listed(items: list[str]) -> str:

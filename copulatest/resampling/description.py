@@ -32,6 +32,17 @@ class Description:
     offers_permutation: bool
 
     @classmethod
+    def of_statistics(cls, df: float, alternative: str) -> Self:
+        """Describe z or t statistics that came without their samples."""
+        name, title = "z", "a z-test"
+        if df < np.inf:
+            name, title = "t", f"a t-test on {df:g} degrees of freedom"
+        sign = "The statistics and their correlations were supplied."
+        return cls(
+            name, title, alternative, sign, 0, None, (), (), (), 0, "gaussian", "parametric", False
+        )
+
+    @classmethod
     def of(cls, margins: Margins, resampling: str) -> Self:
         """Describe a test on its margins."""
         test, design = margins.test, margins.test.design

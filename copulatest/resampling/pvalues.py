@@ -1,106 +1,20 @@
-"""Observed p-values together with a matrix of resampled null p-values."""
-
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+"""The public functions that test X, and again on resampled residuals."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._memory import memory_limit
+from copulatest._memory import check_null_matrix
 from copulatest._parallel import Workers
 from copulatest._validation import Array, Seed, check_count
 from copulatest._warnings import one_call, warn, warnings_so_far
-from copulatest.inputs.containers import Matrix, Vector
+from copulatest.inputs.containers import Matrix
 from copulatest.margins.custom import TestFunction
 from copulatest.resampling.description import Description
+from copulatest.resampling.result import ResampledPValues
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.study import Study
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _USUAL_LEVEL = 0.05
-
-
-@dataclass(frozen=True, eq=False)
-class ResampledPValues:
-    """The result of `permutation_pvalues` and `bootstrap_pvalues`.
-
-    Where X is a frame, the first three are pandas objects that carry its column names.
-
-    Attributes
-    ----------
-    observed, statistic : ndarray or Series of shape (m,)
-        Each feature's p-value and statistic; NaN where it is untestable.
-    null : ndarray or DataFrame of shape (n_rows, m)
-        The p-values of one resample in each row.
-    feature_names : ndarray or None
-        The column names of X.
-    permuted : ndarray or None
-        Beside rotated rows, up to 2,000 permuted ones for the testable features. A procedure that
-        is fitted on the whole result checks and corrects the p-values with them.
-    test, margins, resampling : str
-        The test and its margins, also where "auto" chose them, and how the rows were made.
-    classes : ndarray or None
-        The classes of y. A positive statistic means higher values in the last.
-    warnings : tuple of str
-        The warnings that were given. A procedure fitted on this result repeats them in its report.
-
-    See Also
-    --------
-    AdaptiveLSU : Calibrates on it.
-
-    References
-    ----------
-    .. [1] Westfall and Young (1993). Resampling-Based Multiple Testing. Wiley.
-
-    Examples
-    --------
-    >>> from copulatest import permutation_pvalues
-    >>> permutation_pvalues([[1.2], [0.8], [1.1], [2.0], [2.4], [1.9]], list("aaabbb")).null.shape
-    (18, 1)
-    """
-
-    observed: Vector
-    statistic: Vector
-    null: "Array | pd.DataFrame"
-    feature_names: Array | None
-    description: Description | None = None  # None in a result stored by release 0.1.0
-    warnings: tuple[str, ...] = ()
-    permuted: Array | None = None
-
-    @property
-    def test(self) -> str | None:
-        """The name of the test."""
-        return self.description.test if self.description else None
-
-    @property
-    def margins(self) -> str:
-        """The name of the margins."""
-        return self.description.margins if self.description else "parametric"
-
-    @property
-    def resampling(self) -> str | None:
-        """The name of the resampling."""
-        return self.description.resampling if self.description else None
-
-    @property
-    def classes(self) -> Array | None:
-        """The classes of y."""
-        return self.description.classes if self.description else None
-
-
-PValues: TypeAlias = ArrayLike | ResampledPValues
-
-
-def null_of(P: PValues) -> ArrayLike:
-    """Return a matrix of null p-values, which may come within a whole result."""
-    return P.null if isinstance(P, ResampledPValues) else P
-
-
-def observed_of(p: PValues) -> ArrayLike:
-    """Return observed p-values, which may come within a whole result."""
-    return p.observed if isinstance(p, ResampledPValues) else p
 
 
 @one_call
@@ -187,7 +101,7 @@ def permutation_pvalues(
     resampling = study.resampling_for("permutation", size)
     if resampling == "permutation":
         size = min(size, study.n_assignments)
-    return _resample(study, resampling, size, random_state, workers)
+    return _resample(study, resampling, "n_permutations", size, random_state, workers)
 
 
 @one_call
@@ -242,19 +156,14 @@ def bootstrap_pvalues(
     """
     size, workers = check_count(n_resamples, "n_resamples"), Workers(n_jobs, verbose)
     study = Study(X, y, test, margins, alternative, covariates, groups)
-    return _resample(study, "bootstrap", size, random_state, workers)
+    return _resample(study, "bootstrap", "n_resamples", size, random_state, workers)
 
 
 def _resample(
-    study: Study, resampling: str, size: int, random_state: Seed, workers: Workers
+    study: Study, resampling: str, argument: str, size: int, random_state: Seed, workers: Workers
 ) -> ResampledPValues:
-    m, memory = len(study.observed), memory_limit()
-    if 8 * size * m > 0.9 * memory:
-        raise MemoryError(
-            f"A null matrix of {size:,} x {m:,} p-values needs {8 * size * m / 1e9:,.1f} GB, and "
-            f"this machine has {memory / 1e9:,.1f} GB. Use SelectCopulaFdr, which streams the "
-            "rows, or ask for fewer."
-        )
+    m = len(study.observed)
+    check_null_matrix(size, m, argument)
     rows = study.null_rows(resampling, size, random_state)
     complete = study.hypotheses.testable.all()
     null = np.empty((rows.shape[0], m)) if complete else np.full((rows.shape[0], m), np.nan)
@@ -266,19 +175,8 @@ def _resample(
         permuted = Scanner(check, workers).store(np.empty(check.shape), slice(None))
         _doubt_rotations(permuted)
     told = Description.of(study.margins, resampling), warnings_so_far(), permuted
-    if study.hypotheses.labels is None:
-        return ResampledPValues(study.observed, study.statistic, null, None, *told)
-
-    import pandas as pd
-
-    names = list(study.hypotheses.labels)
-    return ResampledPValues(
-        pd.Series(study.observed, index=names),
-        pd.Series(study.statistic, index=names),
-        pd.DataFrame(null, columns=names, copy=False),
-        study.hypotheses.labels,
-        *told,
-    )
+    result = ResampledPValues(study.observed, study.statistic, null, None, *told)
+    return result.labelled(study.hypotheses.labels)
 
 
 def _doubt_rotations(permuted: Array) -> None:

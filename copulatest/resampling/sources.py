@@ -11,7 +11,7 @@ from copulatest.inputs.containers import column_labels
 from copulatest.inputs.pvalues import Hypotheses, usable_null
 from copulatest.resampling.batches import NullRows, StoredRows
 from copulatest.resampling.description import Description
-from copulatest.resampling.pvalues import PValues, ResampledPValues, null_of, observed_of
+from copulatest.resampling.result import PValues, ResampledPValues, null_of, observed_of
 from copulatest.resampling.study import Study
 
 

@@ -63,7 +63,7 @@ class Scenario:
         return X + (rng.poisson(shift) if self.counts else shift), y, design, real
 
 
-def unbalanced(small, large, noise, counts=False, **options):
+def two_classes(small, large, noise, counts=False, **options):
     def draw(rng):
         y = (np.arange(small + large) < small).astype(int)
         return noise(small + large, rng), y, y, {}
@@ -97,19 +97,75 @@ def skewed_pairs(rng):
 
 
 SKEWED = {
-    "Golub's ALL, 3 against 24": unbalanced(3, 24, shuffled(datasets.golub, 0)),
-    "Golub's ALL, 5 against 22": unbalanced(5, 22, shuffled(datasets.golub, 0)),
-    "Bladder cancer, 4 against 36": unbalanced(4, 36, shuffled(datasets.bladder, 1, 1000)),
-    "Digits, 10 against 100": unbalanced(10, 100, shuffled(datasets.digits)),
-    "The same, Welch": unbalanced(10, 100, shuffled(datasets.digits), test="welch"),
-    "Log-normal, 5 against 50": unbalanced(5, 50, log_normal),
-    "The same, one-sided": unbalanced(5, 50, log_normal, alternative="greater"),
+    "Golub's ALL, 3 against 24": two_classes(3, 24, shuffled(datasets.golub, 0)),
+    "Golub's ALL, 5 against 22": two_classes(5, 22, shuffled(datasets.golub, 0)),
+    "Bladder cancer, 4 against 36": two_classes(4, 36, shuffled(datasets.bladder, 1, 1000)),
+    "Digits, 10 against 100": two_classes(10, 100, shuffled(datasets.digits)),
+    "The same, Welch": two_classes(10, 100, shuffled(datasets.digits), test="welch"),
+    "Log-normal, 5 against 50": two_classes(5, 50, log_normal),
+    "The same, one-sided": two_classes(5, 50, log_normal, alternative="greater"),
     "Log-normal, 12 pairs": Scenario(skewed_pairs),
-    "Counts, 15 against 285": unbalanced(15, 285, sparse_counts, True),
-    "The same, rank-sum, one-sided": unbalanced(
+    "Counts, 15 against 285": two_classes(15, 285, sparse_counts, True),
+    "The same, rank-sum, one-sided": two_classes(
         15, 285, sparse_counts, True, test="wilcoxon", alternative="greater"
     ),
-    "The same, Welch, bootstrap": unbalanced(
+    "The same, Welch, bootstrap": two_classes(
         15, 285, sparse_counts, True, test="welch", resampling="bootstrap"
     ),
+}
+
+
+def genes(correlation):
+    """Return normal noise with a common factor, and with variances that differ as genes' do."""
+
+    def noise(n, rng):
+        shared, own = rng.normal(size=(n, 1)), rng.normal(size=(n, 300))
+        spread = np.sqrt(4 / rng.chisquare(4, 300))
+        means = rng.uniform(5, 25, 300)
+        return means + spread * (correlation**0.5 * shared + (1 - correlation) ** 0.5 * own)
+
+    return noise
+
+
+def designed(design, n):
+    def draw(rng):
+        y, pattern, nuisance, extra = layout(design, n, rng)
+        return genes(0.5)(n, rng) + nuisance[:, None], y, pattern, extra
+
+    return Scenario(draw)
+
+
+RECOMMENDED = {
+    **{
+        f"{n} against {n}, {kind}": two_classes(n, n, genes(correlation))
+        for kind, correlation in (("independent", 0), ("common factor", 0.5))
+        for n in (3, 5, 10, 25)
+    },
+    "Three classes of 4": designed("f", 12),
+    "6 against 6 with a covariate": designed("covariates", 12),
+    "6 pairs": designed("paired", 12),
+    "Golub's ALL, 4 against 4": two_classes(4, 4, shuffled(datasets.golub, 0, 500)),
+    "Log-normal, 5 against 50": SKEWED["Log-normal, 5 against 50"],
+}
+
+
+def noisier_first(size, correlation):
+    """Return normal noise in which the first samples have three times the spread."""
+
+    def noise(n, rng):
+        shared, own = rng.normal(size=(n, 1)), rng.normal(size=(n, 300))
+        values = correlation**0.5 * shared + (1 - correlation) ** 0.5 * own
+        return values * np.where(np.arange(n) < size, 3, 1)[:, None]
+
+    return noise
+
+
+EXCEEDANCE = {
+    "10 against 10, independent": two_classes(10, 10, genes(0)),
+    "10 against 10, common factor": two_classes(10, 10, genes(0.5)),
+    "3 against 3, moderated": two_classes(3, 3, genes(0.5), margins="auto"),
+    "Welch, 10 against 10, unequal": two_classes(10, 10, noisier_first(10, 0), test="welch"),
+    "Welch, 10 against 30, unequal": two_classes(10, 30, noisier_first(10, 0), test="welch"),
+    "The same, common factor": two_classes(10, 30, noisier_first(10, 0.5), test="welch"),
+    "Log-normal, 5 against 50": SKEWED["Log-normal, 5 against 50"],
 }

@@ -15,21 +15,35 @@ from joblib import Parallel, delayed
 
 import copulatest as ct
 from tests.laws import standard_error
-from tests.studies.scenarios import SKEWED
+from tests.studies.scenarios import EXCEEDANCE, RECOMMENDED, SKEWED
 
-Q, N_PERMUTATIONS, PRECISION = 0.05, 2000, 0.01
+Q, FDP, N_PERMUTATIONS, PRECISION = 0.05, 0.1, 2000, 0.01
 # The share of real effects, their size in standard errors, and the fewest runs.
 EFFECTS = {"none": (0, 0, 500), "few": (0.1, 5, 100), "many": (0.5, 2.5, 100)}
-METHODS = {"BH": None, "default": {}, "permutation": {"margins": "permutation"}}
-PARTS = {"skewed": (SKEWED, ["BH", "default", "permutation"], ["none", "few"])}
+METHODS = {
+    "BH": None,
+    "default": {},
+    "permutation": {"margins": "permutation"},
+    "recommended": {"margins": "auto", "rule": "storey"},
+    "exceedance": {},
+}
+PARTS = {
+    "skewed": (SKEWED, ["BH", "default", "permutation"], ["none", "few"]),
+    "recommended": (RECOMMENDED, ["BH", "recommended"], ["none", "few", "many"]),
+    "exceedance": (EXCEEDANCE, ["BH", "exceedance"], ["none", "many"]),
+}
 
 
 def decide(method, X, y, design, options, seed):
     """Return the selection. Short cuts spare a calibration only where it cannot change that."""
     options = {**options, **(METHODS[method] or {})}
+    if method == "exceedance":
+        selector = ct.SelectCopulaFdx(FDP, Q, n_permutations=N_PERMUTATIONS, random_state=seed)
+        return selector.set_params(**options).fit(X, y, **design).get_support()
     marginal = {key: options[key] for key in ("test", "margins", "alternative") if key in options}
     p = ct.permutation_pvalues(X, y, n_permutations=1, **marginal, **design).observed
-    if method == "BH" or not ct.lsu(p, 4 * Q).any():  # the guard never allows a level above 4 q
+    # The guard never allows a level above 4 q, and no rule goes higher without a discovery.
+    if method == "BH" or not ct.lsu(p, 4 * Q).any():
         return ct.lsu(p, Q)
     selector = ct.SelectCopulaFdr(Q, n_permutations=N_PERMUTATIONS, random_state=seed, **options)
     if selector.rule == "linear":  # its level lies between q and the guard's own
@@ -45,12 +59,14 @@ def run_cell(folder, part, name, method, effects):
     file = folder / f"{part}-{seed}-{method}.json"
     if not file.exists():
         scenario, (share, size, fewest) = PARTS[part][0][name], EFFECTS[effects]
+        fewest = EFFECTS["none"][2] if part == "exceedance" else fewest  # rare events too
         rng, errors, powers = np.random.default_rng(seed), [], []
         warnings.simplefilter("ignore", ct.CopulaTestWarning)
         while len(errors) < fewest or len(errors) % 50 or standard_error(errors) > PRECISION:
             X, y, design, real = scenario.data(share, size, rng)
             rejected = decide(method, X, y, design, scenario.options, len(errors))
-            errors.append(rejected[~real].sum() / max(rejected.sum(), 1))
+            fdp = rejected[~real].sum() / max(rejected.sum(), 1)
+            errors.append(fdp > FDP if part == "exceedance" else fdp)
             powers.append(rejected[real].sum() / max(real.sum(), 1))
         cell = {"part": part, "data": name, "method": method, "effects": effects}
         found = {"rate": np.mean(errors), "error": standard_error(errors), "power": np.mean(powers)}

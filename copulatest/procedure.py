@@ -1,0 +1,104 @@
+"""What the procedures share: p-values matched by name, decisions, tables and reports."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Generic, Self, TypeVar
+
+from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.validation import check_is_fitted
+
+from copulatest._fitting import all_or_nothing
+from copulatest._format import Versioned
+from copulatest._validation import Array
+from copulatest.calibration.fit import Fit
+from copulatest.copulas.base import ArchimedeanCopula
+from copulatest.inputs.containers import Vector
+from copulatest.reporting import Report, describe, tabulate
+from copulatest.resampling.result import PValues, observed_of
+from copulatest.resampling.sources import NullSource
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Result = TypeVar("Result", bound=Fit)
+
+
+class Procedure(Versioned, ABC, Generic[Result]):
+    """An estimator that is calibrated on null p-values, and then rejects observed ones."""
+
+    copula: object
+    calibration_: Result
+
+    # P and p are the data itself, as X is elsewhere, and no metadata for scikit-learn to route.
+    __metadata_request__fit = {"P": UNUSED}
+    __metadata_request__fit_predict = {"P": UNUSED}
+    __metadata_request__predict = {"p": UNUSED}
+
+    @all_or_nothing
+    def fit(self, P: PValues | NullSource, y: object = None) -> Self:
+        """Calibrate on null p-values, one resample in each row. `y` is ignored.
+
+        `P` may be the whole result of `permutation_pvalues`; `report` then says what was tested.
+        With a known copula only the number of hypotheses is read, and one vector will do.
+        """
+        self.check_params()
+        if not isinstance(P, NullSource):
+            P = NullSource.of_pvalues(P, needs_rows=not isinstance(self.copula, ArchimedeanCopula))
+        self._keep(self._calibrate(P))
+        return self
+
+    def predict(self, p: PValues) -> Vector:
+        """Return True where rejected, for one vector or one family in each row.
+
+        A pandas series is matched by name, and the result is a series in the same order.
+        """
+        values = self._aligned(p)
+        return self.calibration_.hypotheses.like(self.calibration_.reject(values), observed_of(p))
+
+    def fit_predict(self, P: PValues, y: object = None) -> Vector:
+        """Fit and predict on the same p-values, as suits a known copula or a whole result."""
+        return self.fit(P).predict(P)
+
+    def summary(self, p: PValues) -> "pd.DataFrame":
+        """Return a table of the decisions for one vector, beside those of the usual tests."""
+        values = self._one_family(p)
+        return tabulate(self.calibration_, values)
+
+    def report(self, p: PValues | None = None) -> Report:
+        """Describe the calibration in plain sentences, and the discoveries if `p` is given.
+
+        The result's `methods` holds the sentences for a methods section.
+        """
+        check_is_fitted(self)
+        return describe(self.calibration_, None if p is None else self._one_family(p))
+
+    @abstractmethod
+    def check_params(self) -> None:
+        """Raise a ValueError for a parameter that no data could make valid."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    @abstractmethod
+    def _calibrate(self, source: NullSource) -> Result: ...
+
+    def _keep(self, result: Result) -> None:
+        """Set the fitted attributes."""
+        self.calibration_ = result
+        self.testable_, labels = result.hypotheses.testable, result.hypotheses.labels
+        self.n_features_in_ = len(self.testable_)
+        if labels is not None and all(isinstance(label, str) for label in labels):
+            self.feature_names_in_ = labels
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+
+    def _aligned(self, p: PValues) -> Array:
+        """Return checked p-values in the fitted order of the hypotheses."""
+        check_is_fitted(self)
+        return self.calibration_.hypotheses.align(observed_of(p), type(self).__name__)
+
+    def _one_family(self, p: PValues) -> Array:
+        check_is_fitted(self)
+        return self.calibration_.hypotheses.one_family(observed_of(p), type(self).__name__)

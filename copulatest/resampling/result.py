@@ -1,0 +1,109 @@
+"""Observed p-values together with a matrix of null p-values."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from copulatest._validation import Array
+from copulatest.inputs.containers import Vector
+from copulatest.resampling.description import Description
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class ResampledPValues:
+    """The result of `permutation_pvalues`, `bootstrap_pvalues` and `gaussian_pvalues`.
+
+    Where X is a frame, the first three are pandas objects that carry its column names.
+
+    Attributes
+    ----------
+    observed, statistic : ndarray or Series of shape (m,)
+        Each feature's p-value and statistic; NaN where it is untestable.
+    null : ndarray or DataFrame of shape (n_rows, m)
+        The p-values of one resample in each row.
+    feature_names : ndarray or None
+        The column names of X.
+    permuted : ndarray or None
+        Beside rotated rows, up to 2,000 permuted ones for the testable features. A procedure that
+        is fitted on the whole result checks and corrects the p-values with them.
+    test, margins, resampling : str
+        The test and its margins, also where "auto" chose them, and how the rows were made.
+    classes : ndarray or None
+        The classes of y. A positive statistic means higher values in the last.
+    warnings : tuple of str
+        The warnings that were given. A procedure fitted on this result repeats them in its report.
+
+    See Also
+    --------
+    AdaptiveLSU : Calibrates on it.
+
+    References
+    ----------
+    .. [1] Westfall and Young (1993). Resampling-Based Multiple Testing. Wiley.
+
+    Examples
+    --------
+    >>> from copulatest import permutation_pvalues
+    >>> permutation_pvalues([[1.2], [0.8], [1.1], [2.0], [2.4], [1.9]], list("aaabbb")).null.shape
+    (18, 1)
+    """
+
+    observed: Vector
+    statistic: Vector
+    null: "Array | pd.DataFrame"
+    feature_names: Array | None
+    description: Description | None = None  # None in a result stored by release 0.1.0
+    warnings: tuple[str, ...] = ()
+    permuted: Array | None = None
+
+    @property
+    def test(self) -> str | None:
+        """The name of the test."""
+        return self.description.test if self.description else None
+
+    @property
+    def margins(self) -> str:
+        """The name of the margins."""
+        return self.description.margins if self.description else "parametric"
+
+    @property
+    def resampling(self) -> str | None:
+        """The name of the resampling."""
+        return self.description.resampling if self.description else None
+
+    @property
+    def classes(self) -> Array | None:
+        """The classes of y."""
+        return self.description.classes if self.description else None
+
+    def labelled(self, labels: Array | None) -> Self:
+        """Return this result as pandas objects with these labels, if there are any."""
+        if labels is None:
+            return self
+        import pandas as pd
+
+        names = list(labels)
+        return replace(
+            self,
+            observed=pd.Series(self.observed, index=names),
+            statistic=pd.Series(self.statistic, index=names),
+            null=pd.DataFrame(self.null, columns=names, copy=False),
+            feature_names=labels,
+        )
+
+
+PValues: TypeAlias = ArrayLike | ResampledPValues
+
+
+def null_of(P: PValues) -> ArrayLike:
+    """Return a matrix of null p-values, which may come within a whole result."""
+    return P.null if isinstance(P, ResampledPValues) else P
+
+
+def observed_of(p: PValues) -> ArrayLike:
+    """Return observed p-values, which may come within a whole result."""
+    return p.observed if isinstance(p, ResampledPValues) else p
