@@ -45,6 +45,11 @@ class AMHCopula(ParametricCopula):
     def _log_psi_inv(self, u: Array) -> Array:
         return np.log(np.log1p((1 - self._eta) * (1 - u) / u))
 
+    def _row_sums(self, U: Array) -> tuple[Array, Array]:
+        # |psi'(t)| = u^2 exp(t) / (1 - eta)
+        total = np.log1p((1 - self._eta) * (1 - U) / U).sum(axis=1)
+        return np.log(total), 2 * np.log(U).sum(axis=1) + total - U.shape[1] * np.log1p(-self._eta)
+
     def _log_derivative(self, log_t: Array, order: int) -> Array:
         log_rate = np.logaddexp(np.log(-np.log(self._eta)), log_t)
         return np.log1p(-self._eta) - np.log(self._eta) + log_polylog(order + 1, log_rate)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit, logsumexp
 from sklearn.base import BaseEstimator
 
+from copulatest._memory import check_memory
 from copulatest._validation import (
     Array,
     Seed,
@@ -19,6 +20,8 @@ from copulatest._validation import (
 )
 from copulatest.copulas.quadrature import Quadrature, midpoint_quadrature, support
 from copulatest.copulas.samplers import ZSampler
+
+_BYTES_PER_DRAW = 32  # with the temporaries
 
 # The formulas reach their limits at 0 and 1 through log(0) and exp(inf), by design.
 _through_infinity = np.errstate(divide="ignore", over="ignore")
@@ -139,10 +142,10 @@ class ArchimedeanCopula(BaseEstimator, ABC):
 
     def sample_given(self, log_z: ArrayLike, m: int, random_state: Seed = None) -> Array:
         """Draw one row of `m` coordinates for each value of log Z."""
-        column = np.reshape(log_z, (-1, 1))
-        exponentials = check_rng(random_state).standard_exponential(
-            (len(column), check_count(m, "m"))
-        )
+        column, m = np.reshape(log_z, (-1, 1)), check_count(m, "m")
+        job = f"A sample with n={len(column):,} and m={m:,}"
+        check_memory(_BYTES_PER_DRAW * len(column) * m, job, "Draw it in parts.")
+        exponentials = check_rng(random_state).standard_exponential((len(column), m))
         return self.psi_of_log(np.log(exponentials) - column)
 
     @_through_infinity
@@ -155,6 +158,7 @@ class ArchimedeanCopula(BaseEstimator, ABC):
     def sample_log_z(self, n: int, random_state: Seed = None) -> Array:
         """Draw `n` values of log Z with the sampler."""
         n = check_count(n, "n", minimum=0)
+        check_memory(_BYTES_PER_DRAW * n, f"A sample with n={n:,}", "Draw it in parts.")
         sampler = type(self).sampler if self.sampler is None else self.sampler
         if sampler is None or not hasattr(sampler, "sample_log"):
             raise ValueError(f"{type(self).__name__} needs a ZSampler, got sampler={sampler!r}.")
@@ -209,9 +213,13 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         return 1 + 4 * float(np.sum(np.diff(u) ** 2 / np.diff(self.log_psi_inv(u))))
 
     def _logpdf(self, U: Array) -> Array:
+        log_total, log_slopes = self._row_sums(U)
+        return self._log_derivative(log_total, U.shape[1]) - log_slopes
+
+    def _row_sums(self, U: Array) -> tuple[Array, Array]:
+        """Return, with t = psi_inv(u), each row's log of the sum of t and sum of log |psi'(t)|."""
         log_t = self._log_psi_inv(U)
-        joint = self._log_derivative(logsumexp(log_t, axis=1), U.shape[1])
-        return joint - self._log_derivative(log_t, 1).sum(axis=1)
+        return logsumexp(log_t, axis=1), self._log_derivative(log_t, 1).sum(axis=1)
 
     def _log_derivative(self, log_t: Array, order: int) -> Array:
         """Return log |psi^(order)(t)|, which is log E[Z^order exp(-t Z)]."""

@@ -61,6 +61,15 @@ class FrankCopula(ParametricCopula):
         direct = np.log(np.maximum(log1mexp(eta) - log1mexp(eta * u), 0))
         return np.where(log_gap < -1, cloglog_of_log(log_gap), direct)
 
+    def _row_sums(self, U: Array) -> tuple[Array, Array]:
+        # |psi'(t)| = (exp(eta u) - 1) / eta
+        eta, m = self._eta, U.shape[1]
+        logs = log1mexp(eta * U).sum(axis=1)
+        total = m * log1mexp(eta) - logs
+        if not np.all(total > 1e-4 * -logs + 1e-250):  # the difference cancels or underflows
+            return super()._row_sums(U)
+        return np.log(total), eta * U.sum(axis=1) + logs - m * np.log(eta)
+
     def _log_derivative(self, log_t: Array, order: int) -> Array:
         return log_polylog(order, np.logaddexp(self._log_rate, log_t)) - np.log(self._eta)
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
 from copulatest._compile import kernel
 from copulatest._validation import Array
@@ -15,9 +15,12 @@ _NEGLIGIBLE = -37.0
 
 def log1mexp(x: ArrayLike) -> Array:
     """Return log(1 - exp(-x)) for x >= 0."""
-    x = np.asarray(x)
+    x = np.asarray(x, dtype=float)
+    # The first form loses at most a digit down to 0.1, which leaves few values for the second.
     with np.errstate(divide="ignore"):
-        return np.where(x < np.log(2), np.log(-np.expm1(-x)), np.log1p(-np.exp(-x)))
+        result, small = np.asarray(np.log1p(-np.exp(-x))), x < 0.1
+        result[small] = np.log(-np.expm1(-x[small]))
+    return result
 
 
 def cloglog_of_log(log_p: ArrayLike) -> Array:
@@ -41,8 +44,7 @@ def log_polynomial(log_coefficients: Array, log_x: Array) -> Array:
     """Return log(c_1 x + c_2 x^2 + ...) for positive coefficients."""
     if len(log_coefficients) == 1:
         return log_coefficients[0] + log_x
-    powers = np.arange(1, len(log_coefficients) + 1)
-    return logsumexp(log_coefficients + log_x[..., None] * powers, axis=-1)
+    return _log_polynomial(log_coefficients, log_x.ravel()).reshape(log_x.shape)
 
 
 def log_polylog(order: int, log_rate: Array) -> Array:
@@ -68,6 +70,20 @@ def log_stirling(n: int, row_weight: float = 0.0, column_weight: float = 1.0) ->
         logs[:stop] += np.log(_grow_rows(ratios, row, stop, row_weight, column_weight))
     logs.flags.writeable = False
     return logs
+
+
+@kernel
+def _log_polynomial(log_coefficients: Array, log_x: Array) -> Array:
+    """The terms peak sharply, so only those near the largest are exponentiated."""
+    result = np.empty(len(log_x))
+    for i in range(len(log_x)):
+        terms = log_coefficients + log_x[i] * np.arange(1, len(log_coefficients) + 1)
+        top, total = terms.max(), 0.0
+        for term in terms:
+            if term - top > 2 * _NEGLIGIBLE:
+                total += np.exp(term - top)
+        result[i] = top + np.log(total) if np.isfinite(top) else top
+    return result
 
 
 @kernel

@@ -15,6 +15,7 @@ from copulatest.inputs.pvalues import usable_null, with_untestable
 from copulatest.resampling.batches import BatchTotals
 
 _SHARES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9])
+_MOST_RESAMPLES = 10**7  # which take hours even for a small matrix
 _THRESHOLDS = np.geomspace(0.002, 0.5, 9)
 _DIAGONAL_COLUMNS = 256  # more would cost time, and the rows limit the precision anyway
 
@@ -94,6 +95,11 @@ def bootstrap_fit_test(
 ) -> GoodnessOfFit:
     """Compare the distance on `P` with that on samples from the fit, each fitted afresh."""
     n_resamples, rng = check_count(n_resamples, "n_resamples"), check_rng(random_state)
+    if n_resamples > _MOST_RESAMPLES:
+        raise ValueError(
+            f"n_resamples={n_resamples:,} is above the limit of {_MOST_RESAMPLES:,}. Each is a fit "
+            "of its own, and 999 are enough for a p-value of 0.001."
+        )
     values, testable = usable_null(P, min_columns=2)
 
     def fit(rows: Array) -> tuple[ArchimedeanCopula, float]:

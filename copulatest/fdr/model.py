@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
+from copulatest._memory import check_memory
 from copulatest._validation import Array
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.logspace import log1mexp
@@ -13,6 +14,7 @@ from copulatest.copulas.quadrature import Quadrature
 from copulatest.fdr.rejections import RejectionLaws, rejection_laws
 
 _EVERY_RANK_UP_TO = 1000
+_BYTES_PER_RANK = 120  # the critical values, their crossings and temporaries, for two levels
 
 
 class StepUpModel:
@@ -24,6 +26,7 @@ class StepUpModel:
     """
 
     def __init__(self, copula: ArchimedeanCopula, m: int, q: float, *, rough: bool = False) -> None:
+        check_memory(_BYTES_PER_RANK * m, f"The law of the test for m={m:,}", "Lower m.")
         self.copula, self.m, self.q, self.rough = copula, m, q, rough
         self.tolerance = 1e-4 if rough else 1e-7 if m <= _EVERY_RANK_UP_TO else 2e-6
         self.log_t = copula.log_psi_inv(np.arange(m + 1) / m * q)

@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from copulatest._memory import check_memory
 from copulatest._parallel import progress
 from copulatest._validation import Array, Seed, check_count, check_m0, check_rng, check_unit_values
 from copulatest.copulas.base import ArchimedeanCopula
@@ -14,6 +15,8 @@ from copulatest.copulas.quadrature import Quadrature
 from copulatest.fdr.bounds import checked_model
 from copulatest.fdr.model import StepUpModel
 from copulatest.fdr.stepup import step_up
+
+_BYTES_PER_REPETITION = 64  # Z, the counts, and their temporaries
 
 
 @dataclass(frozen=True)
@@ -131,7 +134,7 @@ def simulate_fdr(
     True
     """
     model = checked_model(copula, m, q)
-    m0, n = check_m0(m0, model.m), check_count(n_repetitions, "n_repetitions", minimum=2)
+    m0, n = check_m0(m0, model.m), _check_repetitions(n_repetitions)
     if not (effect is None or callable(effect) or isinstance(effect, Real) and effect == effect):
         raise ValueError(f"effect must be None, a number or a function, got {effect=}.")
     rng, m1 = check_rng(random_state), model.m - m0
@@ -188,7 +191,7 @@ def simulate_bound(
     True
     """
     model = checked_model(copula, m, q)
-    m0, n = check_m0(m0, model.m), check_count(n_repetitions, "n_repetitions", minimum=2)
+    m0, n = check_m0(m0, model.m), _check_repetitions(n_repetitions)
     losses = np.zeros(n)
     log_z = np.clip(copula.sample_log_z(n, random_state), *model.window)
     if m0 > 1 and not copula.is_independence:
@@ -200,6 +203,13 @@ def simulate_bound(
     classical = m0 * model.q / model.m
     std = classical * float(losses.std(ddof=1))
     return SimulatedBound(classical * (1 - float(losses.mean())), std / n**0.5, std)
+
+
+def _check_repetitions(n_repetitions: int) -> int:
+    n = check_count(n_repetitions, "n_repetitions", minimum=2)
+    remedy = "Lower it, or average the results of several seeds."
+    check_memory(_BYTES_PER_REPETITION * n, f"A simulation with n_repetitions={n:,}", remedy)
+    return n
 
 
 def _thin(model: StepUpModel, m0: int, log_z: Array, rng: np.random.Generator) -> Array:

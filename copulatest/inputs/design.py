@@ -4,25 +4,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import orth
 
+from copulatest._memory import check_memory
 from copulatest._validation import Array
+from copulatest.inputs.groups import Groups
 from copulatest.inputs.variables import Variable
+
+_COLLINEAR = 1e-10  # the share of a covariate below which the others leave nothing of it
+_COPIES = 6  # of the indicators of categories, while they are made orthonormal
 
 
 @dataclass(frozen=True)
 class Design:
-    """Sample i has the value `levels[codes[i]]` of y and lies in `groups[i]`.
+    """Sample i has the value `levels[codes[i]]` of y.
 
-    `contrasts[codes]` are the regressors under test, and `nuisance` is an orthonormal basis of
-    the others.
+    `contrasts[codes]` are the regressors under test. `nuisance` is an orthonormal basis of what the
+    covariates add to the groups' means. Without groups, all samples are one.
     """
 
     levels: Array
     codes: Array
     contrasts: Array
     nuisance: Array
-    groups: Array
+    groups: Groups
     y: Variable | None = None
     covariates: Sequence[Variable] = ()
     continuous: bool = False
@@ -36,7 +40,7 @@ class Design:
 def sign_design(n: int) -> Design:
     """Return the design that tests the mean against 0."""
     signs, ones = np.array([-1.0, 1.0]), np.ones(n, dtype=int)
-    return Design(signs, ones, signs[:, None], np.empty((n, 0)), ones)
+    return Design(signs, ones, signs[:, None], np.empty((n, 0)), Groups(ones - 1))
 
 
 def make_design(
@@ -44,6 +48,12 @@ def make_design(
 ) -> Design:
     """Return the design that tests y, as a slope if `continuous`; refuse what has no valid test."""
     n = len(y.codes)
+    if not continuous:
+        check_memory(
+            _COPIES * 8 * n * len(y.levels),
+            f"y with {len(y.levels):,} classes in {n:,} samples",
+            "If y is a measurement, pass it as numbers with test='correlation'.",
+        )
     contrasts = (
         _slope(y.numbers) if continuous and y.numbers is not None else np.eye(len(y.levels))[:, 1:]
     )
@@ -54,6 +64,12 @@ def make_design(
             "Average the samples of each group first, and test the averages."
         )
     for each in covariates:
+        if each.numbers is None:
+            check_memory(
+                _COPIES * 8 * n * len(each.levels),
+                f"{each.title}, with {len(each.levels):,} categories in {n:,} samples,",
+                "Pass it as groups instead.",
+            )
         if each.numbers is None and len(each.levels) == n:
             raise ValueError(
                 f"{each.title} is read as categories and has another one in every sample, such as "
@@ -64,15 +80,20 @@ def make_design(
         for each in covariates
         if each.numbers is None or len(each.levels) > 1
     ]
-    nuisance = orth(np.hstack([_indicators(group_codes), *regressors]), 1e-10)
-    _check_rank(nuisance, contrasts[y.codes])
-    return Design(y.levels, y.codes, contrasts, nuisance, group_codes, y, covariates, continuous)
+    absorbed = Groups(group_codes)
+    axes, sizes, _ = np.linalg.svd(
+        absorbed.centre(np.hstack([np.empty((n, 0)), *regressors])), False
+    )
+    nuisance = axes[:, sizes > _COLLINEAR * np.sqrt(n)]
+    _check_rank(absorbed, nuisance, contrasts[y.codes])
+    return Design(y.levels, y.codes, contrasts, nuisance, absorbed, y, covariates, continuous)
 
 
-def _check_rank(nuisance: Array, tested: Array) -> None:
-    rank = np.linalg.matrix_rank(np.hstack([nuisance, tested]), tol=1e-8)
+def _check_rank(groups: Groups, nuisance: Array, tested: Array) -> None:
+    rank = np.linalg.matrix_rank(np.hstack([nuisance, groups.centre(tested)]), tol=1e-8)
     if rank < nuisance.shape[1] + tested.shape[1]:
         raise ValueError("y is confounded with the covariates or groups, so it cannot be tested.")
+    rank += len(groups)
     if rank >= len(tested):
         raise ValueError(
             f"The {len(tested)} samples leave no degrees of freedom for the {rank} parameters of "

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 # A panel of this many values, 2 MB, stays in the processor's cache.
 _PANEL_VALUES = 2**18
-_PANEL_WIDTHS = 16, 2048
+# A product with a narrower one mostly reads the draws, but no panel should exceed 32 MB.
+_PANEL_WIDTHS = 64, 2048
+_MOST_PANEL_VALUES = 2**22
 # A span this small beside the values is a few units in their last place, as of 0.1 + 0.2 and 0.3.
 _ROUNDING = {"float64": 2e-15, "float32": 2.5e-7}
 
@@ -44,7 +46,8 @@ class Features:
 
     def panels(self, columns: Array) -> list[Array]:
         """Split column numbers into panels that fit in the processor's cache."""
-        width = int(np.clip(_PANEL_VALUES // self.shape[0], *_PANEL_WIDTHS))
+        narrowest = int(np.clip(_MOST_PANEL_VALUES // self.shape[0], 1, _PANEL_WIDTHS[0]))
+        width = int(np.clip(_PANEL_VALUES // self.shape[0], narrowest, _PANEL_WIDTHS[1]))
         return [columns[start : start + width] for start in range(0, len(columns), width)]
 
     def read(self, columns: Array) -> Array:

@@ -6,16 +6,19 @@ from enum import Enum, auto
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy.stats import ortho_group
 
 from copulatest._validation import Array
 from copulatest.inputs.design import Design
 from copulatest.inputs.doubts import list_some
 from copulatest.inputs.variables import Variable
+from copulatest.margins.products import Storage
 from copulatest.margins.tails import SIDES
 
-Prepared = TypeVar("Prepared", bound=tuple[Array, ...])
+_MOST_ROTATED = 10_000  # samples; one rotation of so many holds 800 MB
+
+Prepared = TypeVar("Prepared", bound=tuple[object, ...])
+Draws = TypeVar("Draws")
 
 
 class Outcome(Enum):
@@ -45,18 +48,23 @@ class Observation(NamedTuple):
     pvalue: Array
 
 
-class NullModel(ABC, Generic[Prepared]):
-    """One way to make null rows from the residuals of the full model."""
+class NullModel(ABC, Generic[Prepared, Draws]):
+    """One way to make null rows from the residuals of the full model.
+
+    It takes assignments of the labels, rotations, or both. Draws are made once for all panels.
+    """
+
+    values_per_draw = 1  # that a draw holds, if they are so many that a batch must go in pieces
 
     @abstractmethod
-    def prepare(self, panel: Array, dtype: DTypeLike) -> Prepared:
-        """Return what `compute` needs of a panel, with its residuals in this precision."""
+    def prepare(self, panel: Array, storage: Storage) -> Prepared:
+        """Return what `compute` needs of a panel."""
 
     @abstractmethod
-    def compute(self, prepared: Prepared, draws: Array) -> Array:
+    def compute(self, prepared: Prepared, draws: Draws) -> Array:
         """Return one row of p-values for each draw; NaN where a statistic is undefined."""
 
-    def finish(self, batch: Array, draws: Array) -> None:
+    def finish(self, batch: Array, draws: Draws) -> None:
         """Take a step across all features, in place, once every panel is computed.
 
         A model that has such a step may leave statistics for it, instead of p-values.
@@ -66,21 +74,21 @@ class NullModel(ABC, Generic[Prepared]):
         """Return which assignments of the labels give a null row."""
         return np.ones(len(assignments), dtype=bool)
 
-    def draws_of(self, assignments: Array) -> Array:
+    def draws_of(self, assignments: Array) -> Draws:
         """Return the draws for assignments of the labels."""
-        return assignments
+        raise NotImplementedError
 
-    def rotations(self, size: int, rng: np.random.Generator) -> Array:
-        """Return the draws for random rotations: their seeds."""
-        return rng.integers(2**63, size=size)
+    def rotations(self, size: int, rng: np.random.Generator) -> Draws:
+        """Return the draws for random rotations."""
+        raise NotImplementedError
 
 
-class SumModel(NullModel[Prepared]):
+class SumModel(NullModel[Prepared, Draws]):
     """Null rows that hold a permutation sum with mean 0 and variance 1, instead of a p-value."""
 
-    def stretch(self, draws: Array) -> Array:
+    @abstractmethod
+    def stretch(self, draws: Draws) -> Array:
         """Return the factor that each row's sums lack, which goes on their normal deviates."""
-        return np.ones(len(draws))
 
 
 class MarginalTest(ABC):
@@ -144,25 +152,33 @@ class Residuals(NamedTuple):
     values: Array
 
 
-class RotatedResiduals(NullModel[Residuals]):
+class RotatedResiduals(NullModel[Residuals, list[Array]]):
     """Runs any test on rotated residuals, which are Gaussian with exactly the sample covariance."""
 
     def __init__(self, test: MarginalTest, residuals_of: Callable[[Array], Array]) -> None:
-        self.test, self.residuals_of = test, residuals_of
+        self.test, self.residuals_of, self.n = test, residuals_of, len(test.design.codes)
+        self.values_per_draw = self.n**2
+        if self.n > _MOST_ROTATED:
+            raise ValueError(
+                f"The bootstrap of test={test.name!r} draws an n x n rotation for each row, and "
+                f"takes at most {_MOST_ROTATED:,} samples, but X has {self.n:,}. Use permutations."
+            )
 
-    def prepare(self, panel: Array, dtype: DTypeLike) -> Residuals:
+    def prepare(self, panel: Array, storage: Storage) -> Residuals:
         """Return the residuals."""
         return Residuals(self.residuals_of(panel))
 
-    def compute(self, prepared: Residuals, draws: Array) -> Array:
-        """Return the p-values under the rotation of each seed."""
+    def rotations(self, size: int, rng: np.random.Generator) -> list[Array]:
+        """Return orthogonal matrices."""
+        seeds = rng.integers(2**63, size=size)
+        return [ortho_group.rvs(self.n, random_state=np.random.default_rng(s)) for s in seeds]
+
+    def compute(self, prepared: Residuals, draws: list[Array]) -> Array:
+        """Return the p-values under each rotation."""
         missing = np.isnan(prepared.values)
         residuals = np.where(missing, 0.0, prepared.values)
-        rows = []
-        for seed in draws:
-            rotation = ortho_group.rvs(len(missing), random_state=np.random.default_rng(seed))
-            rows.append(self.test.observe(np.where(missing, np.nan, rotation @ residuals)).pvalue)
-        return np.array(rows)
+        rotated = (np.where(missing, np.nan, rotation @ residuals) for rotation in draws)
+        return np.array([self.test.observe(panel).pvalue for panel in rotated])
 
 
 def rescale(panel: Array, *, shift: bool = True) -> Array:

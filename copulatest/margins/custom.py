@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from copulatest._validation import Array, as_floats, check_unit_values
 from copulatest.inputs.design import Design
@@ -16,6 +16,7 @@ from copulatest.margins.base import (
     RotatedResiduals,
     class_residuals,
 )
+from copulatest.margins.products import Storage
 
 TestFunction: TypeAlias = Callable[[Array, Array], tuple[ArrayLike, ArrayLike]]
 
@@ -72,12 +73,15 @@ class CallableTest(MarginalTest):
         )
 
 
-class _PermutedCalls(NullModel[Residuals]):
+class _PermutedCalls(NullModel[Residuals, Array]):
     def __init__(self, test: CallableTest) -> None:
         self.test = test
 
-    def prepare(self, panel: Array, dtype: DTypeLike) -> Residuals:
+    def prepare(self, panel: Array, storage: Storage) -> Residuals:
         return Residuals(self.test.residuals(panel))
+
+    def draws_of(self, assignments: Array) -> Array:
+        return assignments
 
     def compute(self, prepared: Residuals, draws: Array) -> Array:
         return np.array([self.test.call(prepared.values.copy(), codes).pvalue for codes in draws])

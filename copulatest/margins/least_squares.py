@@ -1,6 +1,11 @@
-"""The linear model of every column, each on the samples that it has."""
+"""The linear model of every column, each on the samples that it has.
+
+Samples lie along the first axis. A basis has the shape (samples, size) if all columns share it, and
+(samples, columns, size) if each has its own.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +21,9 @@ _NO_DIRECTION = 1e-9  # the length below which a regressor lies within the other
 class Squares:
     """Each column's sums of squares after `rescale`, with their degrees of freedom.
 
-    `effect` is NaN where a column cannot be tested, and `sign` is that of the first contrast.
-    A column had this `mean`, and was divided by `scale`.
+    `effect` is NaN where a column cannot be tested. The first contrast's coefficient has this
+    `sign`, and the variance `1 / precision` for an error variance of 1. A column had this `mean`,
+    and was divided by `scale`.
     """
 
     effect: Array
@@ -25,6 +31,7 @@ class Squares:
     rank: Array
     df: Array
     sign: Array
+    precision: Array
     mean: Array
     scale: Array
 
@@ -35,79 +42,128 @@ class Squares:
             return self.effect / self.rank / (self.error / self.df)
 
 
+class Residuals(NamedTuple):
+    """What the full model leaves of scaled columns. Those with `gaps` have own `bases` and `df`."""
+
+    values: Array
+    gaps: Array
+    bases: Array
+    df: Array
+
+
 class LinearModel:
-    """Least squares on the contrasts and the nuisance regressors of a design."""
+    """Least squares on the groups, the covariates and the contrasts of a design.
+
+    The groups, or the intercept, are absorbed. `basis` spans what the other regressors add.
+    """
 
     def __init__(self, design: Design) -> None:
         self.design, self.regressors = design, design.contrasts[design.codes]
-        self.basis = orthonormal(np.hstack([design.nuisance, self.regressors]))
-        self.df = len(self.basis) - self.basis.shape[1]
+        self.basis = orthonormal(self.absorb(np.hstack([design.nuisance, self.regressors])))
+        self.df = len(self.basis) - int(self._n_absorbed(None)) - self.basis.shape[1]
+        self.contrast_squares = np.sum(self.absorb(self.regressors) ** 2)  # in every assignment
+
+    def absorb(self, values: Array, present: Array | None = None) -> Array:
+        """Take out the groups' means, if the design has any; leave 0 where not `present`."""
+        if not self.design.flips_signs:
+            return self.design.groups.centre(values, present)
+        return values if present is None else values * present
 
     def scaled(self, panel: Array) -> Array:
         """Return the columns within [-1, 1], and 0 where missing. Only an intercept can shift."""
-        return np.nan_to_num(rescale(panel, shift=not self.design.flips_signs))
+        values = rescale(panel, shift=not self.design.flips_signs)
+        values[np.isnan(values)] = 0
+        return values
 
     def squares(self, panel: Array) -> Squares:
         """Split each column's variation into the contrasts' part and the error."""
-        present, results = ~np.isnan(panel), np.empty((7, panel.shape[1]))
+        present, results = ~np.isnan(panel), np.empty((8, panel.shape[1]))
         complete = present.all(axis=0)
         if complete.all():
-            return Squares(*self._split(panel, self.design.nuisance, self.regressors))
-        results[:, complete] = self._split(
-            panel[:, complete], self.design.nuisance, self.regressors
-        )
-        masks = present.T[~complete, :, None]
-        results[:, ~complete] = self._split(
-            panel[:, ~complete], orthonormal(masks * self.design.nuisance), masks * self.regressors
-        )
+            return Squares(*self._split(panel, None))
+        results[:, complete] = self._split(panel[:, complete], None)
+        results[:, ~complete] = self._split(panel[:, ~complete], present[:, ~complete])
         return Squares(*results)
 
-    def _split(self, panel: Array, nuisance: Array, regressors: Array) -> Array:
+    def residuals(self, panel: Array, values: Array) -> Residuals:
+        """Return the residuals of a panel's `scaled` values."""
+        gaps = np.flatnonzero(np.isnan(panel).any(axis=0))
+        present = ~np.isnan(panel[:, gaps])
+        bases = orthonormal(self._own(self.basis, present))
+        left = remove(self.basis, self.absorb(values))
+        left[:, gaps] = remove(bases, self.absorb(values[:, gaps], present))
+        df = present.sum(axis=0) - self._n_absorbed(present) - rank_of(bases)
+        return Residuals(left, gaps, bases, df)
+
+    def _split(self, panel: Array, present: Array | None) -> Array:
         """Return the fields of `Squares`, for one shared model or one for each column."""
         values = self.scaled(panel)
-        outside = regressors - nuisance @ (nuisance.mT @ regressors)
-        tested, reduced = orthonormal(outside), residuals(nuisance, values)
-        total = np.sum(values**2, axis=0)
-        effect = np.sum(_coordinates(tested, reduced) ** 2, axis=0)
-        error = np.sum(residuals(tested, reduced) ** 2, axis=0)
+        nuisance = orthonormal(self._own(self.design.nuisance, present))
+        outside = self._own(self.regressors, present)
+        outside = outside - np.einsum(
+            "n...p,...pk->n...k", nuisance, np.einsum("n...p,n...k->...pk", nuisance, outside)
+        )
+        tested, reduced = orthonormal(outside), remove(nuisance, self.absorb(values, present))
+        total = _column_squares(values)
+        effect = _column_squares(_coordinates(tested, reduced))
+        error = _column_squares(remove(tested, reduced))
         error[error <= ROUNDING * total] = 0
-        rank = np.broadcast_to(rank_of(tested), effect.shape)
-        size, largest = np.sum(~np.isnan(panel), axis=0), np.fmax.reduce(np.abs(panel))
-        df = size - rank_of(nuisance) - rank
+        size = len(panel) if present is None else present.sum(axis=0)
+        rank = rank_of(tested)
+        df = size - self._n_absorbed(present) - rank_of(nuisance) - rank
+        lowest, highest = np.fmin.reduce(panel), np.fmax.reduce(panel)
+        largest = np.fmax(-lowest, highest)
         with np.errstate(divide="ignore", invalid="ignore"):
             # Storing a column rounds it by this much, on the scale of `values`.
-            span = np.fmax.reduce(panel) - np.fmin.reduce(panel)
-            noise = len(panel) * (1e-15 * largest / span) ** 2
+            noise = len(panel) * (1e-15 * largest / (highest - lowest)) ** 2
             varies = effect + error > np.maximum(ROUNDING * total, noise)
         effect[~(varies & (rank > 0) & (df > 0))] = np.nan
-        sign = np.sign(_coordinates(outside, reduced)[0])
-        mean = np.nansum(panel, axis=0) / np.maximum(size, 1)
-        return np.array(
-            [effect, error, rank, df, sign, mean, largest if self.design.flips_signs else span]
+        sign = np.sign(_coordinates(outside[..., :1], reduced)[0])
+        precision = np.sum(outside[..., 0] ** 2, axis=0)
+        mean = (panel.sum(axis=0) if present is None else np.nansum(panel, axis=0)) / np.maximum(
+            size, 1
         )
+        scale = largest if self.design.flips_signs else highest - lowest
+        return np.array(np.broadcast_arrays(effect, error, rank, df, sign, precision, mean, scale))
+
+    def _own(self, regressors: Array, present: Array | None) -> Array:
+        """Return regressors with the groups absorbed: shared, or on each column's own samples."""
+        if present is None:
+            return self.absorb(regressors)
+        return self.absorb(regressors[:, None], present[:, :, None])
+
+    def _n_absorbed(self, present: Array | None) -> Array | int:
+        if self.design.flips_signs:
+            return 0
+        groups = self.design.groups
+        return len(groups) if present is None else np.sum(groups.sums(1.0 * present) > 0, axis=0)
 
 
 def orthonormal(matrices: Array) -> Array:
-    """Return orthonormal bases of the column spaces, padded with zero columns."""
+    """Return orthonormal bases of the same spaces, padded with zero columns."""
     if matrices.shape[-1] <= 1:  # keeps the direction's sign
-        sizes = np.linalg.norm(matrices, axis=-2, keepdims=True)
+        sizes = np.sqrt(_column_squares(matrices))
         return matrices / np.where(sizes > _NO_DIRECTION, sizes, np.inf)
-    vectors, sizes, _ = np.linalg.svd(matrices, full_matrices=False)
-    return vectors * (sizes > _NO_DIRECTION)[..., None, :]
+    vectors, sizes, _ = np.linalg.svd(np.moveaxis(matrices, 0, -2), full_matrices=False)
+    return np.moveaxis(vectors, -2, 0) * (sizes > _NO_DIRECTION)
 
 
 def rank_of(bases: Array) -> Array:
     """Return the number of columns that are not padding."""
-    return np.rint(np.sum(bases**2, axis=(-2, -1))).astype(int)
+    return np.rint(_column_squares(bases).sum(axis=-1)).astype(int)
 
 
-def residuals(basis: Array, values: Array) -> Array:
+def remove(basis: Array, values: Array) -> Array:
     """Return what one shared basis, or each column's own, leaves of the columns."""
     weights = _coordinates(basis, values)
     return values - (
-        basis @ weights if basis.ndim == 2 else np.einsum("cnp,pc->nc", basis, weights)
+        basis @ weights if basis.ndim == 2 else np.einsum("ncp,pc->nc", basis, weights)
     )
 
 
 def _coordinates(basis: Array, values: Array) -> Array:
-    return basis.T @ values if basis.ndim == 2 else np.einsum("cnp,nc->pc", basis, values)
+    return basis.T @ values if basis.ndim == 2 else np.einsum("ncp,nc->pc", basis, values)
+
+
+def _column_squares(values: Array) -> Array:
+    return np.einsum("n...,n...->...", values, values)

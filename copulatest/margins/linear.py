@@ -53,7 +53,7 @@ class MeanTest(LinearTest):
 
     def residual_scores(self, panel: Array) -> Array:
         """Return the residuals, on the scale of `scores`."""
-        found = self.permuted().residuals(panel, self.model.scaled(panel))
+        found = self.model.residuals(panel, self.model.scaled(panel))
         return np.where(np.isnan(panel), np.nan, found.values)
 
     def standardised(self) -> StandardisedProjections:

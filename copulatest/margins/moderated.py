@@ -9,7 +9,8 @@ import numpy as np
 from copulatest._validation import Array
 from copulatest._warnings import warn
 from copulatest.margins.base import NullModel, Observation
-from copulatest.margins.least_squares import Squares, rank_of
+from copulatest.margins.directions import Directions
+from copulatest.margins.least_squares import Squares
 from copulatest.margins.linear import LinearTest
 from copulatest.margins.parametric import Margins
 from copulatest.margins.projections import Projections, UnitResiduals
@@ -92,11 +93,11 @@ class _Moderated(Projections):
         super().__init__(test.model, test.side)
         self.variances = variances
 
-    def compute(self, prepared: UnitResiduals, draws: Array) -> Array:
+    def compute(self, prepared: UnitResiduals, draws: Directions) -> Array:
         return self.cosines(prepared, draws)
 
-    def finish(self, batch: Array, draws: Array) -> None:
-        ranks, size = rank_of(draws), max(1, _VALUES_AT_ONCE // batch.shape[1])
+    def finish(self, batch: Array, draws: Directions) -> None:
+        ranks, size = draws.ranks, max(1, _VALUES_AT_ONCE // batch.shape[1])
         for rank in np.unique(ranks).tolist():
             rows = np.flatnonzero(ranks == rank)
             for start in range(0, len(rows), size):

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import NamedTuple, Protocol, cast
 
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy.special import ndtri_exp
 
 from copulatest._compile import kernel
@@ -12,6 +11,7 @@ from copulatest._validation import Array
 from copulatest.inputs.design import Design
 from copulatest.margins.base import MarginalTest, NullModel, Observation, SumModel
 from copulatest.margins.parametric import Margins
+from copulatest.margins.products import Storage
 from copulatest.margins.saddlepoint import KNOTS, make_law, permutation_tails, place_knots
 from copulatest.margins.tails import tabulated_tail
 
@@ -79,20 +79,21 @@ class _TabulatedSums(NullModel):
 
     def __init__(self, sums: SumModel, tables: list[_Table], side: int) -> None:
         self.sums, self.tables, self.side = sums, tables, side
+        self.values_per_draw = sums.values_per_draw
 
-    def prepare(self, panel: Array, dtype: DTypeLike) -> tuple[Array, ...]:
-        return self.sums.prepare(panel, dtype)
+    def prepare(self, panel: Array, storage: Storage) -> tuple[object, ...]:
+        return self.sums.prepare(panel, storage)
 
     def usable(self, assignments: Array) -> Array:
         return self.sums.usable(assignments)
 
-    def draws_of(self, assignments: Array) -> Array:
+    def draws_of(self, assignments: Array) -> object:
         return self.sums.draws_of(assignments)
 
-    def compute(self, prepared: tuple[Array, ...], draws: Array) -> Array:
+    def compute(self, prepared: tuple[object, ...], draws: object) -> Array:
         return self.sums.compute(prepared, draws)
 
-    def finish(self, batch: Array, draws: Array) -> None:
+    def finish(self, batch: Array, draws: object) -> None:
         start = 0
         for table in self.tables:
             _interpolate(batch, start, self.sums.stretch(draws), *table)
@@ -113,10 +114,10 @@ def _sorted(scores: Array, design: Design) -> tuple[Array, Array, Array]:
         return x, in_class, np.arange(0, shape[1] + 1, 2)
     rows = np.ascontiguousarray(scores.T)
     order = np.argsort(rows, axis=1)
-    if design.groups.any():
-        by_group = np.argsort(design.groups[order], axis=1, kind="stable")
+    if len(design.groups) > 1:
+        by_group = np.argsort(design.groups.codes[order], axis=1, kind="stable")
         order = np.take_along_axis(order, by_group, axis=1)
-    starts = np.r_[0, np.cumsum(np.bincount(design.groups))]
+    starts = np.r_[0, np.cumsum(design.groups.sizes)]
     return np.take_along_axis(rows, order, axis=1), (design.codes == 1)[order], starts
 
 

@@ -1,9 +1,9 @@
 """Welch's test for two classes with unequal variances."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from copulatest._compile import kernel
 from copulatest._validation import Array
@@ -17,6 +17,7 @@ from copulatest.margins.base import (
     rescale,
 )
 from copulatest.margins.least_squares import ROUNDING, LinearModel
+from copulatest.margins.products import Columns, Rows, Storage, at_zeros, times
 from copulatest.margins.projections import Projections, UnitResiduals
 from copulatest.margins.tails import t_tail, tabulated_tail
 
@@ -63,40 +64,50 @@ class WelchTest(MarginalTest):
 
 
 class _Moments(NamedTuple):
-    """Residuals, NaN where missing, their squares, and each column's size and sum of squares."""
+    """Residuals, their squares, where they are present if not everywhere, and columns' totals."""
 
-    residuals: Array
-    squares: Array
+    residuals: Columns
+    squares: Columns
+    present: Array | None
     sizes: Array
     totals: Array
 
 
-class _PermutedWelch(NullModel[_Moments]):
+class _PermutedWelch(NullModel[_Moments, Rows]):
     """Two matrix products give every class's sums."""
 
     def __init__(self, codes: Array, side: int) -> None:
-        self.codes, self.side = codes, side
+        self.codes, self.side, self.values_per_draw = codes, side, len(codes)
+        self.size = int(codes.sum())
 
-    def prepare(self, panel: Array, dtype: DTypeLike) -> _Moments:
-        residuals = class_residuals(rescale(panel), self.codes, np.nanmean)
-        squares = np.nan_to_num(residuals**2, copy=False)
+    def prepare(self, panel: Array, storage: Storage) -> _Moments:
+        present = ~np.isnan(panel)
+        residuals = np.where(present, class_residuals(rescale(panel), self.codes, np.nanmean), 0)
+        squares = residuals**2
         totals = squares.sum(axis=0)
         totals[totals <= ROUNDING] = np.nan
-        sizes = np.sum(~np.isnan(panel), axis=0, dtype=float)
         # The squares only enter a variance, for which single precision is ample and faster.
-        return _Moments(residuals.astype(dtype), squares.astype(np.float32), sizes, totals)
+        rough = storage if storage.may_be_sparse else replace(storage, dtype=np.float32)
+        return _Moments(
+            storage.hold(residuals, panel, self.codes),
+            rough.hold(squares, panel, self.codes),
+            None if present.all() else present,
+            present.sum(axis=0, dtype=float),
+            totals,
+        )
 
-    def compute(self, prepared: _Moments, draws: Array) -> Array:
-        residuals, squares, sizes, totals = prepared
-        labels, n = draws.astype(residuals.dtype), len(residuals)
-        counts, lowest = np.full((1, len(sizes)), draws[0].sum(dtype=float)), 1
-        if sizes.min() < n:
-            counts, residuals = 1.0 * draws @ ~np.isnan(residuals), np.nan_to_num(residuals)
+    def draws_of(self, assignments: Array) -> Rows:
+        return Rows(assignments)
+
+    def compute(self, prepared: _Moments, draws: Rows) -> Array:
+        n = len(self.codes)
+        if prepared.present is None:
+            counts = np.full((1, len(prepared.sizes)), float(self.size))
+            lowest = min(self.size, n - self.size) - 1
         else:
-            lowest = int(min(counts[0, 0], n - counts[0, 0])) - 1
-        t = (labels @ residuals).astype(float, copy=False)
-        df = (draws.astype(np.float32) @ squares).astype(float)
-        _welch_from_sums(t, df, counts, sizes, totals)
+            counts, lowest = times(draws, prepared.present.astype(np.float32)), 1
+        t, df = times(draws, prepared.residuals), times(draws, prepared.squares)
+        _welch_from_sums(t, df, counts, prepared.sizes, prepared.totals)
         return tabulated_tail(t, df, self.side, (lowest, n - 2))
 
 
@@ -106,14 +117,16 @@ class _RotatedWelch(Projections):
     Rotating unequal variances into each other would move all features' p-values together.
     """
 
-    def prepare(self, panel: Array, dtype: DTypeLike) -> UnitResiduals:
+    def prepare(self, panel: Array, storage: Storage) -> UnitResiduals:
         codes = self.model.design.codes
         residuals = class_residuals(rescale(panel), codes, np.nanmean)
         for code in (0, 1):
             part = residuals[codes == code]
             variance = np.nansum(part**2, axis=0) / (np.sum(~np.isnan(part), axis=0) - 1)
             residuals[codes == code] /= np.sqrt(np.where(variance > ROUNDING, variance, 1))
-        return super().prepare(residuals, dtype)
+        if storage.suits_sparse(panel):  # the model takes out the shift that brings the zeros back
+            residuals -= at_zeros(residuals, panel, codes)[codes]
+        return super().prepare(residuals, storage)
 
 
 @kernel

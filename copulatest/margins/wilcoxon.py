@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy.stats import mannwhitneyu, rankdata
 
 from copulatest._validation import Array
@@ -17,6 +16,7 @@ from copulatest.margins.base import (
     SumModel,
     class_residuals,
 )
+from copulatest.margins.products import Columns, Rows, Storage, times
 from copulatest.margins.tails import tabulated_tail
 
 _EXACT_UP_TO = 8  # scipy's default is exact for a class this small, if nothing is tied
@@ -83,46 +83,60 @@ class WilcoxonTest(MarginalTest):
 
 
 class _Ranks(NamedTuple):
-    """Centred ranks, their sums of squares, and the columns without ties or gaps."""
+    """Centred ranks, and where they are present if not everywhere. `plain` has no ties or gaps."""
 
-    ranks: Array
+    ranks: Columns
+    present: Array | None
+    sizes: Array
     squares: Array
     plain: Array
 
 
-class _PermutedRanks(NullModel[_Ranks]):
+class _PermutedRanks(NullModel[_Ranks, Rows]):
     def __init__(self, test: WilcoxonTest) -> None:
-        self.test = test
+        self.test, self.codes = test, test.design.codes
+        self.size, self.values_per_draw = int(self.codes.sum()), len(self.codes)
+        self.smaller, self.larger = sorted([self.size, len(self.codes) - self.size])
 
-    def prepare(self, panel: Array, dtype: DTypeLike) -> _Ranks:
-        ranks = self.test.residual_scores(panel)
-        plain = _untied(panel) & ~np.isnan(panel).any(axis=0)
-        return _Ranks(ranks.astype(dtype), np.nansum(ranks**2, axis=0), plain)
+    def prepare(self, panel: Array, storage: Storage) -> _Ranks:
+        present = ~np.isnan(panel)
+        ranks = np.where(present, self.test.residual_scores(panel), 0)
+        return _Ranks(
+            storage.hold(ranks, panel, self.codes),
+            None if present.all() else present,
+            present.sum(axis=0),
+            np.sum(ranks**2, axis=0),
+            _untied(panel) & present.all(axis=0),
+        )
 
-    def compute(self, prepared: _Ranks, draws: Array) -> Array:
-        side, plain, size = self.test.side, prepared.plain, int(draws[0].sum())
+    def draws_of(self, assignments: Array) -> Rows:
+        return Rows(assignments)
+
+    def compute(self, prepared: _Ranks, draws: Rows) -> Array:
+        side, plain, smaller, larger = self.test.side, prepared.plain, self.smaller, self.larger
         shift, spread = self.sums(prepared, draws)
         towards = side * shift if side else np.abs(shift)
         pvalues = tabulated_tail((towards - 0.5) / spread, np.inf, 1, (np.inf, np.inf))
-        smaller, larger = sorted([size, len(prepared.ranks) - size])
         if smaller <= _EXACT_UP_TO:
             cdf = _exact_cdf(smaller, larger)
             u = smaller * larger / 2 - towards[:, plain]
             pvalues[:, plain] = np.interp(u, np.arange(len(cdf)), cdf)
         return pvalues if side else np.minimum(2 * pvalues, 1)
 
-    def sums(self, prepared: _Ranks, draws: Array) -> tuple[Array, Array]:
+    def sums(self, prepared: _Ranks, draws: Rows) -> tuple[Array, Array]:
         """Return the centred rank sums and their standard deviations, NaN instead of 0."""
-        labels, present = draws.astype(prepared.ranks.dtype), ~np.isnan(prepared.ranks)
-        n, counts = present.sum(axis=0), int(draws[0].sum()) if present.all() else labels @ present
-        shift = (labels @ np.nan_to_num(prepared.ranks)).astype(float, copy=False)
+        n, present, shift = prepared.sizes, prepared.present, times(draws, prepared.ranks)
+        counts = self.size if present is None else times(draws, present.astype(np.float32))
         with np.errstate(divide="ignore", invalid="ignore"):
             spread = np.sqrt(counts * (n - counts) * prepared.squares / (n * (n - 1)))
         return shift, np.where(spread > 0, spread, np.nan)
 
 
-class _StandardisedRanks(_PermutedRanks, SumModel[_Ranks]):
-    def compute(self, prepared: _Ranks, draws: Array) -> Array:
+class _StandardisedRanks(_PermutedRanks, SumModel[_Ranks, Rows]):
+    def stretch(self, draws: Rows) -> Array:
+        return np.ones(len(draws.values))
+
+    def compute(self, prepared: _Ranks, draws: Rows) -> Array:
         return np.divide(*self.sums(prepared, draws))
 
 

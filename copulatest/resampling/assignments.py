@@ -5,41 +5,49 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import gammaln
 
 from copulatest._validation import Array
 from copulatest.inputs.design import Design
 
+_COUNTLESS = 10**30  # more than any comparison needs, and spares the factorial of a million
+_VALUES_AT_ONCE = 2**20
 
-def count_assignments(design: Design, present: Array | None = None) -> int:
+
+def count_assignments(design: Design, present: Array | slice = slice(None)) -> int:
     """Return how many distinct assignments there are, of all samples or of those `present`."""
-    present = np.ones(len(design.codes), dtype=bool) if present is None else present
+    codes, groups = design.codes[present], design.groups.codes[present]
     if design.flips_signs:
-        return 2 ** int(present.sum())
-    sizes = [np.bincount(design.codes[rows[present[rows]]]) for rows in _group_rows(design)]
-    return math.prod(
-        math.factorial(each.sum()) // math.prod(map(math.factorial, each)) for each in sizes
-    )
+        return min(2 ** len(codes), _COUNTLESS)
+    sizes = np.bincount(groups)
+    cells = np.unique(groups * len(design.levels) + codes, return_counts=True)[1]
+    if gammaln(sizes + 1).sum() - gammaln(cells + 1).sum() > math.log(_COUNTLESS):
+        return _COUNTLESS
+    return math.prod(map(math.factorial, sizes)) // math.prod(map(math.factorial, cells))
 
 
 def draw_assignments(
     design: Design, size: int, usable: Callable[[Array], Array], rng: np.random.Generator
 ) -> Array:
     """Return up to `size` usable rows of codes, no two alike."""
-    codes = design.codes.astype(np.min_scalar_type(len(design.levels)))
+    codes = design.codes.astype(code_type(design))
     if count_assignments(design) <= 4 * size:  # random draws would mostly repeat
         rows = _enumerate(design, codes)
-        rows = rows[usable(rows)]
-        return rows if len(rows) <= size else rows[rng.choice(len(rows), size, replace=False)]
+        kept = np.flatnonzero(usable(rows))
+        return rows[kept if len(kept) <= size else kept[rng.choice(len(kept), size, replace=False)]]
 
     chosen: dict[bytes, None] = {}
-    groups, batch = _group_rows(design), min(size, max(1, 2**20 // len(codes)))
+    batch = min(size, max(1, _VALUES_AT_ONCE // len(codes)))
+    # Groups of one size that follow each other are permuted in one call.
+    runs = [np.array(list(run)) for _, run in itertools.groupby(design.groups.members, len)]
     while len(chosen) < size:
         if design.flips_signs:
             rows = rng.integers(2, size=(batch, len(codes)), dtype=codes.dtype)
         else:
-            rows = np.tile(codes, (batch, 1))
-            for group in groups:
-                rows[:, group] = rng.permuted(rows[:, group], axis=1)
+            rows = np.empty((batch, len(codes)), codes.dtype)
+            for run in runs:
+                copies = np.repeat(design.codes[run][:, None], batch, axis=1)
+                rows[:, run] = rng.permuted(copies, axis=2, out=copies).swapaxes(0, 1)
         before = len(chosen)
         chosen.update(dict.fromkeys(row.tobytes() for row in rows[usable(rows)]))
         if len(chosen) == before and batch >= 64:  # hardly any are usable
@@ -47,19 +55,19 @@ def draw_assignments(
     return np.frombuffer(b"".join(chosen), dtype=codes.dtype).reshape(-1, len(codes))[:size]
 
 
-def _group_rows(design: Design) -> list[Array]:
-    first = np.sort(np.unique(design.groups, return_index=True)[1])
-    return [np.flatnonzero(design.groups == design.groups[row]) for row in first]
+def code_type(design: Design) -> np.dtype:
+    """Return the smallest type that holds the codes."""
+    return np.min_scalar_type(len(design.levels))
 
 
 def _enumerate(design: Design, codes: Array) -> Array:
     if design.flips_signs:
         return np.array(list(itertools.product((0, 1), repeat=len(codes))), dtype=codes.dtype)
     rows = codes[None]
-    for group in _group_rows(design):
+    for group in design.groups.members:
         orders = _arrangements(codes[group])
         rows = np.repeat(rows, len(orders), axis=0)
-        rows[:, group] = np.tile(orders, (len(rows) // len(orders), 1))
+        rows.reshape(-1, len(orders), len(codes))[:, :, group] = orders
     return rows
 
 

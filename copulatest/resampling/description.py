@@ -59,7 +59,7 @@ class Description:
             () if y is None else tuple(zip(y.labels, y.sizes.tolist(), strict=True)),
             tuple(each.name for each in slopes),
             tuple((each.name, len(each.levels)) for each in categories),
-            len(np.unique(design.groups)),
+            len(design.groups),
             resampling,
             margins.name,
             PermutationMargins.refusal(test) is None,

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copulatest._memory import check_memory
 from copulatest._validation import Array, Seed, check_rng
 from copulatest._warnings import warn
 from copulatest.inputs.containers import Matrix
@@ -14,12 +14,11 @@ from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.pvalues import Hypotheses
 from copulatest.margins import make_margins, make_test
-from copulatest.margins.base import NullModel
 from copulatest.margins.custom import TestFunction
-from copulatest.resampling.assignments import count_assignments, draw_assignments
+from copulatest.resampling.assignments import code_type, count_assignments, draw_assignments
 from copulatest.resampling.batches import NullRows
+from copulatest.resampling.rows import ResampledRows
 
-_SINGLE_PRECISION_ABOVE = 2**24  # values of X; only the null rows' residuals are affected
 # With fewer, the chance that some feature has the most extreme assignment is above 1 in 1,000.
 # Then an exact fit may be luck, and a permutation p-value cannot find one effect alone.
 _ASSIGNMENTS_PER_FEATURE = 1000
@@ -27,7 +26,8 @@ _ASSIGNMENTS_PER_FEATURE = 1000
 # of 0.05 to within 0.005.
 FEWEST_CHECK_ROWS = 100
 _MOST_CHECK_ROWS = 2000
-_MAX_KEPT_BYTES = 400 * 2**20  # the residuals of 100 x 10^6 values, in single precision
+_MOST_ROWS = 10**8  # which take hours even for a small X
+_BYTES_PER_ROW = 150  # for its place in a batch, and in the set that keeps it from coming twice
 
 
 class Study:
@@ -84,19 +84,23 @@ class Study:
         tiny = self.margins.rotates_tiny_designs and self.n_assignments < size
         return "bootstrap" if tiny else asked
 
-    def null_rows(self, resampling: str, size: int, random_state: Seed) -> "ResampledRows":
+    def null_rows(self, resampling: str, size: int, random_state: Seed) -> ResampledRows:
         """Return `size` null rows for the testable features, or all there are."""
         rng, assignments = check_rng(random_state), None
         make = self.margins.permuted if resampling == "permutation" else self.margins.rotated
-        model = make(self._panels(np.flatnonzero(self.hypotheses.testable)))
+        columns = np.flatnonzero(self.hypotheses.testable)
+        self._check_size(resampling, size)
+        model = make(self._panels(columns))
         if not self.test.can_resample:
             size = 0
         elif resampling == "permutation":
             assignments = draw_assignments(self.test.design, size, model.usable, rng)
             size = len(assignments)
-        return ResampledRows(self, model, assignments, size, int(rng.integers(2**63)))
+        return ResampledRows(
+            self.features, columns, model, assignments, size, int(rng.integers(2**63))
+        )
 
-    def permuted_beside(self, rows: "ResampledRows") -> NullRows | None:
+    def permuted_beside(self, rows: ResampledRows) -> NullRows | None:
         """Return permuted rows beside rotated ones, which are Gaussian and so hide any skewness."""
         size = min(rows.shape[0], _MOST_CHECK_ROWS, self.n_assignments)
         if rows.assignments is not None or size < FEWEST_CHECK_ROWS or rows.shape[1] == 0:
@@ -104,54 +108,22 @@ class Study:
         # Their seed comes from the rotations', so that the user's generator moves no further.
         return self.null_rows("permutation", size, np.random.default_rng(rows.seed + 1))
 
+    def _check_size(self, resampling: str, size: int) -> None:
+        permutes = resampling == "permutation"
+        if (n_rows := min(size, self.n_assignments) if permutes else size) > _MOST_ROWS:
+            raise ValueError(
+                f"n_permutations or n_resamples asks for {size:,} null rows, and the limit is "
+                f"{_MOST_ROWS:,}. The default of 5,000 is enough, however small the p-values are."
+            )
+        n, design = self.features.shape[0], self.test.design
+        check_memory(
+            n_rows * (_BYTES_PER_ROW + permutes * 3 * n * code_type(design).itemsize),
+            f"With n_permutations={size:,}, drawing assignments of {n:,} samples",
+            "Lower n_permutations.",
+        )
+
     def _panels(self, columns: Array) -> Iterator[Array]:
         for part in self.features.panels(columns):
             panel = self.features.read(part)
             panel[:, ~self.features.varies(panel)] = np.nan
             yield panel
-
-
-class ResampledRows(NullRows):
-    """Null rows from assignments of the labels, or from rotations if there are none."""
-
-    def __init__(
-        self, study: Study, model: NullModel, assignments: Array | None, size: int, seed: int
-    ) -> None:
-        self.model, self.assignments, self.seed = model, assignments, seed
-        self.shape = (size, study.hypotheses.m)
-        features = study.features
-        large = features.shape[0] * self.shape[1] > _SINGLE_PRECISION_ABOVE
-        self.dtype = np.float32 if large else np.float64
-        self.panels = features.panels(np.flatnonzero(study.hypotheses.testable))
-        self.edges = [0, *accumulate(map(len, self.panels))]
-        # Residuals are dense. What does not fit, or is sparse, is worked out again for each batch.
-        self.prepared: list[tuple[Array, ...]] = []
-        room = 0 if features.is_sparse else _MAX_KEPT_BYTES
-        while room > 0 and len(self.prepared) < len(self.panels):
-            panel = features.read(self.panels[len(self.prepared)])
-            self.prepared.append(model.prepare(panel, self.dtype))
-            room -= sum(part.nbytes for part in self.prepared[-1])
-        self.features = features if len(self.prepared) < len(self.panels) else None
-
-    def batch(self, number: int) -> Array:
-        """Return one batch."""
-        rows, rng = self.batches[number], np.random.default_rng([self.seed, number])
-        if self.assignments is None:
-            draws = self.model.rotations(len(rows), rng)
-        else:
-            draws = self.model.draws_of(self.assignments[rows])
-        batch = np.empty((len(rows), self.shape[1]))
-        parts = [batch[:, start:stop] for start, stop in pairwise(self.edges)]
-        for index, part in enumerate(parts):
-            part[:] = self.model.compute(self._prepared(index), draws)
-        self.model.finish(batch, draws)
-        # An undefined statistic counts as an independent null, which can only lower the level.
-        for part in parts if np.isnan(batch.sum()) else ():
-            undefined = np.isnan(part)
-            part[undefined] = rng.random(np.count_nonzero(undefined))
-        return batch
-
-    def _prepared(self, index: int) -> tuple[Array, ...]:
-        if self.features is None or index < len(self.prepared):
-            return self.prepared[index]
-        return self.model.prepare(self.features.read(self.panels[index]), self.dtype)

@@ -1,0 +1,95 @@
+"""Draws of the linear tests: for each null row, orthonormal directions among the residuals."""
+
+from functools import cached_property
+
+import numpy as np
+
+from copulatest._validation import Array
+from copulatest.inputs.groups import indicators
+from copulatest.margins.least_squares import LinearModel, orthonormal, rank_of, remove
+from copulatest.margins.products import Columns, Rows, times
+
+MANY_CLASSES = 8  # contrasts, from which on the classes' sums are cheaper than their directions
+_WITHIN_MODEL = 1e-10  # the share of a contrast's squared length below which nothing is left of it
+
+
+class Directions:
+    """The part of some regressors that lies outside the model, as at most `rank` directions each.
+
+    The regressors have the shape (samples, draws, contrasts).
+    """
+
+    def __init__(self, model: LinearModel, regressors: Array, rank: int) -> None:
+        self.model, self.regressors, self.rank = model, regressors, rank
+
+    @cached_property
+    def outside(self) -> Array:
+        """The regressors' residuals."""
+        flat = self.regressors.reshape(len(self.regressors), -1)
+        return remove(self.model.basis, self.model.absorb(flat)).reshape(self.regressors.shape)
+
+    @cached_property
+    def outside_squares(self) -> Array:
+        """Their sum of squares in each draw."""
+        return np.einsum("nbk,nbk->b", self.outside, self.outside)
+
+    @cached_property
+    def vectors(self) -> Array:
+        """The directions, padded with zeros, of shape (samples, draws, rank)."""
+        return np.ascontiguousarray(orthonormal(self.outside)[..., : self.rank])
+
+    @cached_property
+    def ranks(self) -> Array:
+        """The number of directions of each draw."""
+        return rank_of(self.vectors)
+
+    def times(self, columns: Columns) -> Array:
+        """Return the products with columns of residuals, of shape (draws, rank, columns)."""
+        return times(self._rows, columns).reshape(len(self.ranks), self.rank, -1)
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return Rows(self.vectors.reshape(len(self.vectors), -1).T)
+
+
+class ClassDirections(Directions):
+    """The same for assignments to many classes, from the classes' sums and their Gram matrix.
+
+    That costs one pass over the residuals for a draw, where the directions would cost one each.
+    """
+
+    def __init__(self, model: LinearModel, assignments: Array) -> None:
+        self.model, self.assignments = model, assignments
+        self.rank = model.regressors.shape[1]
+        self._indicators = [indicators(codes, self.rank + 1)[1:] for codes in assignments]
+        inside = np.array([each @ model.basis for each in self._indicators])
+        # Samples move within their groups, so absorbing the groups leaves the same Gram matrix.
+        absorbed = model.absorb(model.regressors)
+        sizes, axes = np.linalg.eigh(absorbed.T @ absorbed - inside @ inside.mT)
+        kept = sizes > _WITHIN_MODEL * len(absorbed)
+        self.ranks, self._whitening = (
+            kept.sum(axis=1),
+            axes / np.sqrt(np.where(kept, sizes, np.inf))[:, None],
+        )
+
+    @cached_property
+    def vectors(self) -> Array:
+        """The directions themselves, which only columns with gaps need."""
+        regressors = self.model.design.contrasts[self.assignments.T]
+        outside = Directions(self.model, regressors, self.rank).outside
+        return np.ascontiguousarray((outside.swapaxes(0, 1) @ self._whitening).swapaxes(0, 1))
+
+    def times(self, columns: Columns) -> Array:
+        """Return the products with columns of residuals, of shape (draws, rank, columns)."""
+        return self._whitening.mT @ np.array([each @ columns for each in self._indicators])
+
+
+def lies_outside(model: LinearModel, assignments: Array) -> Array:
+    """Return which assignments add anything to the model. The true one does not."""
+    contrasts, whole = model.design.contrasts, model.contrast_squares
+    if contrasts.shape[1] < MANY_CLASSES:
+        inside = contrasts.T.take(assignments, axis=1) @ model.basis
+    else:
+        sums = [indicators(row, len(contrasts))[1:] @ model.basis for row in assignments]
+        inside = np.stack(sums, axis=1)
+    return whole - np.einsum("kbp,kbp->b", inside, inside) > _WITHIN_MODEL * whole

@@ -1,0 +1,76 @@
+"""Directions among the residuals, as columns with missing values see them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from copulatest._validation import Array
+from copulatest.margins.directions import Directions
+from copulatest.margins.least_squares import LinearModel, Residuals
+
+_LOST_DIRECTION = 1e-10  # the squared length below which a column's gaps leave nothing of a draw
+
+
+class OwnCosines(NamedTuple):
+    """For each draw and column with gaps: the cosine, the draw's rank, and the error's df."""
+
+    cosines: Array
+    rank: Array
+    df: Array
+
+
+class Gaps:
+    """The `columns` of a panel that lack samples, each of which projects a direction again.
+
+    A direction loses its missing samples, the means of what remains of their groups, and its part
+    in the column's own basis. It sums to 0 in every group, so the first two cost only the gaps.
+    """
+
+    def __init__(self, model: LinearModel, panel: Array, found: Residuals) -> None:
+        self.columns, self.df, self._bases = found.gaps, found.df, np.ascontiguousarray(found.bases)
+        missing = np.isnan(panel[:, self.columns])
+        self._missing = sparse.csr_array(missing.T, dtype=float)
+        self.nbytes = self._bases.nbytes + 6 * self._missing.data.nbytes
+
+        groups, (owner, sample) = model.design.groups, self._missing.nonzero()
+        cells, which, lost = np.unique(
+            owner.astype(np.int64) * len(groups) + groups.codes[sample],
+            return_inverse=True,
+            return_counts=True,
+        )
+        left = groups.sizes[cells % len(groups)] - lost
+        weights = (not model.design.flips_signs) / np.where(left > 0, left, np.inf)
+        self._cell_sums = sparse.csr_array(
+            (np.ones(len(sample)), (which, sample)), (len(cells), len(panel))
+        )
+        places = cells // len(groups), np.arange(len(cells))
+        self._cell_weights = sparse.csr_array((weights, places), (len(self.columns), len(cells)))
+
+    def cosines(self, products: Array, draws: Directions) -> OwnCosines:
+        """Return the cosines from a panel's products with the directions."""
+        products, gram = products[:, :, self.columns], self._gram(draws.vectors)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if draws.rank == 1:
+                kept = gram[..., 0, 0] > _LOST_DIRECTION
+                cosines = products[:, 0] / np.sqrt(np.where(kept, gram[..., 0, 0], np.nan))
+                rank = kept.astype(int)
+            else:
+                sizes, axes = np.linalg.eigh(gram)
+                along, kept = np.einsum("bckl,bkc->bcl", axes, products), sizes > _LOST_DIRECTION
+                cosines, rank = np.sqrt(np.sum(along**2 / sizes, -1, where=kept)), kept.sum(-1)
+        return OwnCosines(cosines, rank, self.df - rank)
+
+    def _gram(self, vectors: Array) -> Array:
+        """Return the inner products that are left, of shape (draws, columns, rank, rank)."""
+        (n, size, rank), width = vectors.shape, len(self.columns)
+
+        def outer(values: Array) -> Array:
+            return (values[..., None] * values[..., None, :]).reshape(len(values), -1)
+
+        squares, flat = outer(vectors), vectors.reshape(n, -1)
+        sums = (self._cell_sums @ flat).reshape(-1, size, rank)
+        kept = squares.sum(axis=0) - self._missing @ squares - self._cell_weights @ outer(sums)
+        inside = (flat.T @ self._bases.reshape(n, -1)).reshape(size, rank, width, -1)
+        kept = kept.reshape(width, size, rank, rank).swapaxes(0, 1)
+        return kept - np.einsum("bkcp,blcp->bckl", inside, inside)

@@ -1,0 +1,71 @@
+"""Null rows from resampled residuals, made a batch at a time."""
+
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from copulatest._validation import Array
+from copulatest.inputs.features import Features
+from copulatest.margins.base import NullModel
+from copulatest.margins.products import Storage
+from copulatest.resampling.batches import NullRows
+
+_SINGLE_PRECISION_ABOVE = 2**24  # values of X; only the null rows' residuals are affected
+_SPARSE_ABOVE = 2**22  # values of a sparse X; a smaller one is held as a dense matrix
+_MAX_KEPT_BYTES = 400 * 2**20  # the residuals of 100 x 10^6 values, in single precision
+_DRAWN_VALUES = 2**23  # held at one time, 64 MB
+
+
+class ResampledRows(NullRows):
+    """Null rows of some `columns`: from assignments of the labels, or else from rotations."""
+
+    def __init__(
+        self,
+        features: Features,
+        columns: Array,
+        model: NullModel,
+        assignments: Array | None,
+        size: int,
+        seed: int,
+    ) -> None:
+        self.model, self.assignments, self.seed = model, assignments, seed
+        self.shape, n_values = (size, len(columns)), features.shape[0] * len(columns)
+        dtype = np.float32 if n_values > _SINGLE_PRECISION_ABOVE else np.float64
+        self.storage = Storage(dtype, features.is_sparse and n_values > _SPARSE_ABOVE)
+        self.panels = features.panels(columns)
+        self.edges = [0, *accumulate(map(len, self.panels))]
+        # What does not fit is worked out again for each batch.
+        self.prepared: list[tuple[object, ...]] = []
+        room = _MAX_KEPT_BYTES
+        while room > 0 and len(self.prepared) < len(self.panels):
+            panel = features.read(self.panels[len(self.prepared)])
+            self.prepared.append(model.prepare(panel, self.storage))
+            room -= sum(getattr(part, "nbytes", 0) for part in self.prepared[-1])
+        self.features = features if len(self.prepared) < len(self.panels) else None
+
+    def batch(self, number: int) -> Array:
+        """Return one batch."""
+        rows, rng = self.batches[number], np.random.default_rng([self.seed, number])
+        batch = np.empty((len(rows), self.shape[1]))
+        size = max(1, _DRAWN_VALUES // self.model.values_per_draw)
+        for start in range(0, len(rows), size):
+            self._fill(batch[start : start + size], rows[start : start + size], rng)
+        # An undefined statistic counts as an independent null, which can only lower the level.
+        for start, stop in pairwise(self.edges) if np.isnan(batch.sum()) else ():
+            undefined = np.isnan(part := batch[:, start:stop])
+            part[undefined] = rng.random(np.count_nonzero(undefined))
+        return batch
+
+    def _fill(self, piece: Array, rows: Array, rng: np.random.Generator) -> None:
+        if self.assignments is None:
+            draws = self.model.rotations(len(rows), rng)
+        else:
+            draws = self.model.draws_of(self.assignments[rows])
+        for index, (start, stop) in enumerate(pairwise(self.edges)):
+            piece[:, start:stop] = self.model.compute(self._prepared(index), draws)
+        self.model.finish(piece, draws)
+
+    def _prepared(self, index: int) -> tuple[object, ...]:
+        if self.features is None or index < len(self.prepared):
+            return self.prepared[index]
+        return self.model.prepare(self.features.read(self.panels[index]), self.storage)
