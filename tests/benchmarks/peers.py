@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 
 import numpy as np
@@ -17,28 +16,11 @@ import sanssouci
 from scipy import stats
 
 import copulatest as ct
+from tests.benchmarks.timing import run_jobs, show, timed, warm
 from tests.laws import plain_step_up, standard_error
+from tests.studies import datasets
 
 rng = np.random.default_rng(0)
-
-
-def timed(call, repeats=5):
-    """Return the median time and the result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = call()
-        times.append(time.perf_counter() - start)
-    return np.median(times), result
-
-
-def warm(call):
-    call()
-    return timed(call)
-
-
-def show(job, ours, theirs):
-    print(f"{job}: ours {ours:.3f} s, beside {theirs:.3f} s, ratio {theirs / ours:.3g}", flush=True)
 
 
 def welch():
@@ -99,24 +81,70 @@ def level():
     show("level at 10^4 / at 10^6", seconds, million)
 
 
-def golub():
-    script = """
-    suppressMessages(library(multtest)); data(golub)
-    run <- function(B) mt.maxT(golub, golub.cl, test="t.equalvar", B=B)
-    result <- run(100); seconds <- system.time(run(10000))[["elapsed"]]
-    write.table(cbind(t(golub), golub.cl), "data", row.names=FALSE, col.names=FALSE)
-    write(c(seconds, result$teststat[order(result$index)]), "result", 1)
-    """
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["Rscript", "-e", script], cwd=folder, check=True, capture_output=True)
-        data, result = np.loadtxt(f"{folder}/data"), np.loadtxt(f"{folder}/result")
-    X, y = data[:, :-1], data[:, -1]
-    selector = ct.SelectCopulaFdr(n_permutations=10_000, n_jobs=2, random_state=0)
-    seconds, _ = warm(lambda: selector.fit(X, y))
-    np.testing.assert_allclose(selector.scores_, result[1:], atol=1e-4)
-    show(f"Golub ({selector.get_support().sum()} found) / mt.maxT", seconds, result[0])
-    both, _ = warm(lambda: selector.set_params(two_stage=True).fit(X, y))
-    show(f"one stage / two stages ({selector.get_support().sum()} found)", seconds, both)
+def selector(**options):
+    return ct.SelectCopulaFdr(n_jobs=2, random_state=0, **options)
+
+
+def max_t():
+    X, y = datasets.golub()
+    script = """library(multtest); run <- function(B) mt.maxT(t(X), y, test="t.equalvar", B=B)
+    found <- run(100)
+    result <- c(system.time(run(10000))[["elapsed"]], found$teststat[order(found$index)])"""
+    result = datasets.run_r(script, X=X, y=y).ravel()
+    seconds, fit = warm(lambda: selector(n_permutations=10_000).fit(X, y))
+    np.testing.assert_allclose(fit.scores_, result[1:], atol=1e-4)
+    show("Golub / mt.maxT", seconds, result[0])
+
+
+def options():
+    X, y = datasets.golub()
+    default = warm(lambda: selector().fit(X, y))[0]
+    for choice in (
+        {"rule": "two-stage"},
+        {"margins": "permutation"},
+        {"margins": "moderated"},
+        {"margins": "auto", "rule": "storey"},
+    ):
+        show(f"Golub {choice} / default", warm(partial(selector(**choice).fit, X, y))[0], default)
+
+
+def saddlepoint():
+    X, y = datasets.golub()
+    seconds, result = warm(
+        lambda: ct.permutation_pvalues(X, y, margins="permutation", n_permutations=1)
+    )
+    samples = X[y == 1, :100], X[y == 0, :100]
+    theirs, peer = timed(
+        lambda: stats.permutation_test(
+            samples, lambda a, b, axis: a.sum(axis), n_resamples=20_000, batch=500, rng=0
+        ),
+        3,
+    )
+    reached = peer.pvalue > 0.01
+    np.testing.assert_allclose(result.observed[:100][reached], peer.pvalue[reached], rtol=0.3)
+    show("permutation p-values / scipy, scaled to 10^6", seconds, theirs * 50 * X.shape[1] / 100)
+
+
+def exceedance():
+    def peer(X, y):
+        null = sanssouci.get_permuted_p_values(X, y, 1000, sanssouci.row_welch_tests)
+        pivots = sanssouci.get_pivotal_stats(null)
+        m = X.shape[1]
+        thresholds = sanssouci.linear_template(np.quantile(pivots, 0.1), m, m)
+        p = np.sort(sanssouci.row_welch_tests(X, y)["p_value"].ravel())
+        shares = sanssouci.curve_max_fp(p, thresholds) / np.arange(1, m + 1)
+        return np.flatnonzero(shares <= 0.1).max() + 1
+
+    ours = ct.SelectCopulaFdx(0.1, 0.1, test="welch", n_permutations=1000, n_jobs=2, random_state=0)
+    for load in (datasets.golub, datasets.coffee):
+        X, y = load()
+        seconds, found = warm(partial(ours.fit, X, y))[0], ours.get_support().sum()
+        theirs, their_found = warm(partial(peer, X, y), 3)
+        show(f"{load.__name__}, {found} found / sanssouci, {their_found} found", seconds, theirs)
+    copula = ct.ClaytonCopula(1.7)
+    critical = warm(lambda: ct.AdaptiveFDX(copula=copula).fit(np.ones(10**6)), 3)[0]
+    million = warm(lambda: ct.adjusted_level(copula, m=10**6, q=0.05), 3)[0]
+    show("critical values / level, at 10^6", critical, million)
 
 
 def first_call():
@@ -135,6 +163,4 @@ def first_call():
 
 
 if __name__ == "__main__":
-    for job in (welch, kendall, likelihood, level, golub, first_call):
-        if job.__name__ in sys.argv or len(sys.argv) == 1:
-            job()
+    run_jobs(welch, kendall, likelihood, level, max_t, options, saddlepoint, exceedance, first_call)
