@@ -44,7 +44,9 @@ from copulatest.fdr.stepup import lsu
 from copulatest.plotting.bounds import FdrBoundsDisplay
 from copulatest.plotting.fit import CopulaFitDisplay
 from copulatest.plotting.level import LevelDisplay
+from copulatest.plotting.profile import ProfileDisplay
 from copulatest.plotting.stepup import StepUpDisplay
+from copulatest.plotting.volcano import VolcanoDisplay
 from copulatest.resampling.batches import BatchTotals
 from copulatest.resampling.gaussian import gaussian_pvalues
 from copulatest.resampling.pvalues import bootstrap_pvalues, permutation_pvalues
@@ -53,7 +55,7 @@ from copulatest.selection import SelectCopulaFdr, SelectCopulaFdx
 
 _alias_moved_modules()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AMHCopula",
@@ -80,6 +82,7 @@ __all__ = [
     "LogarithmicSampler",
     "MLCopula",
     "ParametricCopula",
+    "ProfileDisplay",
     "QMCSampler",
     "ResampledPValues",
     "SelectCopulaFdr",
@@ -89,6 +92,7 @@ __all__ = [
     "SimulatedFdr",
     "StepUpDisplay",
     "StreamingEstimator",
+    "VolcanoDisplay",
     "ZSampler",
     "adjusted_level",
     "bootstrap_pvalues",

@@ -1,4 +1,4 @@
-"""The frame that `summary` returns. Importing this module loads pandas."""
+"""The frame that `summary` returned in release 0.1.0. It stays so that stored ones open."""
 
 import pandas as pd
 

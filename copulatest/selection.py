@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -15,7 +17,7 @@ from copulatest._warnings import as_our_warnings
 from copulatest.adaptive import AdaptiveLSU, CopulaChoice
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.exceedance import AdaptiveFDX
-from copulatest.inputs.containers import Matrix, is_frame
+from copulatest.inputs.containers import Matrix, anndata_values, header_of, is_anndata, is_frame
 from copulatest.margins.custom import TestFunction
 from copulatest.reporting import Report
 from copulatest.resampling.sources import NullSource
@@ -71,20 +73,26 @@ class Selector(SelectorMixin, Versioned, Generic[Kind]):
         workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
 
         study = Study(X, y, self.test, self.margins, self.alternative, covariates, groups)
-        validate_data(self, X, skip_check_array=True)
+        validate_data(self, header_of(X) if is_anndata(X) else X, skip_check_array=True)
         procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
 
-        self.procedure_, self.scores_, self.pvalues_ = procedure, study.statistic, study.observed
+        found = study.found
+        self.procedure_, self.scores_, self.pvalues_ = procedure, found.statistic, found.pvalue
+        self.effects_, self.effect_intervals_ = found.effect, np.c_[found.ci_low, found.ci_high]
         self._keep_results()
         return self
 
     def transform(self, X: Matrix) -> Matrix:
-        """Return the selected columns of X."""
+        """Return the selected columns of X; of an AnnData, those of its matrix."""
         check_is_fitted(self)
         # scikit-learn checks the labels only if they are text.
         if is_frame(X) and not hasattr(self, "feature_names_in_"):
             self.procedure_.calibration_.hypotheses.check_order(X, "X")
         with as_our_warnings():
+            if is_anndata(X):
+                validate_data(self, header_of(X), skip_check_array=True, reset=False)
+                values: sparse.sparray = anndata_values(X)
+                return values[:, self.get_support(indices=True)]
             return super().transform(X)
 
     def summary(self) -> "pd.DataFrame":
@@ -92,7 +100,13 @@ class Selector(SelectorMixin, Versioned, Generic[Kind]):
         check_is_fitted(self)
         table = self.procedure_.summary(self.pvalues_)
         table.insert(0, "statistic", self.scores_)
-        return table
+        low, high = self.effect_intervals_.T
+        return table.assign(effect=self.effects_, ci_low=low, ci_high=high)
+
+    def discoveries(self) -> "pd.DataFrame":
+        """Return the rejected rows of `summary`, with the smallest p-value first."""
+        table = self.summary()
+        return table[table["rejected"]].sort_values("pvalue", kind="stable")
 
     def report(self) -> Report:
         """Describe what was tested, the calibration and the discoveries in plain sentences."""
@@ -107,6 +121,8 @@ class Selector(SelectorMixin, Versioned, Generic[Kind]):
         self.classes_ = description.classes if description else None
 
     def _upgrade_fit(self) -> None:
+        self.effects_ = np.full(len(self.pvalues_), np.nan)
+        self.effect_intervals_ = np.full((len(self.pvalues_), 2), np.nan)
         self._keep_results()
 
     def _get_support_mask(self) -> Array:
@@ -143,6 +159,13 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
     ----------
     scores_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_features,)
         Each feature's statistic, p-value and adjusted p-value; NaN where it is untestable.
+    effects_ : ndarray of shape (n_features,)
+        The difference of means, last class less first, adjusted for any covariates and groups; the
+        mean for "one-sample"; the correlation; eta squared for "f"; the probability of superiority
+        for "wilcoxon"; NaN for a function.
+    effect_intervals_ : ndarray of shape (n_features, 2)
+        Their two-sided 95 % intervals, each on its own, from the parametric or the moderated test.
+        NaN for "f" and "wilcoxon".
     test_, margins_ : str
         The test and its margins, also where "auto" chose them; "callable" for a function.
     margins_corrected_ : bool
@@ -231,7 +254,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
 
     Attributes
     ----------
-    scores_, pvalues_, test_, margins_, classes_
+    scores_, pvalues_, effects_, effect_intervals_, test_, margins_, classes_
         As in `SelectCopulaFdr`.
     critical_values_ : ndarray
         One for each rank of a p-value.

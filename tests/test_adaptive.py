@@ -93,8 +93,7 @@ def test_summary_and_report():
     test = AdaptiveLSU().fit(FRAME.rename(columns={"a": "<b>$a$"}))
     table = test.summary(P)
     assert table[["rejected", "bh", "by", "tsbky"]].sum().tolist() == [2, 1, 1, 1]
-    page = table.head()._repr_html_()
-    assert "&lt;b&gt;$a$" in page and "tex2jax_ignore" in page
+    assert type(table) is pd.DataFrame and "&lt;b&gt;$a$" in table._repr_html_()
     for words in ("τ = 0.4", "Clayton", "interval", "limited by the model", "gain of 1", "FDP"):
         assert words in test.report(P)
     assert (

@@ -2,6 +2,7 @@ import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
 import copulatest as ct
@@ -40,6 +41,7 @@ def test_the_fit_of_a_selectors_copula_needs_no_null_rows():
     below = result.null <= 0.5
     both = (below.T @ (1.0 * below))[~np.eye(20, dtype=bool)].mean() / 2000
     assert display.observed[-1] == pytest.approx(both / below.mean())
+    assert display.ax_.get_yscale() == "log"
     assert len(ct.CopulaFitDisplay.from_estimator(selector, result).u) == 16
 
 
@@ -47,3 +49,38 @@ def test_without_matplotlib_the_error_names_the_extra(test, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"copulatest\[plot\]"):
         ct.StepUpDisplay.from_estimator(test, P)
+
+
+@pytest.fixture(scope="module")
+def selector():
+    rng, y = np.random.default_rng(0), np.arange(30) % 2
+    X = rng.normal(size=(30, 60)) + np.outer(y, np.r_[np.zeros(20), np.linspace(0.5, 2, 40)])
+    X[:, -1] = y
+    names = [f"$\\gene_{j}$" for j in range(60)]  # no formula that matplotlib could set
+    labels = np.array(["$\\a$", "$\\b$"])[y]
+    return ct.SelectCopulaFdr(rule="storey", random_state=0).fit(
+        pd.DataFrame(X, columns=names), labels
+    )
+
+
+def test_the_volcano_marks_what_bh_lacks_and_names_the_top(selector):
+    display, table = ct.VolcanoDisplay.from_estimator(selector), selector.discoveries()
+    display.figure_.canvas.draw()
+    extra = table[~table.bh].sort_index(key=selector.summary().index.get_indexer)
+    assert len(extra) and np.allclose(
+        display.ax_.lines[2].get_xydata(), np.c_[extra.effect, -np.log10(extra.pvalue)]
+    )
+    assert [text.get_text() for text in display.ax_.texts] == list(table.index[:5])
+    assert np.isfinite(display.ax_.lines[1].get_xydata()).all()  # p = 0 too
+
+
+def test_the_profile_shades_the_discoveries(selector):
+    x = pd.Series(900 - 5.0 * np.arange(60), name="nm")
+    display = ct.ProfileDisplay.from_estimator(selector, x)
+    display.figure_.canvas.draw()
+    start, stop = display.stretches().T
+    shaded = np.any((start < x.to_numpy()[:, None]) & (x.to_numpy()[:, None] < stop), axis=1)
+    assert np.array_equal(shaded, selector.get_support()) and display.ax_.get_xlabel() == "nm"
+    assert np.array_equal(display.ax_.lines[0].get_ydata(), selector.effects_[::-1])
+    with pytest.raises(ValueError, match="each of the 60 features"):
+        ct.ProfileDisplay.from_estimator(selector, x[1:])

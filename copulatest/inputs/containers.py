@@ -1,6 +1,6 @@
 """The kinds of table that users bring, recognised without importing their libraries."""
 
-from typing import TYPE_CHECKING, TypeAlias, TypeGuard, Union
+from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeGuard, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,16 @@ from copulatest._validation import Array, is_pandas
 if TYPE_CHECKING:
     import pandas as pd
 
-Matrix: TypeAlias = Union[ArrayLike, "pd.DataFrame", sparse.sparray, sparse.spmatrix]
+
+class AnnData(Protocol):
+    """What is read of anndata's class of this name."""
+
+    X: sparse.sparray | None
+    obs: "pd.DataFrame"
+    var: "pd.DataFrame"
+
+
+Matrix: TypeAlias = Union[ArrayLike, "pd.DataFrame", sparse.sparray, sparse.spmatrix, AnnData]
 # What goes in as a pandas series comes out as one.
 Vector: TypeAlias = Union[Array, "pd.Series"]
 
@@ -24,6 +33,34 @@ def is_frame(data: object) -> TypeGuard["pd.DataFrame"]:
 def is_series(data: object) -> TypeGuard["pd.Series"]:
     """Tell a pandas series."""
     return is_pandas(data) and not is_frame(data)
+
+
+def is_anndata(data: object) -> TypeGuard[AnnData]:
+    """Tell an AnnData object."""
+    return hasattr(type(data), "var_names") and hasattr(type(data), "obs_names")
+
+
+def header_of(X: object) -> "pd.DataFrame | None":
+    """Return a frame whose columns name the features of X, if anything does."""
+    if is_anndata(X):
+        return X.var.iloc[:, :0].T
+    return X if is_frame(X) else None
+
+
+def anndata_values(data: AnnData) -> Matrix:
+    """Return the matrix, read into memory if it is backed by a file."""
+    if (values := data.X) is None:
+        raise ValueError("The AnnData has no X. Put the layer that you want to test into adata.X.")
+    if sparse.issparse(values):
+        return values
+    return values.to_memory() if hasattr(values, "to_memory") else np.asarray(values)
+
+
+def label_names(data: object) -> tuple[object, ...]:
+    """Return the names of the levels of a pandas object's labels."""
+    if not is_pandas(data):
+        return (None,)
+    return tuple((data.columns if is_frame(data) else data.index).names)
 
 
 def column_labels(data: object) -> Array | None:

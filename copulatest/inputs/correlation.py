@@ -12,10 +12,8 @@ from copulatest.inputs.doubts import list_some
 _ROUNDING = 5e-4 * (1 + 1e-6)  # of an entry that was printed with three digits
 
 
-def read_statistics(
-    statistic: ArrayLike, correlation: ArrayLike
-) -> tuple[Array, Array, Array | None]:
-    """Return the statistics, their correlations in the same order, and their labels if any."""
+def read_statistics(statistic: ArrayLike, correlation: ArrayLike) -> tuple[Array, Array, object]:
+    """Return the statistics, their correlations in the same order, and which has their labels."""
     values, matrix = as_floats(statistic, "statistic"), as_floats(correlation, "correlation")
     if values.ndim != 1 or not values.size:
         raise ValueError(f"statistic must be a vector that is not empty, got shape {values.shape}.")
@@ -39,7 +37,11 @@ def read_statistics(
         raise ValueError(
             f"There are {len(values)} statistics, but correlation has shape {matrix.shape}."
         )
-    return values.copy(), matrix, own if has_names(statistic) or columns is None else columns
+    return (
+        values.copy(),
+        matrix,
+        statistic if has_names(statistic) or columns is None else correlation,
+    )
 
 
 def correlation_root(matrix: Array, names: Sequence[object]) -> Array:

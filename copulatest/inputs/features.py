@@ -15,7 +15,14 @@ from copulatest._validation import (
     has_mask,
     is_pandas,
 )
-from copulatest.inputs.containers import Matrix, column_labels, is_frame
+from copulatest.inputs.containers import (
+    Matrix,
+    anndata_values,
+    column_labels,
+    header_of,
+    is_anndata,
+    is_frame,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +40,9 @@ class Features:
     """Any container of samples by features."""
 
     def __init__(self, X: Matrix) -> None:
-        self.labels = column_labels(X) if is_frame(X) else None
+        self.labels = column_labels(header_of(X))
+        if is_anndata(X):
+            X = anndata_values(X)
         if _is_sparse_frame(X):
             X = X.sparse.to_coo()
         self.is_sparse = sparse.issparse(X)

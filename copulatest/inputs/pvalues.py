@@ -1,14 +1,24 @@
 """A user's p-values: which hypotheses count, and which value belongs to which."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._validation import Array, check_unit_values, doubt_one_column
 from copulatest._warnings import warn
-from copulatest.inputs.containers import Vector, column_labels, has_names, is_frame, is_series
+from copulatest.inputs.containers import (
+    Vector,
+    column_labels,
+    has_names,
+    is_frame,
+    is_series,
+    label_names,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +27,12 @@ class Hypotheses:
 
     testable: Array
     labels: Array | None = None
+    label_names: tuple[object, ...] = (None,)  # several for the levels of a MultiIndex
+
+    @classmethod
+    def of(cls, testable: Array, labelled: object) -> Self:
+        """Take the labels from a frame's columns or a series' index, if `labelled` is one."""
+        return cls(testable, column_labels(labelled), label_names(labelled))
 
     @classmethod
     def of_pvalues(cls, P: ArrayLike) -> Self:
@@ -24,12 +40,22 @@ class Hypotheses:
         values = _check_families(P, "P")
         if values.size == 0:
             raise ValueError(f"P holds no p-values, its shape is {values.shape}.")
-        return cls(~np.isnan(np.atleast_2d(values)).all(axis=0), column_labels(P))
+        return cls.of(~np.isnan(np.atleast_2d(values)).all(axis=0), P)
 
     @property
     def m(self) -> int:
         """How many count."""
         return int(self.testable.sum())
+
+    def index(self) -> "pd.Index | None":
+        """Return the labels as pandas had them."""
+        if self.labels is None:
+            return None
+        import pandas as pd
+
+        if len(self.label_names) > 1:
+            return pd.MultiIndex.from_tuples(self.labels, names=self.label_names)
+        return pd.Index(list(self.labels), name=self.label_names[0], tupleize_cols=False)
 
     def align(self, p: ArrayLike, owner: str) -> Array:
         """Return checked p-values in the fitted order; `owner` names the estimator."""

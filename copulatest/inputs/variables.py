@@ -4,6 +4,7 @@ import datetime
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Integral, Real
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,11 +73,11 @@ def read_covariates(covariates: Matrix | None, n: int) -> list[Variable]:
     """Check each column of the covariates."""
     return [
         read_variable(data, f"column {name!r} of covariates", n, name)
-        for name, data in ([] if covariates is None else _columns(covariates))
+        for name, data in ([] if covariates is None else _columns(cast(ArrayLike, covariates)))
     ]
 
 
-def _columns(table: Matrix) -> list[tuple[object, ArrayLike]]:
+def _columns(table: ArrayLike) -> list[tuple[object, ArrayLike]]:
     if is_frame(table) and is_pandas(table):
         return list(table.items())
     if is_frame(table):

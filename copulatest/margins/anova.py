@@ -12,9 +12,11 @@ class FTest(LinearTest):
 
     name = "f"
     title = "the F-test"
+    effect_title = "Share of variance explained, η²"
     outcome = Outcome.CLASSES
     directional = False
 
     def from_squares(self, squares: Squares, tested: Squares) -> Observation:
-        """Return F and its p-value."""
-        return Observation(tested.f, fdtrc(tested.rank, tested.df, tested.f))
+        """Return F, its p-value, and eta squared: the partial one, with covariates or groups."""
+        share = squares.effect / (squares.effect + squares.error)
+        return Observation.of(tested.f, fdtrc(tested.rank, tested.df, tested.f), share)

@@ -6,6 +6,7 @@ from enum import Enum, auto
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from scipy.special import stdtrit
 from scipy.stats import ortho_group
 
 from copulatest._validation import Array
@@ -15,6 +16,7 @@ from copulatest.inputs.variables import Variable
 from copulatest.margins.products import Storage
 from copulatest.margins.tails import SIDES
 
+CONFIDENCE = 0.95
 _MOST_ROTATED = 10_000  # samples; one rotation of so many holds 800 MB
 
 Prepared = TypeVar("Prepared", bound=tuple[object, ...])
@@ -42,10 +44,25 @@ class Outcome(Enum):
 
 
 class Observation(NamedTuple):
-    """The statistic and the p-value of each column; NaN where there is none."""
+    """Each column's statistic, p-value, and effect with its 95 % interval, or NaN."""
 
     statistic: Array
     pvalue: Array
+    effect: Array
+    ci_low: Array
+    ci_high: Array
+
+    @classmethod
+    def of(
+        cls,
+        statistic: Array,
+        pvalue: Array,
+        effect: Array | float = np.nan,
+        reach: Array | float = np.nan,
+    ) -> "Observation":
+        """Return one whose interval reaches equally far to both sides."""
+        effect = np.full(statistic.shape, effect)
+        return cls(statistic, pvalue, effect, effect - reach, effect + reach)
 
 
 class NullModel(ABC, Generic[Prepared, Draws]):
@@ -96,6 +113,7 @@ class MarginalTest(ABC):
 
     name: ClassVar[str]
     title: str  # in a sentence
+    effect_title: ClassVar[str] = "Difference of means"  # on an axis
     outcome: ClassVar[Outcome | None]  # None takes y for what it seems to be
     adjusts: ClassVar[bool] = False  # for covariates and groups
     directional: ClassVar[bool] = True
@@ -179,6 +197,12 @@ class RotatedResiduals(NullModel[Residuals, list[Array]]):
         residuals = np.where(missing, 0.0, prepared.values)
         rotated = (np.where(missing, np.nan, rotation @ residuals) for rotation in draws)
         return np.array([self.test.observe(panel).pvalue for panel in rotated])
+
+
+def t_reach(error: Array, df: Array) -> Array:
+    """Return half the width of a 95 % interval for this standard error."""
+    distinct, which = np.unique(df, return_inverse=True)
+    return error * stdtrit(distinct, (1 + CONFIDENCE) / 2)[which]
 
 
 def rescale(panel: Array, *, shift: bool = True) -> Array:

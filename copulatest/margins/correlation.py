@@ -1,9 +1,10 @@
 """The test of Pearson's correlation."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from copulatest.inputs.variables import Variable
-from copulatest.margins.base import Observation, Outcome
+from copulatest.margins.base import CONFIDENCE, Observation, Outcome
 from copulatest.margins.least_squares import Squares
 from copulatest.margins.linear import LinearTest
 
@@ -13,6 +14,7 @@ class CorrelationTest(LinearTest):
 
     name = "correlation"
     title = "the test of Pearson's correlation with y"
+    effect_title = "Correlation"
     outcome = Outcome.NUMBERS
 
     @classmethod
@@ -30,6 +32,9 @@ class CorrelationTest(LinearTest):
 
     def from_squares(self, squares: Squares, tested: Squares) -> Observation:
         """Return the correlation, which is never moderated, and the p-value of its t."""
-        with np.errstate(divide="ignore"):
-            correlation = squares.sign / np.sqrt(1 + squares.df / squares.f)
-        return super().from_squares(squares, tested)._replace(statistic=correlation)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            r = squares.sign / np.sqrt(1 + squares.df / squares.f)
+            # Fisher's interval, which with one degree of freedom left is the whole range.
+            centre, reach = np.arctanh(r), ndtri((1 + CONFIDENCE) / 2) / np.sqrt(squares.df - 1)
+            low, high = np.tanh(centre - reach), np.tanh(centre + reach)
+        return Observation(r, super().from_squares(squares, tested).pvalue, r.copy(), low, high)

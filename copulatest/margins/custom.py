@@ -40,7 +40,7 @@ class CallableTest(MarginalTest):
         if varies.any():
             found = self.call(panel[:, varies], self.design.codes)
             results[:, varies] = found.statistic, found.pvalue
-        return Observation(*results)
+        return Observation.of(*results)
 
     def permuted(self) -> NullModel:
         """Return the model that calls the function on the residuals, with y permuted."""
@@ -68,7 +68,7 @@ class CallableTest(MarginalTest):
                 f"of the {panel.shape[1]} columns that it is given."
             )
         statistics, pvalues = result
-        return Observation(
+        return Observation.of(
             as_floats(statistics, "statistics"), check_unit_values(pvalues, "pvalues")
         )
 

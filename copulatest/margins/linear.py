@@ -6,7 +6,7 @@ import numpy as np
 
 from copulatest._validation import Array
 from copulatest.inputs.design import Design
-from copulatest.margins.base import MarginalTest, Observation, rescale
+from copulatest.margins.base import MarginalTest, Observation, rescale, t_reach
 from copulatest.margins.least_squares import LinearModel, Squares
 from copulatest.margins.projections import Projections, StandardisedProjections
 from copulatest.margins.tails import t_tail
@@ -29,9 +29,13 @@ class LinearTest(MarginalTest):
         return self.from_squares(squares, squares)
 
     def from_squares(self, squares: Squares, tested: Squares) -> Observation:
-        """Return the statistic and the p-value, where `tested` may have a moderated error."""
+        """Return t, its p-value and the coefficient, where `tested` may have a moderated error."""
         t = tested.sign * np.sqrt(tested.f)
-        return Observation(t, t_tail(t, tested.df, self.side))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            unit = tested.scale / np.sqrt(tested.precision)
+            effect = tested.sign * np.sqrt(tested.effect) * unit
+            reach = t_reach(np.sqrt(tested.error / tested.df) * unit, tested.df)
+        return Observation.of(t, t_tail(t, tested.df, self.side), effect, reach)
 
     def permuted(self) -> Projections:
         """Return the model that projects the residuals on permuted labels."""

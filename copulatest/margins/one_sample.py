@@ -10,6 +10,7 @@ class OneSampleTest(MeanTest):
 
     name = "one-sample"
     title = "the one-sample t-test"
+    effect_title = "Mean"
     outcome = Outcome.ABSENT
     adjusts = False
 

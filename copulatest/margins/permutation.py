@@ -37,8 +37,8 @@ class PermutationMargins(Margins):
     name = "permutation"
     title = "each feature's own permutation distribution (saddlepoint approximation)"
     assumption = (
-        "a feature without an effect having the same distribution in both classes, or one that is "
-        "symmetric about 0 in the one-sample test"
+        "features without an effect having the same distribution in both classes (in the "
+        "one-sample test, a distribution that is symmetric about 0)"
     )
 
     @classmethod

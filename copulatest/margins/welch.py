@@ -15,6 +15,7 @@ from copulatest.margins.base import (
     Outcome,
     class_residuals,
     rescale,
+    t_reach,
 )
 from copulatest.margins.least_squares import ROUNDING, LinearModel
 from copulatest.margins.products import Columns, Rows, Storage, at_zeros, times
@@ -52,7 +53,12 @@ class WelchTest(MarginalTest):
             variances = np.where(squares > 1e-28, squares, 0) / np.where(df > 0, df, np.nan)
             t = (means[1] - means[0]) / np.sqrt(variances.sum(axis=0))
             welch_df = variances.sum(axis=0) ** 2 / np.sum(variances**2 / df, axis=0)
-        return Observation(t, t_tail(t, np.where(np.isinf(t), 1, welch_df), self.side))
+        welch_df[np.isinf(t)] = 1
+        scale = np.fmax.reduce(panel) - np.fmin.reduce(panel)
+        reach = t_reach(np.sqrt(variances.sum(axis=0)) * scale, welch_df)
+        return Observation.of(
+            t, t_tail(t, welch_df, self.side), (means[1] - means[0]) * scale, reach
+        )
 
     def permuted(self) -> NullModel:
         """Return the model that permutes the residuals."""

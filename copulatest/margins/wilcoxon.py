@@ -27,6 +27,7 @@ class WilcoxonTest(MarginalTest):
 
     name = "wilcoxon"
     title = "the Wilcoxon rank-sum test"
+    effect_title = "Probability of superiority"
     outcome = Outcome.TWO_CLASSES
     margins = ("parametric", "permutation")
 
@@ -48,7 +49,8 @@ class WilcoxonTest(MarginalTest):
                         method=method,
                         nan_policy="omit",
                     )
-        return Observation(*results)
+        n_pairs = present[last].sum(axis=0) * present[~last].sum(axis=0)
+        return Observation.of(results[0], results[1], results[0] / np.maximum(n_pairs, 1))
 
     def explain_sign(self) -> str:
         """Say which class U counts for."""

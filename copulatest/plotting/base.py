@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from copulatest._validation import Array
@@ -39,6 +40,22 @@ def pvalues_of(test: Procedure | Selector, p: PValues | None) -> Array | None:
     if p is None:
         return getattr(test, "pvalues_", None)
     return fit_of(test).hypotheses.one_family(observed_of(p), type(test).__name__)
+
+
+def effects_of(selector: Selector) -> tuple[Array, str]:
+    """Return a selector's effects and their title, or its statistics if it has no effects."""
+    if not isinstance(selector, Selector):
+        raise TypeError(
+            f"Effects need a SelectCopulaFdr or SelectCopulaFdx, got {type(selector).__name__}."
+        )
+    description = fit_of(selector).description
+    if description is None or np.isnan(selector.effects_).all():
+        return selector.scores_, "Statistic"
+    title = description.effect_title
+    if len(description.class_sizes) == 2 and description.sign:
+        (first, _), (last, _) = description.class_sizes
+        title += f", {last} against {first}"
+    return selector.effects_, title
 
 
 class Display(ABC):

@@ -76,4 +76,5 @@ class CopulaFitDisplay(Display):
         ax.plot(self.u, self.observed, "o", color="black", label="Observed")
         ax.plot(self.u, self.fitted, color=BLUE, label=f"Fitted {self.name} copula")
         ax.plot(self.u, self.u, "--", color=GREY, label="Independence")
+        ax.set_yscale("log", nonpositive="mask")  # or the tail, which matters most, would be hidden
         ax.set(xscale="log", xlabel="Threshold u", ylabel="P(another p ≤ u, given one p ≤ u)")

@@ -18,8 +18,8 @@ def findings(fit: ExceedanceCalibration, p: Array | None) -> list[str]:
     if p is not None:
         found = int(fit.reject(p).sum())
         sentences.append(
-            f"It rejects {found}. Benjamini-Hochberg at {fit.bh_level:g}, which holds only the "
-            f"mean false share, rejects {lsu(fit.counted(p), fit.bh_level).sum()}."
+            f"It rejects {found}. Benjamini-Hochberg at {fit.bh_level:g}, which limits the share "
+            f"of false ones only on average, rejects {lsu(fit.counted(p), fit.bh_level).sum()}."
         )
     return sentences
 
@@ -42,7 +42,7 @@ def assumptions(fit: ExceedanceCalibration) -> list[str]:
     return sentences
 
 
-def methods(fit: ExceedanceCalibration) -> list[str]:
+def methods(fit: ExceedanceCalibration, p: Array | None) -> list[str]:
     """Give the part of a methods section that concerns the procedure."""
     return [
         f"Using copulatest, we ran a step-down procedure such that, with "

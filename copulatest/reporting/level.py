@@ -40,7 +40,7 @@ def assumptions(fit: Calibration) -> list[str]:
     return [f"The FDR rests on {margins}", level]
 
 
-def methods(fit: Calibration) -> list[str]:
+def methods(fit: Calibration, p: Array | None) -> list[str]:
     """Give the part of a methods section that concerns the level."""
     sentences = [f"We controlled the FDR at {fit.q:g} with {fit.rule.title}, using copulatest."]
     if fit.correction:
@@ -62,6 +62,8 @@ def methods(fit: Calibration) -> list[str]:
             f"{_BOUNDS[fit.bound]} under {how} {type(copula).__name__.removesuffix('Copula')} "
             "copula (Bodnar and Dickhaus, arXiv:1305.3897)."
         )
+    if p is not None and fit.level(p) > fit.rule.t:
+        sentences.append(f"Adapted to the share of real effects, it was {fit.level(p):.3g}.")
     if fit.guard and not fit.correction:
         drawn = fit.n_rows is None and fit.dependence.estimator is None
         sentences.append(
@@ -81,22 +83,22 @@ def _dependence(found: Dependence, m: int) -> str:
     low, high = estimator.confidence_interval(found.confidence)
     name = type(copula).__name__.removesuffix("Copula")
     return (
-        f"The null p-values of {m} hypotheses have Kendall's τ = {estimator.tau_:.3f}. "
-        f"The fitted {name} copula has η = {estimator.eta_:.3g} "
-        f"({100 * found.confidence:g} % interval {low:.3g} to {high:.3g})."
+        f"The null p-values of {m} hypotheses have Kendall's τ = {estimator.tau_:.3f}, where 0 is "
+        f"independence. The {name} copula that models this dependence has η = "
+        f"{estimator.eta_:.3g} ({100 * found.confidence:g} % interval {low:.3g} to {high:.3g})."
     )
 
 
 def _level(fit: Calibration) -> str:
     by_model = fit.limited_by == "model"
     if fit.rule.t <= fit.q * _NO_RISE:
-        why = "the guard finds no room above q in the resampled p-values"
+        why = "the guard, which tries each level on the null rows, finds no room above q"
         if fit.correction:
             why = "the p-values had to be corrected"
         elif by_model:
-            why = "the copula leaves no part of the FDR unspent"
+            why = "the p-values do not move together enough to allow a higher level"
         return f"Nothing is gained from dependence, because {why}: the level stays at {fit.q:g}."
-    cause = f"the model's {_BOUNDS[fit.bound]}" if by_model else "the guard"
+    cause = f"the model's {_BOUNDS[fit.bound]}" if by_model else "the guard, which tries each level on the null rows"
     if not by_model and fit.q_model is not None:
         cause += f" (the model alone would allow {fit.q_model:.4g})"
     return (

@@ -36,6 +36,6 @@ def describe(fit: Fit, p: Array | None) -> Report:
             procedure.findings(fit, p),
             procedure.assumptions(fit),
             *warnings,
-            [_METHODS, *study.methods(fit), *procedure.methods(fit)],
+            [_METHODS, *study.methods(fit), *procedure.methods(fit, p)],
         ]
     return Report("\n\n".join(" ".join(filter(None, each)) for each in paragraphs))

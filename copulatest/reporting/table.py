@@ -13,14 +13,13 @@ if TYPE_CHECKING:
 
 def tabulate(fit: Fit, p: Array) -> "pd.DataFrame":
     """Return one row for each hypothesis, with statsmodels' decisions on `p` beside ours."""
+    import pandas as pd
     from statsmodels.stats.multitest import multipletests
 
-    from copulatest._table import Table
-
-    counted, labels = fit.hypotheses.counted(p), fit.hypotheses.labels
+    counted = fit.hypotheses.counted(p)
     columns = {"pvalue": p, **fit.columns(p), "rejected": fit.reject(p)}
     for name, (method, level) in fit.peers.items():
         columns[name] = np.zeros(len(p), dtype=bool)
         if counted.size:
             columns[name][fit.hypotheses.testable] = multipletests(counted, level, method)[0]
-    return Table(columns, index=None if labels is None else list(labels))
+    return pd.DataFrame(columns, index=fit.hypotheses.index())

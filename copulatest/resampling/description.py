@@ -30,6 +30,7 @@ class Description:
     resampling: str
     margins: str
     offers_permutation: bool
+    effect_title: str = ""
 
     @classmethod
     def of_statistics(cls, df: float, alternative: str) -> Self:
@@ -63,4 +64,5 @@ class Description:
             resampling,
             margins.name,
             PermutationMargins.refusal(test) is None,
+            test.effect_title,
         )

@@ -9,6 +9,8 @@ from copulatest._memory import check_null_matrix
 from copulatest._validation import Seed, check_count, check_option, check_rng
 from copulatest._warnings import one_call, warn, warnings_so_far
 from copulatest.inputs.correlation import correlation_root, read_statistics
+from copulatest.inputs.pvalues import Hypotheses
+from copulatest.margins.base import Observation
 from copulatest.margins.tails import SIDES, t_tail, tabulated_tail
 from copulatest.resampling.description import Description
 from copulatest.resampling.result import ResampledPValues
@@ -74,14 +76,16 @@ def gaussian_pvalues(
     if df is not None and not (isinstance(df, Real) and df > 0):
         raise ValueError(f"df must be None or a positive number, got {df=}.")
     degrees = np.inf if df is None else float(df)
-    values, matrix, labels = read_statistics(statistic, correlation)
+    values, matrix, header = read_statistics(statistic, correlation)
+    hypotheses = Hypotheses.of(~np.isnan(values), header)
     check_null_matrix(size, len(values), "n_resamples")
 
-    kept = np.flatnonzero(~np.isnan(values))
+    kept = np.flatnonzero(hypotheses.testable)
     if len(kept) < len(values):
         warn(f"{len(values) - len(kept)} of {len(values)} statistics are NaN, and never rejected.")
     root = correlation_root(
-        matrix[np.ix_(kept, kept)], (kept if labels is None else labels[kept]).tolist()
+        matrix[np.ix_(kept, kept)],
+        (kept if hypotheses.labels is None else hypotheses.labels[kept]).tolist(),
     )
     null = np.full((size, len(values)), np.nan)
     for rows in np.array_split(null, min(size, 1 + null.size // _VALUES_AT_ONCE)):
@@ -90,7 +94,6 @@ def gaussian_pvalues(
             draws /= np.sqrt(rng.chisquare(degrees, (len(rows), 1)) / degrees)
         rows[:, kept] = tabulated_tail(draws, degrees, side, (degrees, degrees))
 
+    found = Observation.of(values, t_tail(values, degrees, side))
     told = Description.of_statistics(degrees, alternative), warnings_so_far()
-    return ResampledPValues(t_tail(values, degrees, side), values, null, None, *told).labelled(
-        labels
-    )
+    return ResampledPValues.of(found, null, hypotheses, *told)

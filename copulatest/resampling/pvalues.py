@@ -36,7 +36,7 @@ def permutation_pvalues(
 
     Parameters
     ----------
-    X : array-like, frame or sparse matrix of shape (n_samples, m)
+    X : array-like, frame, sparse matrix or AnnData of shape (n_samples, m)
         Each feature uses the samples in which it is not NaN.
     y : array-like of shape (n_samples,), optional
         Classes or a continuous outcome.
@@ -162,7 +162,7 @@ def bootstrap_pvalues(
 def _resample(
     study: Study, resampling: str, argument: str, size: int, random_state: Seed, workers: Workers
 ) -> ResampledPValues:
-    m = len(study.observed)
+    m = len(study.found.pvalue)
     check_null_matrix(size, m, argument)
     rows = study.null_rows(resampling, size, random_state)
     complete = study.hypotheses.testable.all()
@@ -175,8 +175,7 @@ def _resample(
         permuted = Scanner(check, workers).store(np.empty(check.shape), slice(None))
         _doubt_rotations(permuted)
     told = Description.of(study.margins, resampling), warnings_so_far(), permuted
-    result = ResampledPValues(study.observed, study.statistic, null, None, *told)
-    return result.labelled(study.hypotheses.labels)
+    return ResampledPValues.of(study.found, null, study.hypotheses, *told)
 
 
 def _doubt_rotations(permuted: Array) -> None:

@@ -1,12 +1,14 @@
 """Observed p-values together with a matrix of null p-values."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from copulatest._validation import Array
 from copulatest.inputs.containers import Vector
+from copulatest.inputs.pvalues import Hypotheses
+from copulatest.margins.base import Observation
 from copulatest.resampling.description import Description
 
 if TYPE_CHECKING:
@@ -17,12 +19,14 @@ if TYPE_CHECKING:
 class ResampledPValues:
     """The result of `permutation_pvalues`, `bootstrap_pvalues` and `gaussian_pvalues`.
 
-    Where X is a frame, the first three are pandas objects that carry its column names.
+    Where the features have names, the vectors and `null` are pandas objects that carry them.
 
     Attributes
     ----------
     observed, statistic : ndarray or Series of shape (m,)
         Each feature's p-value and statistic; NaN where it is untestable.
+    effect, ci_low, ci_high : ndarray or Series of shape (m,)
+        Each feature's effect and its 95 % interval, as in `SelectCopulaFdr`.
     null : ndarray or DataFrame of shape (n_rows, m)
         The p-values of one resample in each row.
     feature_names : ndarray or None
@@ -56,9 +60,13 @@ class ResampledPValues:
     statistic: Vector
     null: "Array | pd.DataFrame"
     feature_names: Array | None
-    description: Description | None = None  # None in a result stored by release 0.1.0
+    # A result that release 0.1.0 stored has these defaults.
+    description: Description | None = None
     warnings: tuple[str, ...] = ()
     permuted: Array | None = None
+    effect: Vector | None = None
+    ci_low: Vector | None = None
+    ci_high: Vector | None = None
 
     @property
     def test(self) -> str | None:
@@ -80,19 +88,26 @@ class ResampledPValues:
         """The classes of y."""
         return self.description.classes if self.description else None
 
-    def labelled(self, labels: Array | None) -> Self:
-        """Return this result as pandas objects with these labels, if there are any."""
-        if labels is None:
-            return self
-        import pandas as pd
+    @classmethod
+    def of(
+        cls,
+        found: Observation,
+        null: Array,
+        hypotheses: Hypotheses,
+        description: Description,
+        warnings: tuple[str, ...],
+        permuted: Array | None = None,
+    ) -> Self:
+        """Put a result together, of pandas objects if the hypotheses have labels."""
+        vectors: list[Vector] = list(found)
+        if (index := hypotheses.index()) is not None:
+            import pandas as pd
 
-        names = list(labels)
-        return replace(
-            self,
-            observed=pd.Series(self.observed, index=names),
-            statistic=pd.Series(self.statistic, index=names),
-            null=pd.DataFrame(self.null, columns=names, copy=False),
-            feature_names=labels,
+            vectors = [pd.Series(values, index) for values in found]
+            null = pd.DataFrame(null, columns=index, copy=False)
+        statistic, observed, *effects = vectors
+        return cls(
+            observed, statistic, null, hypotheses.labels, description, warnings, permuted, *effects
         )
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 from copulatest._parallel import Workers
 from copulatest._validation import Seed
 from copulatest._warnings import warn
-from copulatest.inputs.containers import column_labels
 from copulatest.inputs.pvalues import Hypotheses, usable_null
 from copulatest.resampling.batches import NullRows, StoredRows
 from copulatest.resampling.description import Description
@@ -40,7 +39,7 @@ class NullSource:
         """Read a user's null p-values; unless it `needs_rows`, any p-values show the hypotheses."""
         if needs_rows:
             values, testable = usable_null(null_of(P), min_columns=0)
-            hypotheses = Hypotheses(testable, column_labels(null_of(P)))
+            hypotheses = Hypotheses.of(testable, null_of(P))
         else:
             hypotheses = Hypotheses.of_pvalues(observed_of(P))
         if not isinstance(P, ResampledPValues):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from copulatest._memory import check_memory
 from copulatest._validation import Array, Seed, check_rng
 from copulatest._warnings import warn
-from copulatest.inputs.containers import Matrix
+from copulatest.inputs.containers import Matrix, header_of, is_anndata
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.pvalues import Hypotheses
@@ -45,16 +45,17 @@ class Study:
     ) -> None:
         self.features = Features(X)
         n, m = self.features.shape
-        doubt_indexes(X=X, y=y, covariates=covariates, groups=groups)
+        doubt_indexes(X=X.obs if is_anndata(X) else X, y=y, covariates=covariates, groups=groups)
         self.test = make_test(test, alternative, n, y, covariates, groups)
         self.n_assignments = count_assignments(self.test.design)
         many = self.n_assignments >= _ASSIGNMENTS_PER_FEATURE * m
         self.margins = make_margins(margins, self.test, many_assignments=many)
 
-        self.statistic, self.observed = self.margins.observe(self._panels(np.arange(m)))
-        untestable = np.isnan(self.observed)
-        self.hypotheses = Hypotheses(~untestable, self.features.labels)
-        self.statistic[untestable] = np.nan
+        self.found = self.margins.observe(self._panels(np.arange(m)))
+        untestable = np.isnan(self.found.pvalue)
+        self.hypotheses = Hypotheses.of(~untestable, header_of(X))
+        for values in self.found:
+            values[untestable] = np.nan
         if untestable.any():
             warn(
                 f"{untestable.sum()} of {m} features cannot be tested, being constant or "
@@ -68,7 +69,7 @@ class Study:
         count = cache(lambda mask: count_assignments(self.test.design, np.frombuffer(mask, bool)))
         doubtful = sum(
             count(present.tobytes()) < enough
-            for columns in self.features.panels(np.flatnonzero(self.observed == 0))
+            for columns in self.features.panels(np.flatnonzero(self.found.pvalue == 0))
             for present in ~np.isnan(self.features.read(columns)).T
         )
         if doubtful:

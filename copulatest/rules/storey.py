@@ -42,7 +42,7 @@ class StoreyRule(TwoStageRule):
         """Give c, the estimated share of true nulls, and the level that they lead to."""
         rule = (
             "Storey's rule raises the level further when many effects are real, even weak ones; "
-            f"the guard lets it spend {self.c:.0%} of what the estimate alone would."
+            f"to be safe it uses {100 * self.c:.0f} % of the level that Storey's estimate suggests."
         )
         if families is None:
             return rule

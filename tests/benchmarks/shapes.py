@@ -32,9 +32,9 @@ def cells():
 
 def sparse_matrix():
     X, y = cells()
-    labels = rng.permuted(np.tile(1.0 * y[:, None], 250), axis=0)
+    labels = rng.permuted(np.tile(1.0 * y[:, None], 50), axis=0)
     columns = sparse.csr_array(X.T)
-    bare = 20 * warm(lambda: columns @ labels)[0]  # in slices, which is faster than all at once
+    bare = 100 * warm(lambda: columns @ labels)[0]  # in slices, which is faster than all at once
     for options in ({}, {"test": "welch"}, {"test": "wilcoxon"}, {"margins": "permutation"}):
         show(f"sparse {options} / bare product", fit(X, y, repeats=1, **options), bare)
 

@@ -26,6 +26,8 @@ def test_equals_limma(name):
     assert_allclose(result.observed[limma.SHOWN], LIMMA[name][0], 1e-6)
     if name != "correlation":
         assert_allclose(result.statistic[limma.SHOWN], LIMMA[name][1], 1e-6)
+        if result.test != "f":
+            assert_allclose(result.ci_low[limma.SHOWN], LIMMA[name][2], 1e-6)
 
 
 def test_untestable_features_scale_and_storage_change_nothing():

@@ -64,6 +64,8 @@ def test_released_pickles_open_and_work(stored):
         assert f"rejects {selector.get_support().sum()} " in selector.report()
         assert list(selector.summary().index) == list(selector.feature_names_in_)
         assert ct.StepUpDisplay.from_estimator(selector).n_rejected == selector.get_support().sum()
+        assert selector.discoveries().effect.isna().all() and selector.margins_ == "parametric"
+        assert ct.VolcanoDisplay.from_estimator(selector).effect_title == "Statistic"
         assert ct.LevelDisplay.from_estimator(selector).q == 0.05
         assert_as_released(clone(selector).fit(program.X, program.y), name)
 

@@ -1,0 +1,86 @@
+"""The effect along ordered features."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copulatest._validation import Array, as_floats
+from copulatest.plotting.base import BLUE, ORANGE, Display, effects_of
+from copulatest.selection import Selector
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(eq=False, repr=False)
+class ProfileDisplay(Display):
+    """The effect and its interval along a spectrum or time course. Make one with `from_estimator`.
+
+    See Also
+    --------
+    VolcanoDisplay : The effects against the p-values, for features without an order.
+
+    References
+    ----------
+    .. [1] Ramsay and Silverman (2005). Functional Data Analysis, 2nd edition. Springer.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from copulatest import ProfileDisplay, SelectCopulaFdr
+    >>> y = np.arange(40) % 2
+    >>> X = np.random.default_rng(0).normal(size=(40, 10))
+    >>> X[:, 3:5] += 3 * y[:, None]
+    >>> selector = SelectCopulaFdr(q=0.01, random_state=0).fit(X, y)
+    >>> ProfileDisplay.from_estimator(selector, x=10 * np.arange(10)).stretches()
+    array([[25., 45.]])
+    """
+
+    x: Array
+    x_title: str
+    effects: Array
+    effect_title: str
+    intervals: Array
+    rejected: Array
+
+    @classmethod
+    def from_estimator(
+        cls, selector: Selector, x: ArrayLike | None = None, *, ax: "Axes | None" = None
+    ) -> Self:
+        """Draw a fitted selector; `x` places the features, as wavelengths or times do."""
+        effects, title = effects_of(selector)
+        places = np.arange(len(effects), dtype=float) if x is None else as_floats(x, "x")
+        if places.shape != effects.shape or not np.isfinite(places).all():
+            raise ValueError(
+                f"x needs one finite number for each of the {len(effects)} features, got shape "
+                f"{places.shape}."
+            )
+        order, name = np.argsort(places, kind="stable"), getattr(x, "name", None) or "Feature"
+        intervals, rejected = selector.effect_intervals_[order], selector.get_support()[order]
+        return cls(places[order], str(name), effects[order], title, intervals, rejected).plot(ax)
+
+    def stretches(self) -> Array:
+        """Return where each run of discoveries starts and stops, halfway to its neighbours."""
+        padded = np.pad(self.x, 1, mode="reflect", reflect_type="odd")
+        changes = np.flatnonzero(np.diff(self.rejected, prepend=False, append=False))
+        return ((padded[:-1] + padded[1:]) / 2)[changes].reshape(-1, 2)
+
+    def _draw(self, ax: "Axes") -> None:
+        ax.broken_barh(
+            [(start, stop - start) for start, stop in self.stretches()],
+            (0, 1),
+            transform=ax.get_xaxis_transform(),
+            facecolor=ORANGE,
+            alpha=0.25,
+            label=f"Discoveries ({self.rejected.sum():,})",
+        )
+        if np.isfinite(self.intervals).any():
+            label = "95 % interval, each on its own"
+            ax.fill_between(self.x, *self.intervals.T, color=BLUE, alpha=0.3, lw=0, label=label)
+        ax.plot(self.x, self.effects, color=BLUE, lw=1, label="Effect")
+        ax.set_xlabel(self.x_title, parse_math=False)
+        ax.set_ylabel(self.effect_title, parse_math=False)
+        ax.margins(x=0)
+        ax.grid(axis="y", lw=0.3)
