@@ -5,6 +5,7 @@ theme:
   features: [content.code.copy]
 markdown_extensions:
   - tables
+  - toc: {toc_depth: 3}
   - pymdownx.superfences
 plugins:
   - search
@@ -14,8 +15,12 @@ plugins:
           options:
             docstring_style: numpy
             show_source: false
-            show_root_toc_entry: false
-            inherited_members: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_bases: false
+            heading_level: 3
+            separate_signature: true
+            docstring_section_style: list
             merge_init_into_class: true
             docstring_options:
               warn_unknown_params: false
@@ -24,15 +29,20 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - migrating.md
-  - when.md
-  - error-rates.md
-  - assumptions.md
-  - designs.md
-  - mathematics.md
-  - paper.md
-  - extending.md
-  - validity.md
-  - performance.md
-  - code.md
+  - Using it:
+      - when.md
+      - error-rates.md
+      - designs.md
+      - recipes.md
+      - migrating.md
+  - Trusting it:
+      - how.md
+      - assumptions.md
+      - validity.md
+      - performance.md
+  - Under the hood:
+      - mathematics.md
+      - paper.md
+      - extending.md
+      - code.md
   - api.md

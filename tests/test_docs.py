@@ -3,14 +3,31 @@ from pathlib import Path
 
 import pytest
 
+import copulatest as ct
+
 ROOT = Path(__file__).parents[1]
-SAMPLES = {
-    page.name: "\n".join(blocks)
+PAGES = {
+    page.name: text
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
+    if "```python" in (text := page.read_text(encoding="utf-8"))
 }
 
 
-@pytest.mark.parametrize("page", SAMPLES)
-def test_code_samples_run(page):
-    exec(compile(SAMPLES[page], page, "exec"), {"__name__": "sample"})
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_code_samples_run_and_print_what_is_shown(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if "anndata" in (code := "\n".join(blocks(PAGES[page], "python"))):
+        pytest.importorskip("anndata")
+    exec(compile(code, page, "exec"), {"__name__": "sample"})
+    printed = " ".join(capsys.readouterr().out.split())
+    for shown in blocks(PAGES[page], "text"):
+        assert " ".join(shown.split()) in printed
+
+
+def test_the_reference_lists_every_public_name_once():
+    listed = re.findall(r"::: copulatest\.(\w+)", (ROOT / "docs/api.md").read_text())
+    assert sorted(listed) == sorted(ct.__all__)
