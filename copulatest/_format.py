@@ -4,7 +4,6 @@ Format 1 is that of release 0.1.0, which recorded no version.
 """
 
 import importlib
-import inspect
 import sys
 from typing import Any, TypeAlias
 
@@ -21,7 +20,10 @@ State: TypeAlias = dict[str, Any]
 
 
 class Versioned(BaseEstimator):
-    """An estimator that records `format_version_` in `fit`, and opens older pickles."""
+    """An estimator that records `format_version_` in `fit`, and opens older pickles.
+
+    An argument that a release lacked has its default as a class attribute, which old objects see.
+    """
 
     def __setstate__(self, state: State) -> None:
         version = state.get("format_version_", 1)
@@ -30,18 +32,10 @@ class Versioned(BaseEstimator):
                 f"This {type(self).__name__} was stored in format {version}, and this copulatest "
                 f"reads formats up to {FORMAT_VERSION}. Upgrade copulatest to open it."
             )
-        super().__setstate__({**self._new_defaults(), **state})
+        super().__setstate__(state)
         if version < FORMAT_VERSION and "n_features_in_" in state:
             self._upgrade_fit()
             self.format_version_ = FORMAT_VERSION
-
-    def _new_defaults(self) -> State:
-        """Return our defaults, which stand in for the arguments that an older release lacked."""
-        ours = next(
-            kind for kind in type(self).__mro__ if kind.__module__.startswith("copulatest.")
-        )
-        parameters = inspect.signature(ours).parameters.values()
-        return {each.name: each.default for each in parameters if each.default is not each.empty}
 
     def _upgrade_fit(self) -> None:
         """Add what a fit of format 1 lacks."""
@@ -50,4 +44,5 @@ class Versioned(BaseEstimator):
 def alias_moved_modules() -> None:
     """Let pickle find each moved module under its old name."""
     for old, new in _MOVED_MODULES.items():
-        sys.modules[old] = importlib.import_module(new)
+        sys.modules[old], (parent, _, name) = importlib.import_module(new), old.rpartition(".")
+        setattr(importlib.import_module(parent), name, sys.modules[old])

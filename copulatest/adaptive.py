@@ -128,6 +128,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
     """
 
     copula: CopulaChoice
+    rule: str = "linear"  # of an object from release 0.1.0
 
     def __init__(
         self,
@@ -188,11 +189,8 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
 
     def _keep(self, result: Calibration) -> None:
         super()._keep(result)
-        self.q_adjusted_, self.q_model_, self.q_guard_ = (
-            result.rule.t,
-            result.q_model,
-            result.q_guard,
-        )
+        self.q_adjusted_ = result.rule.t
+        self.q_model_, self.q_guard_ = result.q_model, result.q_guard
         self.copula_, self.estimator_ = result.dependence.copula, result.dependence.estimator
         self.guard_estimates_, self.margins_corrected_ = result.guard, result.correction is not None
 

@@ -199,6 +199,8 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
     """
 
     _procedure = AdaptiveLSU
+    rule: str = "linear"  # of an object from release 0.1.0
+    margins: str = "parametric"
 
     def __init__(
         self,

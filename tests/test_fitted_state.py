@@ -87,6 +87,7 @@ def test_the_memory_limit_needs_no_sysconf(monkeypatch):
 
 
 NAMED = pd.Series(RESULT.observed).add_prefix("x")
+NAMED_NULL = pd.DataFrame(RESULT.null).add_prefix("x")
 HOLED = np.where(np.arange(300)[:, None] + np.arange(30) == 0, np.nan, RESULT.null)
 CONSTANT, SELECTOR = np.c_[X, np.ones(40)], ct.SelectCopulaFdr(n_permutations=50, random_state=0)
 
@@ -96,6 +97,7 @@ CONSTANT, SELECTOR = np.c_[X, np.ones(40)], ct.SelectCopulaFdr(n_permutations=50
     [
         lambda test: test.transform(NAMED),
         lambda test: test.transform(NAMED.to_frame().T),
+        lambda test: test.fit(NAMED_NULL).predict(pd.DataFrame(RESULT.null)),
         lambda test: test.summary(NAMED),
         lambda test: test.report(NAMED),
         lambda test: ct.StepUpDisplay.from_estimator(test, NAMED),

@@ -22,10 +22,8 @@ def read_statistics(statistic: ArrayLike, correlation: ArrayLike) -> tuple[Array
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"correlation must be a square matrix, got shape {matrix.shape}.")
 
-    own, columns = (
-        column_labels(statistic) if is_series(statistic) else None,
-        column_labels(correlation),
-    )
+    own = column_labels(statistic) if is_series(statistic) else None
+    columns = column_labels(correlation)
     if columns is not None and is_pandas(correlation) and has_names(correlation.iloc[:, 0]):
         matrix = matrix[_places(list(columns), list(correlation.index), "the rows of correlation")]
     if own is not None and columns is not None:
@@ -37,11 +35,8 @@ def read_statistics(statistic: ArrayLike, correlation: ArrayLike) -> tuple[Array
         raise ValueError(
             f"There are {len(values)} statistics, but correlation has shape {matrix.shape}."
         )
-    return (
-        values.copy(),
-        matrix,
-        statistic if has_names(statistic) or columns is None else correlation,
-    )
+    labelled = statistic if has_names(statistic) or columns is None else correlation
+    return values.copy(), matrix, labelled
 
 
 def correlation_root(matrix: Array, names: Sequence[object]) -> Array:

@@ -62,17 +62,18 @@ class Hypotheses:
         values = _check_families(p, "p")
         if values.shape[-1] != len(self.testable):
             one_column = values.shape == (len(self.testable), 1)
+            hint = " Pass the one column as a vector." if one_column else ""
             raise ValueError(
                 f"X has {values.shape[-1]} features, but {owner} is expecting "
-                f"{len(self.testable)} features as input: p needs one p-value for each."
-                + " Pass the one column as a vector."
-                * one_column
+                f"{len(self.testable)} features as input: p needs one p-value for each.{hint}"
             )
         doubt_one_column(values, "Pass them as a vector, to fit as well.")
         if self.labels is None and has_names(p):
             warn(f"p has names, but {owner} was fitted without any, so it is read by position.")
-        if is_frame(p):
+        if is_frame(p) and (fitted := self.labels) is not None:
             self.check_order(p, "p")
+            if not has_names(p) and any(isinstance(label, str) for label in fitted):
+                warn(f"p has no names, but {owner} was fitted with some: it is read by position.")
         order = self._places(p)
         return values if order is None else values[..., np.argsort(order)]
 

@@ -20,36 +20,20 @@ class Directions:
     """
 
     def __init__(self, model: LinearModel, regressors: Array, rank: int) -> None:
-        self.model, self.regressors, self.rank = model, regressors, rank
+        outside = _outside(model, regressors)
+        self.outside_squares = np.einsum("nbk,nbk->b", outside, outside)
+        self._vectors = np.ascontiguousarray(orthonormal(outside)[..., :rank])
+        self.rank, self.ranks = rank, rank_of(self._vectors)
+        self._rows = Rows(self._vectors.reshape(len(regressors), -1).T)
 
-    @cached_property
-    def outside(self) -> Array:
-        """The regressors' residuals."""
-        flat = self.regressors.reshape(len(self.regressors), -1)
-        return remove(self.model.basis, self.model.absorb(flat)).reshape(self.regressors.shape)
-
-    @cached_property
-    def outside_squares(self) -> Array:
-        """Their sum of squares in each draw."""
-        return np.einsum("nbk,nbk->b", self.outside, self.outside)
-
-    @cached_property
+    @property
     def vectors(self) -> Array:
         """The directions, padded with zeros, of shape (samples, draws, rank)."""
-        return np.ascontiguousarray(orthonormal(self.outside)[..., : self.rank])
-
-    @cached_property
-    def ranks(self) -> Array:
-        """The number of directions of each draw."""
-        return rank_of(self.vectors)
+        return self._vectors
 
     def times(self, columns: Columns) -> Array:
         """Return the products with columns of residuals, of shape (draws, rank, columns)."""
         return times(self._rows, columns).reshape(len(self.ranks), self.rank, -1)
-
-    @cached_property
-    def _rows(self) -> Rows:
-        return Rows(self.vectors.reshape(len(self.vectors), -1).T)
 
 
 class ClassDirections(Directions):
@@ -67,16 +51,13 @@ class ClassDirections(Directions):
         absorbed = model.absorb(model.regressors)
         sizes, axes = np.linalg.eigh(absorbed.T @ absorbed - inside @ inside.mT)
         kept = sizes > _WITHIN_MODEL * len(absorbed)
-        self.ranks, self._whitening = (
-            kept.sum(axis=1),
-            axes / np.sqrt(np.where(kept, sizes, np.inf))[:, None],
-        )
+        self.ranks = kept.sum(axis=1)
+        self._whitening = axes / np.sqrt(np.where(kept, sizes, np.inf))[:, None]
 
     @cached_property
     def vectors(self) -> Array:
         """The directions themselves, which only columns with gaps need."""
-        regressors = self.model.design.contrasts[self.assignments.T]
-        outside = Directions(self.model, regressors, self.rank).outside
+        outside = _outside(self.model, self.model.design.contrasts[self.assignments.T])
         return np.ascontiguousarray((outside.swapaxes(0, 1) @ self._whitening).swapaxes(0, 1))
 
     def times(self, columns: Columns) -> Array:
@@ -93,3 +74,8 @@ def lies_outside(model: LinearModel, assignments: Array) -> Array:
         sums = [indicators(row, len(contrasts))[1:] @ model.basis for row in assignments]
         inside = np.stack(sums, axis=1)
     return whole - np.einsum("kbp,kbp->b", inside, inside) > _WITHIN_MODEL * whole
+
+
+def _outside(model: LinearModel, regressors: Array) -> Array:
+    flat = regressors.reshape(len(regressors), -1)
+    return remove(model.basis, model.absorb(flat)).reshape(regressors.shape)

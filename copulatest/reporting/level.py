@@ -1,5 +1,7 @@
 """Sentences on the level of the step-up test, and on what it found."""
 
+import numpy as np
+
 from copulatest._validation import Array
 from copulatest.calibration.result import Calibration, Dependence
 from copulatest.fdr.fdp import fdp_distribution
@@ -53,15 +55,16 @@ def methods(fit: Calibration, p: Array | None) -> list[str]:
     elif fit.q_model is None:
         sentences.append(f"The level was raised to {fit.rule.t:.3g} for dependence.")
     else:
-        copula, how = (
-            fit.dependence.copula,
-            "a given" if fit.dependence.estimator is None else "a fitted",
-        )
+        copula = fit.dependence.copula
+        how = "a given" if fit.dependence.estimator is None else "a fitted"
         sentences.append(
             f"The level was raised to {fit.rule.t:.3g} for dependence, within the "
             f"{_BOUNDS[fit.bound]} under {how} {type(copula).__name__.removesuffix('Copula')} "
             "copula (Bodnar and Dickhaus, arXiv:1305.3897)."
         )
+    if fit.m0 is not None:
+        known = " to ".join(map(str, np.ravel(fit.m0)))
+        sentences.append(f"It also assumes that {known} of the null hypotheses are true.")
     if p is not None and fit.level(p) > fit.rule.t:
         sentences.append(f"Adapted to the share of real effects, it was {fit.level(p):.3g}.")
     if fit.guard and not fit.correction:
@@ -96,9 +99,13 @@ def _level(fit: Calibration) -> str:
         if fit.correction:
             why = "the p-values had to be corrected"
         elif by_model:
-            why = "the p-values do not move together enough to allow a higher level"
+            why = "the modelled dependence allows no higher level"
         return f"Nothing is gained from dependence, because {why}: the level stays at {fit.q:g}."
-    cause = f"the model's {_BOUNDS[fit.bound]}" if by_model else "the guard, which tries each level on the null rows"
+    cause = (
+        f"the model's {_BOUNDS[fit.bound]}"
+        if by_model
+        else "the guard, which tries each level on the null rows"
+    )
     if not by_model and fit.q_model is not None:
         cause += f" (the model alone would allow {fit.q_model:.4g})"
     return (

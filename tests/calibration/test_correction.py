@@ -79,3 +79,4 @@ def test_the_methods_sentence_gives_the_guards_own_figure(eta):
     known = ct.AdaptiveLSU(copula=ct.GumbelCopula(3)).fit(null).report()
     assert "a given Gumbel" in known.methods and "rows" not in known.methods
     assert "was not checked" in known
+    assert "assumes that 5 to 9 of" in ct.AdaptiveLSU(m0=(5, 9)).fit(null).report().methods
