@@ -11,6 +11,7 @@ from statsmodels.stats.multitest import multipletests
 import copulatest as ct
 from tests.copulas.test_families import LogGamma, UsersClayton
 from tests.laws import LAWS, fdp, with_effects
+from tests.studies.scenarios import noisier_first
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -165,3 +166,20 @@ def test_liberal_p_values_get_lower_critical_values(resampling):
     assert (
         ct.lsu(selector.fit(counts, rare).pvalues_).sum() > 50 and not selector.get_support().any()
     )
+
+
+@pytest.mark.parametrize("correlation", [0, 0.5])
+def test_welch_with_unequal_variances_holds_alpha_on_fresh_data(correlation):
+    rng, y, noise = np.random.default_rng(0), np.arange(40) >= 10, noisier_first(10, correlation)
+    fresh = np.array([noise(40, rng) for _ in range(2000)])
+    p = stats.ttest_ind(fresh[:, y], fresh[:, ~y], axis=1, equal_var=False).pvalue
+    rates = []
+    for data in fresh[:15]:
+        result = ct.permutation_pvalues(data, y, test="welch", n_permutations=2000, random_state=0)
+        tests = (ct.AdaptiveFDX(0).fit(each) for each in (result, result.null))
+        rates.append([test.predict(p).any(axis=1).mean() for test in tests])
+    whole, permuted_alone = np.mean(rates, axis=0)
+    limit = 0.05 + 3 * np.hypot(error(0.05, 2000), np.std(rates, axis=0)[0] / 15**0.5)
+    assert whole < limit and (correlation == 0 or permuted_alone > limit)
+    selector = ct.SelectCopulaFdx(0, test="welch", n_permutations=2000, random_state=0).fit(data, y)
+    assert_array_equal(selector.critical_values_, ct.AdaptiveFDX(0).fit(result).critical_values_)

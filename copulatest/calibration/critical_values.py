@@ -87,7 +87,8 @@ def calibrate_exceedance(
     else:
         nulls = source.nulls()
         n_rows, n_checked = nulls.rows.shape[0], source.n_checked(nulls)
-        enough = [rows for rows in nulls if rows and whole_part(alpha * (rows.shape[0] + 1))]
+        kinds = nulls.rows, nulls.permuted, nulls.by_class()
+        enough = [rows for rows in kinds if rows and whole_part(alpha * (rows.shape[0] + 1))]
         tie_margin = _TABLE_ERROR if source.description else 0.0
         if fallback := not enough:
             warn(

@@ -1,7 +1,7 @@
 """The interface of a marginal test, which works on one panel of columns at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from enum import Enum, auto
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
@@ -162,6 +162,10 @@ class MarginalTest(ABC):
     @abstractmethod
     def rotated(self) -> NullModel:
         """Return the model of null rows from Gaussian residuals with the sample covariance."""
+
+    def rotated_by_class(self, panels: Iterable[Array]) -> NullModel | None:
+        """Return a model that keeps unequal variances apart, if the test and the data need one."""
+        return None
 
 
 class Residuals(NamedTuple):

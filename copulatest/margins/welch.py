@@ -1,5 +1,6 @@
 """Welch's test for two classes with unequal variances."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from copulatest.margins.base import (
     rescale,
     t_reach,
 )
+from copulatest.margins.class_rotations import ClassRotations
 from copulatest.margins.least_squares import ROUNDING, LinearModel
 from copulatest.margins.products import Columns, Rows, Storage, at_zeros, times
 from copulatest.margins.projections import Projections, UnitResiduals
@@ -67,6 +69,11 @@ class WelchTest(MarginalTest):
     def rotated(self) -> NullModel:
         """Return the model that rotates them, with the classes' variances made equal."""
         return _RotatedWelch(LinearModel(self.design), self.side)
+
+    def rotated_by_class(self, panels: Iterable[Array]) -> NullModel | None:
+        """Return the model that rotates within each class, if their variances differ."""
+        model = ClassRotations(self.design.codes, self.side)
+        return model if model.is_needed(panels) else None
 
 
 class _Moments(NamedTuple):

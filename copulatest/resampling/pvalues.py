@@ -174,7 +174,10 @@ def _resample(
     if check := study.permuted_beside(rows):
         permuted = Scanner(check, workers).store(np.empty(check.shape), slice(None))
         _doubt_rotations(permuted)
-    told = Description.of(study.margins, resampling), warnings_so_far(), permuted
+    by_class = None
+    if check := study.by_class_beside(rows):
+        by_class = Scanner(check, workers).store(np.empty(check.shape), slice(None))
+    told = Description.of(study.margins, resampling), warnings_so_far(), permuted, by_class
     return ResampledPValues.of(study.found, null, study.hypotheses, *told)
 
 

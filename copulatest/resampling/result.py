@@ -34,6 +34,9 @@ class ResampledPValues:
     permuted : ndarray or None
         Beside rotated rows, up to 2,000 permuted ones for the testable features. A procedure that
         is fitted on the whole result checks and corrects the p-values with them.
+    by_class : ndarray or None
+        For Welch's test on clearly unequal variances, up to 2,000 rows in which each class keeps
+        its own. `AdaptiveFDX` needs them, so give it the whole result.
     test, margins, resampling : str
         The test and its margins, also where "auto" chose them, and how the rows were made.
     classes : ndarray or None
@@ -64,6 +67,7 @@ class ResampledPValues:
     description: Description | None = None
     warnings: tuple[str, ...] = ()
     permuted: Array | None = None
+    by_class: Array | None = None
     effect: Vector | None = None
     ci_low: Vector | None = None
     ci_high: Vector | None = None
@@ -97,6 +101,7 @@ class ResampledPValues:
         description: Description,
         warnings: tuple[str, ...],
         permuted: Array | None = None,
+        by_class: Array | None = None,
     ) -> Self:
         """Put a result together, of pandas objects if the hypotheses have labels."""
         vectors: list[Vector] = list(found)
@@ -107,7 +112,15 @@ class ResampledPValues:
             null = pd.DataFrame(null, columns=index, copy=False)
         statistic, observed, *effects = vectors
         return cls(
-            observed, statistic, null, hypotheses.labels, description, warnings, permuted, *effects
+            observed,
+            statistic,
+            null,
+            hypotheses.labels,
+            description,
+            warnings,
+            permuted,
+            by_class,
+            *effects,
         )
 
 

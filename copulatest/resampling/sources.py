@@ -15,10 +15,14 @@ from copulatest.resampling.study import Study
 
 
 class Nulls(NamedTuple):
-    """The null rows and, if these are rotations, permuted ones that check the margins."""
+    """The null rows and, if these are rotations, permuted ones that check the margins.
+
+    `by_class` makes rows in which the classes keep unequal variances, where the test needs them.
+    """
 
     rows: NullRows
     permuted: NullRows | None = None
+    by_class: Callable[[], NullRows | None] = lambda: None
 
 
 @dataclass(frozen=True)
@@ -44,10 +48,12 @@ class NullSource:
             hypotheses = Hypotheses.of_pvalues(observed_of(P))
         if not isinstance(P, ResampledPValues):
             return cls(hypotheses, lambda: Nulls(StoredRows(values)))
-        permuted = None if P.permuted is None else StoredRows(P.permuted)
+        permuted, by_class = (
+            None if each is None else StoredRows(each) for each in (P.permuted, P.by_class)
+        )
         return cls(
             hypotheses,
-            lambda: Nulls(StoredRows(values), permuted),
+            lambda: Nulls(StoredRows(values), permuted, lambda: by_class),
             Workers(),
             P.description,
             P.warnings,
@@ -64,7 +70,7 @@ class NullSource:
             made = study.null_rows(resampling, size, random_state)
             if made.shape[0] < 2:
                 warn("Too few samples to resample, so dependence is not used.")
-            return Nulls(made, study.permuted_beside(made))
+            return Nulls(made, study.permuted_beside(made), lambda: study.by_class_beside(made))
 
         return cls(study.hypotheses, nulls, workers, Description.of(study.margins, resampling))
 

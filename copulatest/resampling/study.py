@@ -109,6 +109,15 @@ class Study:
         # Their seed comes from the rotations', so that the user's generator moves no further.
         return self.null_rows("permutation", size, np.random.default_rng(rows.seed + 1))
 
+    def by_class_beside(self, rows: ResampledRows) -> NullRows | None:
+        """Return rows that keep the classes' variances apart, if the test and data need them."""
+        columns = np.flatnonzero(self.hypotheses.testable)
+        if (model := self.test.rotated_by_class(self._panels(columns))) is None:
+            return None
+        return ResampledRows(
+            self.features, columns, model, None, min(rows.shape[0], _MOST_CHECK_ROWS), rows.seed + 2
+        )
+
     def _check_size(self, resampling: str, size: int) -> None:
         permutes = resampling == "permutation"
         if (n_rows := min(size, self.n_assignments) if permutes else size) > _MOST_ROWS:

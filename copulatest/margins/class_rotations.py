@@ -1,0 +1,89 @@
+"""Null rows of Welch's test in which each class keeps its own variance.
+
+Permutation mixes the classes, which lightens the tail and overstates the dependence. It also hides
+that Welch's degrees of freedom are only an approximation, and liberal far out in the tail.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import polygamma
+
+from copulatest._validation import Array
+from copulatest.margins.base import NullModel, class_residuals, rescale
+from copulatest.margins.least_squares import ROUNDING
+from copulatest.margins.products import Storage
+from copulatest.margins.tails import tabulated_tail
+
+# A class gives up one degree of freedom, and must keep one. Beyond the upper size, permutation and
+# Welch's approximation are both accurate.
+_CLASS_SIZES = 3, 100
+# The mean square of the log ratio of variances, beyond what chance gives: a ratio of about 1.4.
+_UNEQUAL = 0.1
+
+
+class _Classes(NamedTuple):
+    """Residuals with 0 where missing, and each class's size and sum of squares in each column."""
+
+    residuals: Array
+    sizes: Array
+    squares: Array
+
+
+class ClassRotations(NullModel[_Classes, Array]):
+    """A random direction among each class's residuals stands in for its mean.
+
+    Under normal noise that is exactly Welch's test on classes with one degree of freedom less.
+    """
+
+    def __init__(self, codes: Array, side: int) -> None:
+        self.codes, self.side, self.members = codes, side, np.eye(2)[:, codes]
+        self.values_per_draw = self.members.size
+
+    def is_needed(self, panels: Iterable[Array]) -> bool:
+        """Whether a class is small, and the classes' variances differ by more than chance."""
+        if not _CLASS_SIZES[0] <= self.members.sum(axis=1).min() <= _CLASS_SIZES[1]:
+            return False
+        excess = []
+        for panel in panels:
+            _, sizes, squares = self.prepare(panel, Storage(float))
+            kept = np.all((sizes > 1) & (squares > ROUNDING), axis=0)
+            df = sizes[:, kept] - 1
+            logs = np.log(squares[:, kept] / df)
+            excess.extend((logs[1] - logs[0]) ** 2 - polygamma(1, df / 2).sum(axis=0))
+        return sum(excess) > _UNEQUAL * len(excess)
+
+    def prepare(self, panel: Array, storage: Storage) -> _Classes:
+        """Return the residuals from the classes' means."""
+        present = ~np.isnan(panel)
+        residuals = np.where(present, class_residuals(rescale(panel), self.codes, np.nanmean), 0)
+        sizes, squares = self.members @ present, self.members @ residuals**2
+        return _Classes(residuals.astype(storage.dtype, copy=False), sizes, squares)
+
+    def rotations(self, size: int, rng: np.random.Generator) -> Array:
+        """Return unit directions that sum to 0 within one class, of shape (2, draws, samples)."""
+        members = self.members[:, None]
+        draws = rng.standard_normal((size, len(self.codes))) * members
+        draws -= members * draws.sum(axis=2, keepdims=True) / members.sum(axis=2, keepdims=True)
+        return draws / np.linalg.norm(draws, axis=2, keepdims=True)
+
+    def compute(self, prepared: _Classes, draws: Array) -> Array:
+        """Return Welch's p-values."""
+        sizes, whole = prepared.sizes[:, None], self.members.sum(axis=1)[:, None, None]
+        df = np.where(sizes > 2, sizes - 2, np.nan)
+        # Gaps shorten a direction, by this much on average.
+        along = (
+            draws.astype(prepared.residuals.dtype)
+            @ prepared.residuals
+            * np.sqrt((whole - 1) / (df + 1))
+        )
+        variances = np.maximum(prepared.squares[:, None] - along**2, 0) / (df * sizes)
+        means, total = along / np.sqrt(sizes), variances.sum(axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t, welch_df = (
+                (means[1] - means[0]) / np.sqrt(total),
+                total**2 / np.sum(variances**2 / df, axis=0),
+            )
+        t[np.isnan(welch_df)] = np.nan
+        return tabulated_tail(t, welch_df, self.side, (1, len(self.codes) - 4))
