@@ -15,6 +15,7 @@ from joblib import Parallel, delayed
 
 import copulatest as ct
 from tests.laws import standard_error
+from tests.studies.chart import draw, overview
 from tests.studies.scenarios import EXCEEDANCE, RECOMMENDED, SKEWED
 
 Q, FDP, N_PERMUTATIONS, PRECISION = 0.05, 0.1, 2000, 0.01
@@ -85,11 +86,9 @@ def main(folder, parts):
         if (method, scenario.options.get("test")) != ("permutation", "welch")
     ]
     results = pd.DataFrame(Parallel(-1)(delayed(run_cell)(folder, *cell) for cell in cells))
-    for part, rows in results.groupby("part", sort=False):
-        table = rows.pivot_table(["rate", "power"], "data", ["effects", "method"], sort=False)
-        print(part, table.round(3).to_string(), sep="\n")
-        print(f"Runs: {rows.runs.min()} to {rows.runs.max()}, errors up to {rows.error.max():.4f}")
-    return results
+    results.to_csv(folder / "validity.csv", index=False)
+    draw(results, Q).savefig(folder / "validity.png", dpi=90)
+    print(overview(results).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -1,0 +1,64 @@
+"""Discoveries on real data beside the usual tools, and each one's false alarms on shuffled labels.
+
+Needs R with Debian's r-bioc-limma, r-bioc-qvalue, r-bioc-multtest and r-bioc-bladderbatch.
+Run: python -m tests.studies.discoveries [shuffles]
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy import stats
+from statsmodels.stats.multitest import multipletests
+
+import copulatest as ct
+from tests.studies import datasets
+from tests.studies.validity import METHODS, Q, decide
+
+DATA = {"Coffee": datasets.coffee, "Golub": datasets.golub, "Bladder": datasets.bladder}
+OURS = ["default", "recommended"]
+# qvalue fails where its estimate of the share of true nulls does; it then takes that share for 1.
+IN_R = f"""library(limma); library(qvalue); X <- t(X)
+result <- t(sapply(seq_len(nrow(labels)), function(i) {{
+    fit <- lmFit(X, cbind(1, labels[i, ]))
+    moderated <- eBayes(fit, trend=TRUE)$p.value[, 2]
+    t <- fit$coefficients[, 2] / fit$stdev.unscaled[, 2] / fit$sigma
+    p <- 2 * pt(-abs(t), fit$df.residual)
+    q <- tryCatch(qvalue(p, lfdr.out=FALSE)$qvalues, error=function(e) p.adjust(p, "BH"))
+    c(sum(p.adjust(moderated, "BH") <= {Q}), sum(q <= {Q}))
+}}))"""
+
+
+def count(X, y, seed):
+    """Return how many each of the Python tools finds."""
+    warnings.simplefilter("ignore", ct.CopulaTestWarning)
+    p = stats.ttest_ind(X[y == 1], X[y == 0]).pvalue
+    found = {name: multipletests(p, Q, f"fdr_{name}")[0].sum() for name in ("bh", "tsbky")}
+    for name in OURS:
+        if seed:  # a shuffle, with the validity study's settings
+            found[name] = decide(name, X, y, {}, {}, seed).sum()
+        else:
+            selector = ct.SelectCopulaFdr(Q, random_state=0, **METHODS[name])
+            found[name] = selector.fit(X, y).get_support().sum()
+    return found
+
+
+def main(n_shuffles):
+    for name, load in DATA.items():
+        X, y = load()
+        labels = np.vstack(
+            [y, np.random.default_rng(0).permuted(np.tile(y, (n_shuffles, 1)), axis=1)]
+        )
+        table = pd.DataFrame(
+            Parallel(-1)(delayed(count)(X, each, i) for i, each in enumerate(labels))
+        )
+        table[["limma", "qvalue"]] = datasets.run_r(IN_R, X=X, labels=labels).astype(int)
+        alarms = (table[1:] > 0).mean()
+        cells = [f"{tool} {table[tool][0]:,} ({alarms[tool]:.3f})" for tool in table]
+        print(f"{name}, {len(X)} x {X.shape[1]:,}:", ", ".join(cells), flush=True)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)
