@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import polygamma
 
+from copulatest._compile import kernel
 from copulatest._validation import Array
 from copulatest.margins.base import NullModel, class_residuals, rescale
 from copulatest.margins.least_squares import ROUNDING
@@ -70,20 +71,25 @@ class ClassRotations(NullModel[_Classes, Array]):
 
     def compute(self, prepared: _Classes, draws: Array) -> Array:
         """Return Welch's p-values."""
-        sizes, whole = prepared.sizes[:, None], self.members.sum(axis=1)[:, None, None]
-        df = np.where(sizes > 2, sizes - 2, np.nan)
-        # Gaps shorten a direction, by this much on average.
-        along = (
-            draws.astype(prepared.residuals.dtype)
-            @ prepared.residuals
-            * np.sqrt((whole - 1) / (df + 1))
+        along = (draws.astype(prepared.residuals.dtype) @ prepared.residuals).astype(
+            float, copy=False
         )
-        variances = np.maximum(prepared.squares[:, None] - along**2, 0) / (df * sizes)
-        means, total = along / np.sqrt(sizes), variances.sum(axis=0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            t, welch_df = (
-                (means[1] - means[0]) / np.sqrt(total),
-                total**2 / np.sum(variances**2 / df, axis=0),
+        _welch_from_directions(along, prepared.sizes, prepared.squares, self.members.sum(axis=1))
+        return tabulated_tail(along[0], along[1], self.side, (1, len(self.codes) - 4))
+
+
+@kernel
+def _welch_from_directions(along: Array, sizes: Array, squares: Array, whole: Array) -> None:
+    """Turn the two classes' products into t and its degrees of freedom, in place."""
+    df = np.where(sizes > 2, sizes - 2, np.nan)
+    # Gaps shorten a direction, by this much on average.
+    to_mean, to_variance = np.sqrt((whole.reshape(2, 1) - 1) / ((df + 1) * sizes)), 1 / df
+    for b in range(along.shape[1]):
+        for j in range(along.shape[2]):
+            mean0, mean1 = along[0, b, j] * to_mean[0, j], along[1, b, j] * to_mean[1, j]
+            v0 = abs(squares[0, j] / sizes[0, j] - mean0 * mean0) * to_variance[0, j]
+            v1 = abs(squares[1, j] / sizes[1, j] - mean1 * mean1) * to_variance[1, j]
+            along[0, b, j] = (mean1 - mean0) / np.sqrt(v0 + v1)
+            along[1, b, j] = (v0 + v1) ** 2 / (
+                v0 * v0 * to_variance[0, j] + v1 * v1 * to_variance[1, j]
             )
-        t[np.isnan(welch_df)] = np.nan
-        return tabulated_tail(t, welch_df, self.side, (1, len(self.codes) - 4))

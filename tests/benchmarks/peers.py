@@ -127,6 +127,7 @@ def saddlepoint():
 
 def exceedance():
     def peer(X, y):
+        np.random.seed(0)  # noqa: NPY002 (sanssouci draws from the global state)
         null = sanssouci.get_permuted_p_values(X, y, 1000, sanssouci.row_welch_tests)
         pivots = sanssouci.get_pivotal_stats(null)
         m = X.shape[1]
@@ -135,12 +136,14 @@ def exceedance():
         shares = sanssouci.curve_max_fp(p, thresholds) / np.arange(1, m + 1)
         return np.flatnonzero(shares <= 0.1).max() + 1
 
-    ours = ct.SelectCopulaFdx(0.1, 0.1, test="welch", n_permutations=1000, n_jobs=2, random_state=0)
+    ours = ct.SelectCopulaFdx(0.1, 0.1, n_permutations=1000, n_jobs=2, random_state=0)
     for load in (datasets.golub, datasets.coffee):
         X, y = load()
-        seconds, found = warm(partial(ours.fit, X, y))[0], ours.get_support().sum()
         theirs, their_found = warm(partial(peer, X, y), 3)
-        show(f"{load.__name__}, {found} found / sanssouci, {their_found} found", seconds, theirs)
+        for test in ("t", "welch"):
+            seconds, fit = warm(partial(ours.set_params(test=test).fit, X, y))
+            found = f"{fit.get_support().sum()} found / sanssouci, {their_found} found"
+            show(f"{load.__name__}, {test}, {found}", seconds, theirs)
     copula = ct.ClaytonCopula(1.7)
     critical = warm(lambda: ct.AdaptiveFDX(copula=copula).fit(np.ones(10**6)), 3)[0]
     million = warm(lambda: ct.adjusted_level(copula, m=10**6, q=0.05), 3)[0]
