@@ -3,6 +3,9 @@ theme:
   name: material
   font: false
   features: [content.code.copy]
+exclude_docs: |
+  *.py
+  __pycache__/
 markdown_extensions:
   - tables
   - toc: {toc_depth: 3}
@@ -14,6 +17,7 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            extensions: [docs/numpydoc_style.py]
             show_source: false
             show_root_heading: true
             show_root_full_path: false

@@ -148,9 +148,15 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
 
     Parameters
     ----------
-    q, copula, bound, m0, rule, two_stage, guard, confidence
+    q : float, default=0.05
+        The false discovery rate to hold.
+    margins : {"parametric", "permutation", "moderated", "auto"}, default="parametric"
+        How a statistic becomes a p-value; see `permutation_pvalues`. "auto" suits the design.
+    rule : {"linear", "two-stage", "storey"}, default="linear"
+        The later ones find more where many effects are real; see `AdaptiveLSU`.
+    copula, bound, m0, two_stage, guard, confidence
         As in `AdaptiveLSU`.
-    test, margins, alternative, n_permutations, random_state, n_jobs, verbose
+    test, alternative, n_permutations, random_state, n_jobs, verbose
         As in `permutation_pvalues`.
     resampling : {"permutation", "bootstrap"}, default="permutation"
         "bootstrap" draws `n_permutations` rows as `bootstrap_pvalues` does.

@@ -168,4 +168,5 @@ EXCEEDANCE = {
     "Welch, 10 against 30, unequal": two_classes(10, 30, noisier_first(10, 0), test="welch"),
     "The same, common factor": two_classes(10, 30, noisier_first(10, 0.5), test="welch"),
     "Log-normal, 5 against 50": SKEWED["Log-normal, 5 against 50"],
+    "The same, permutation margins": two_classes(5, 50, log_normal, margins="auto"),
 }
