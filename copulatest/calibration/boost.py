@@ -12,8 +12,9 @@ from copulatest.calibration.sets import FalseNullSets
 from copulatest.rules import Rule
 
 _FACTORS = np.linspace(0, 1, 51)
-# The boost matters most where nearly all effects are real, beyond the sets of the first pass.
-MOST_FALSE = 0.85
+# The extreme sets may exceed q by this factor. That is less than the simulation error of an FDR
+# from 5,000 rows; without it, weak dependence would halve c to avoid an FDR of 0.052.
+_EXTREME_SLACK = 1.05
 
 
 class Boost(NamedTuple):
@@ -55,6 +56,8 @@ class BoostGuard:
         )
         plain = q * (1 - self.sets.sizes[:, None] / m)
         upper = np.minimum(own / tail_ratio, plain + gap / tail_ratio)
-        holds = np.all(upper <= np.maximum(q, upper[:, :1]), axis=0)
+        allowed = np.full((len(upper), 1), q)
+        allowed[self.sets.first_extreme :] *= _EXTREME_SLACK
+        holds = np.all(upper <= np.maximum(allowed, upper[:, :1]), axis=0)
         last = np.logical_and.accumulate(holds).sum() - 1
         return Boost(float(_FACTORS[last]), float(upper[:, last].max()))

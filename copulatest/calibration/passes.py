@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from copulatest._validation import Array
-from copulatest.calibration.boost import MOST_FALSE, Boost, BoostGuard
+from copulatest.calibration.boost import Boost, BoostGuard
 from copulatest.calibration.correction import Correction, pooled_counts
 from copulatest.calibration.guard import Guard, GuardEstimates
 from copulatest.calibration.sets import FalseNullSets, column_moments
@@ -121,5 +121,5 @@ class GuardReader:
 
     def boost(self, rule: Rule) -> Boost:
         """Pass over the same rows again, to calibrate the c of a rule whose t is now known."""
-        guard = BoostGuard(rule, FalseNullSets.choose(self.ranking, self.m0, MOST_FALSE))
+        guard = BoostGuard(rule, FalseNullSets.choose(self.ranking, self.m0, for_boost=True))
         return guard.choose(self.scanner.total(guard)[guard], self.estimates.tail_ratio.min())

@@ -10,6 +10,8 @@ from copulatest.resampling.batches import BatchTotals
 
 # The FDR changes on the scale of log m1. Beyond 70 %, m0 q / m leaves room for any likely rise.
 _SHARES = np.geomspace(0.001, 0.7, 16)
+_MOST_FALSE = 0.85  # where a rule that estimates m0 raises its level most
+_LEAST_DEPENDENT_SHARES = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, _MOST_FALSE])
 _COUNTS_IN_A_RANGE = 5  # evenly spaced, so that a narrow range of m0 is still covered
 _LEAST_VARIANCE = 1e-12  # a constant column then has the correlation 0
 
@@ -39,23 +41,34 @@ def column_moments(batch: Array) -> ColumnMoments:
 
 @dataclass(frozen=True)
 class FalseNullSets:
-    """Set s has `sizes[s]` columns: those whose `membership` has bit s on."""
+    """Set s has `sizes[s]` columns: those whose `membership` has bit s on.
+
+    The sets from `first_extreme` on hold the least dependent columns.
+    """
 
     sizes: Array
     membership: Array
+    first_extreme: int
 
     @classmethod
-    def choose(cls, ranking: Array, m0: tuple[int, int], *more_shares: float) -> Self:
-        """Take, for each size, the most dependent columns and columns spread along the ranking."""
+    def choose(cls, ranking: Array, m0: tuple[int, int], *, for_boost: bool = False) -> Self:
+        """Take, for each size, the most dependent columns and columns spread along the ranking.
+
+        An estimate of the share of true nulls errs most when these all move together. So sets
+        `for_boost` also take the least dependent columns, and reach further.
+        """
         m, sets = len(ranking), []
-        for m1 in _false_null_counts(m, *m0, np.r_[_SHARES, more_shares]):
+        for m1 in _false_null_counts(m, *m0, np.r_[_SHARES, _MOST_FALSE] if for_boost else _SHARES):
             sets.append(ranking[:m1])
             if m1:
                 sets.append(ranking[((np.arange(m1) + 0.5) * m / m1).astype(int)])
+        first_extreme = len(sets)
+        for m1 in _false_null_counts(m, *m0, _LEAST_DEPENDENT_SHARES)[1:] if for_boost else ():
+            sets.append(ranking[-m1:])
         membership = np.zeros(m, dtype=np.int64)
         for bit, columns in enumerate(sets):
             membership[columns] |= 1 << bit
-        return cls(np.array([len(columns) for columns in sets]), membership)
+        return cls(np.array([len(columns) for columns in sets]), membership, first_extreme)
 
 
 def _false_null_counts(m: int, low: int, high: int, shares: Array) -> list[int]:

@@ -46,7 +46,7 @@ def test_contains_two_stages_and_agrees_with_transform(pairs, p):
 @pytest.mark.parametrize("law", ["half", "clayton", "independent"])
 def test_sums_equal_brute_force(law):
     P = LAWS[law](300, 40, np.random.default_rng(2))
-    sets = FalseNullSets.choose(np.arange(40), (1, 40), 0.85)
+    sets = FalseNullSets.choose(np.arange(40), (1, 40), for_boost=True)
     mean, error = BoostGuard(StoreyRule(0.05, 0.06), sets)(P).moments(extra_row=False)
     assert sets.sizes[-1] == 34
     for s in range(len(sets.sizes)):
