@@ -5,7 +5,7 @@ and columns, estimate it. So p becomes max(p, (1 + #{null p-values <= p}) / (1 +
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,10 +48,14 @@ def read_cdf(cdf: Array, p: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """The pooled cdf at the upper edge of each bin, and the error rate that called for it."""
+    """The pooled cdf at the upper edge of each bin, and the error rate that called for it.
+
+    `by_class` says that the rate showed in rows which keep the classes' variances apart.
+    """
 
     cdf: Array
     plain_rate: float
+    by_class: bool = False
 
     def __call__(self, p: Array) -> Array:
         """Return the corrected p-values. NaN stays NaN."""
@@ -62,7 +66,9 @@ class Correction:
         advice = (
             "margins='permutation', which test='t' and test='wilcoxon' offer without covariates"
         )
-        if study and study.margins == "permutation":
+        if self.by_class:
+            advice = "a transformation that evens out the classes' variances, or more samples"
+        elif study and study.margins == "permutation":
             advice = "a transformation that makes the data less skewed, or test='wilcoxon'"
         elif study and study.offers_permutation:
             advice = "margins='permutation'"
@@ -78,7 +84,7 @@ def strongest(corrections: Iterable[Correction | None]) -> Correction | None:
     if not (needed := [each for each in corrections if each]):
         return None
     cdf = np.max([each.cdf for each in needed], axis=0)
-    return Correction(cdf, max(each.plain_rate for each in needed))
+    return replace(max(needed, key=lambda each: each.plain_rate), cdf=cdf)
 
 
 @kernel

@@ -39,13 +39,17 @@ class GuardEstimates:
     @property
     def too_liberal(self) -> bool:
         """Whether even the plain step-up test clearly exceeds q."""
-        lower = self.mean[0, :, 0] - _CLEAR_EXCESS * self.standard_error[0, :, 0]
-        return bool(np.any(lower > self.levels[0]))
+        return self.clearly_exceeds(self.levels[0])
 
     @property
     def plain_fdr(self) -> float:
         """The highest mean FDP of the plain step-up test at q."""
         return float(self.mean[0, :, 0].max())
+
+    def clearly_exceeds(self, rate: float) -> bool:
+        """Return whether the FDR of the plain step-up test at q is clearly above `rate`."""
+        lower = self.mean[0, :, 0] - _CLEAR_EXCESS * self.standard_error[0, :, 0]
+        return bool(np.any(lower > rate))
 
     def upper_at(self, level: float) -> float:
         """Return the worst set's estimate for the whole rule, at this level or the next tried."""

@@ -99,8 +99,6 @@ def permutation_pvalues(
     size, workers = check_count(n_permutations, "n_permutations"), Workers(n_jobs, verbose)
     study = Study(X, y, test, margins, alternative, covariates, groups)
     resampling = study.resampling_for("permutation", size)
-    if resampling == "permutation":
-        size = min(size, study.n_assignments)
     return _resample(study, resampling, "n_permutations", size, random_state, workers)
 
 
@@ -163,7 +161,7 @@ def _resample(
     study: Study, resampling: str, argument: str, size: int, random_state: Seed, workers: Workers
 ) -> ResampledPValues:
     m = len(study.found.pvalue)
-    check_null_matrix(size, m, argument)
+    check_null_matrix(study.n_rows(resampling, size), m, argument)
     rows = study.null_rows(resampling, size, random_state)
     complete = study.hypotheses.testable.all()
     null = np.empty((rows.shape[0], m)) if complete else np.full((rows.shape[0], m), np.nan)
@@ -175,7 +173,7 @@ def _resample(
         permuted = Scanner(check, workers).store(np.empty(check.shape), slice(None))
         _doubt_rotations(permuted)
     by_class = None
-    if check := study.by_class_beside(rows):
+    if check := study.by_class_beside(rows, size):
         by_class = Scanner(check, workers).store(np.empty(check.shape), slice(None))
     told = Description.of(study.margins, resampling), warnings_so_far(), permuted, by_class
     return ResampledPValues.of(study.found, null, study.hypotheses, *told)

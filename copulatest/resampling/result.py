@@ -36,7 +36,7 @@ class ResampledPValues:
         is fitted on the whole result checks and corrects the p-values with them.
     by_class : ndarray or None
         For Welch's test on clearly unequal variances, up to 2,000 rows in which each class keeps
-        its own. `AdaptiveFDX` needs them, so give it the whole result.
+        its own. The procedures need them, so give them the whole result.
     test, margins, resampling : str
         The test and its margins, also where "auto" chose them, and how the rows were made.
     classes : ndarray or None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple, Self
 
 from copulatest._parallel import Workers
@@ -70,7 +71,8 @@ class NullSource:
             made = study.null_rows(resampling, size, random_state)
             if made.shape[0] < 2:
                 warn("Too few samples to resample, so dependence is not used.")
-            return Nulls(made, study.permuted_beside(made), lambda: study.by_class_beside(made))
+            by_class = partial(study.by_class_beside, made, size)
+            return Nulls(made, study.permuted_beside(made), by_class)
 
         return cls(study.hypotheses, nulls, workers, Description.of(study.margins, resampling))
 

@@ -85,6 +85,10 @@ class Study:
         tiny = self.margins.rotates_tiny_designs and self.n_assignments < size
         return "bootstrap" if tiny else asked
 
+    def n_rows(self, resampling: str, size: int) -> int:
+        """Return the most rows that asking for `size` can give."""
+        return min(size, self.n_assignments) if resampling == "permutation" else size
+
     def null_rows(self, resampling: str, size: int, random_state: Seed) -> ResampledRows:
         """Return `size` null rows for the testable features, or all there are."""
         rng, assignments = check_rng(random_state), None
@@ -109,18 +113,21 @@ class Study:
         # Their seed comes from the rotations', so that the user's generator moves no further.
         return self.null_rows("permutation", size, np.random.default_rng(rows.seed + 1))
 
-    def by_class_beside(self, rows: ResampledRows) -> NullRows | None:
-        """Return rows that keep the classes' variances apart, if the test and data need them."""
+    def by_class_beside(self, rows: ResampledRows, size: int) -> NullRows | None:
+        """Return rows that keep the classes' variances apart, if the test and data need them.
+
+        They are rotations, so even a tiny design has the `size` that was asked for.
+        """
         columns = np.flatnonzero(self.hypotheses.testable)
         if (model := self.test.rotated_by_class(self._panels(columns))) is None:
             return None
         return ResampledRows(
-            self.features, columns, model, None, min(rows.shape[0], _MOST_CHECK_ROWS), rows.seed + 2
+            self.features, columns, model, None, min(size, _MOST_CHECK_ROWS), rows.seed + 2
         )
 
     def _check_size(self, resampling: str, size: int) -> None:
         permutes = resampling == "permutation"
-        if (n_rows := min(size, self.n_assignments) if permutes else size) > _MOST_ROWS:
+        if (n_rows := self.n_rows(resampling, size)) > _MOST_ROWS:
             raise ValueError(
                 f"n_permutations or n_resamples asks for {size:,} null rows, and the limit is "
                 f"{_MOST_ROWS:,}. The default of 5,000 is enough, however small the p-values are."

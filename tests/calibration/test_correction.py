@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import stats
 
 import copulatest as ct
 from tests.laws import fdp, standard_error, with_effects
+from tests.studies.scenarios import noisier_first
 
 rng = np.random.default_rng(0)
 LIBERAL = rng.random((5000, 20)) ** 1.5
@@ -59,6 +61,35 @@ def test_welch_on_sparse_counts_streamed_and_in_two_steps(resampling):
     else:
         result = ct.permutation_pvalues(COUNTS, RARE, n_permutations=1500, **options)
     assert_array_equal(fit(ct.AdaptiveLSU(), result).transform(result), selector.adjusted_pvalues_)
+
+
+@pytest.mark.filterwarnings("ignore:.*too liberal")
+@pytest.mark.parametrize(("small", "large"), [(3, 10), (5, 20), (10, 30)])
+def test_welch_is_corrected_where_the_small_class_is_noisier(small, large):
+    rng, y = np.random.default_rng(0), np.arange(small + large) >= small
+    fresh = np.array([noisier_first(small, 0)(len(y), rng) for _ in range(2000)])
+    p = stats.ttest_ind(fresh[:, y], fresh[:, ~y], axis=1, equal_var=False).pvalue
+    options = {"test": "welch", "n_permutations": 2000, "random_state": 0}
+    rates = []
+    for data in fresh[:5]:
+        result = ct.permutation_pvalues(data, y, **options)
+        tests = [ct.AdaptiveLSU(bound="empirical").fit(each) for each in (result, result.null)]
+        rates.append([test.predict(p).any(axis=1).mean() for test in tests])
+    whole, permuted_alone = np.transpose(rates)
+    limit = 0.05 + 3 * np.hypot(standard_error(whole), (0.05 / 2000) ** 0.5)
+    assert whole.mean() < limit < permuted_alone.mean()
+    selector = fit(ct.SelectCopulaFdr(**options), data, y)
+    assert_array_equal(selector.adjusted_pvalues_, tests[0].transform(result))
+    assert "evens out the classes' variances" in selector.report()
+
+
+@pytest.mark.parametrize(("size", "spread"), [(3, 1), (5, 1), (10, 1), (50, 3)])
+def test_welch_is_left_alone_where_its_formula_holds(size, spread):
+    rng, y = np.random.default_rng(0), np.arange(2 * size) % 2
+    selector = ct.SelectCopulaFdr(test="welch", bound="empirical", random_state=0)
+    for _ in range(5):
+        X = rng.normal(size=(2 * size, 50)) * np.where(y, spread, 1)[:, None]
+        assert not selector.fit(X, y).margins_corrected_
 
 
 def test_the_report_does_not_reassure_after_a_correction():

@@ -96,6 +96,17 @@ def skewed_pairs(rng):
     return log_normal(24, rng), y, y, {"groups": np.arange(24) // 2}
 
 
+def noisier_first(size, correlation):
+    """Return normal noise in which the first samples have three times the spread."""
+
+    def noise(n, rng):
+        shared, own = rng.normal(size=(n, 1)), rng.normal(size=(n, 300))
+        values = correlation**0.5 * shared + (1 - correlation) ** 0.5 * own
+        return values * np.where(np.arange(n) < size, 3, 1)[:, None]
+
+    return noise
+
+
 SKEWED = {
     "Golub's ALL, 3 against 24": two_classes(3, 24, shuffled(datasets.golub, 0)),
     "Golub's ALL, 5 against 22": two_classes(5, 22, shuffled(datasets.golub, 0)),
@@ -112,6 +123,9 @@ SKEWED = {
     "The same, Welch, bootstrap": two_classes(
         15, 285, sparse_counts, True, test="welch", resampling="bootstrap"
     ),
+    "Welch, 5 against 20, unequal": two_classes(5, 20, noisier_first(5, 0), test="welch"),
+    "Welch, 10 against 30, unequal": two_classes(10, 30, noisier_first(10, 0), test="welch"),
+    "The same, common factor": two_classes(10, 30, noisier_first(10, 0.5), test="welch"),
 }
 
 
@@ -149,24 +163,13 @@ RECOMMENDED = {
 }
 
 
-def noisier_first(size, correlation):
-    """Return normal noise in which the first samples have three times the spread."""
-
-    def noise(n, rng):
-        shared, own = rng.normal(size=(n, 1)), rng.normal(size=(n, 300))
-        values = correlation**0.5 * shared + (1 - correlation) ** 0.5 * own
-        return values * np.where(np.arange(n) < size, 3, 1)[:, None]
-
-    return noise
-
-
 EXCEEDANCE = {
     "10 against 10, independent": two_classes(10, 10, genes(0)),
     "10 against 10, common factor": two_classes(10, 10, genes(0.5)),
     "3 against 3, moderated": two_classes(3, 3, genes(0.5), margins="auto"),
     "Welch, 10 against 10, unequal": two_classes(10, 10, noisier_first(10, 0), test="welch"),
-    "Welch, 10 against 30, unequal": two_classes(10, 30, noisier_first(10, 0), test="welch"),
-    "The same, common factor": two_classes(10, 30, noisier_first(10, 0.5), test="welch"),
+    "Welch, 10 against 30, unequal": SKEWED["Welch, 10 against 30, unequal"],
+    "The same, common factor": SKEWED["The same, common factor"],
     "Log-normal, 5 against 50": SKEWED["Log-normal, 5 against 50"],
     "The same, permutation margins": two_classes(5, 50, log_normal, margins="auto"),
 }
