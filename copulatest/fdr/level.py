@@ -94,7 +94,7 @@ def adjusted_level(
         # The bound rises with the level. So once a level proves too high, the search below it
         # need only look at the m0 that came near q.
         nonlocal low, high
-        heights = _scan(model(level), bound, low, high)
+        heights = _scan(model(level), bound, low, high, target=q)
         counts = sorted(heights)
         if max(heights.values()) > q:
             near = [i for i, each in enumerate(counts) if heights[each] > q * (1 - _MARGIN)]
@@ -117,13 +117,14 @@ def worst_case(model: StepUpModel, bound: str, low: int, high: int) -> float:
 
 
 def _scan(
-    model: StepUpModel, bound: str, low: int, high: int, *, thorough: bool = True
+    model: StepUpModel, bound: str, low: int, high: int, *, thorough: bool = True, target: float = 0
 ) -> dict[int, float]:
     """Return the bound at enough m0 in [low, high] to include the highest.
 
     The bound can peak both at m0 = m and inside, so a scan on the scale of log(m1 + 1) comes
     first, and every peak that it finds is narrowed down. Each heavy atom of Z adds a peak of its
-    own, so then a `thorough` scan is filled in wherever it comes near the best.
+    own, so then a `thorough` scan is filled in wherever it comes near the best. A search that asks
+    only whether the bound exceeds a `target` is spared that where the answer is already clear.
     """
     m = model.m
     values: dict[int, float] = {}
@@ -136,6 +137,8 @@ def _scan(
     has_atoms = thorough and model.quadrature.weights[1:-1].max(initial=0) > _ATOM_WEIGHT
     while True:
         counts, best = sorted(values), max(values.values())
+        if has_atoms and 0 < target < _NEAR_BEST * best:
+            return values
         fresh = set()
         for i, count in enumerate(counts):
             near = counts[max(i - 1, 0) : i + 2]
@@ -145,7 +148,7 @@ def _scan(
             peak_width = max(_PEAK_SHARE * (m - count), (m / _RANKS_PER_VARIANCE) ** 0.5)
             for other in near:
                 rugged = has_atoms and abs(other - count) > peak_width
-                if promising or (rugged and values[count] > _NEAR_BEST * best):
+                if promising or (rugged and values[count] > _NEAR_BEST * max(best, target)):
                     fresh.add(m + 1 - round(((m + 1 - count) * (m + 1 - other)) ** 0.5))
         if not (fresh := fresh - values.keys()):
             return values
