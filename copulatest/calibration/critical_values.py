@@ -12,7 +12,7 @@ from copulatest.calibration.fit import Fit
 from copulatest.calibration.tail import TailCheck
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.fdr.order_statistics import order_quantiles
-from copulatest.resampling.batches import BatchTotals
+from copulatest.resampling.batches import BatchTotals, to_be_sorted
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.sources import NullSource
 from copulatest.rules.step_down import StepDownRule, lehmann_romano, too_many_false, whole_part
@@ -57,7 +57,7 @@ class ExceedanceCalibration(Fit):
 
 @dataclass(frozen=True)
 class _Smallest(BatchTotals):
-    """The kept order statistics of the rows, one array for each batch."""
+    """The kept order statistics of the rows, some rows in each array."""
 
     parts: tuple[Array, ...]
 
@@ -70,8 +70,8 @@ class _OrderStatistics:
 
     def __call__(self, batch: Array) -> _Smallest:
         last = self.kept[-1]
-        rows = [np.sort(np.partition(row, last - 1)[:last])[self.kept - 1] for row in batch]
-        return _Smallest((np.array(rows),))
+        smallest = (np.partition(rows, last - 1)[:, :last] for rows in to_be_sorted(batch))
+        return _Smallest(tuple(np.sort(rows)[:, self.kept - 1] for rows in smallest))
 
 
 def calibrate_exceedance(

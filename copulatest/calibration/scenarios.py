@@ -8,10 +8,10 @@ import numpy as np
 from copulatest._compile import kernel
 from copulatest._validation import Array
 from copulatest.calibration.sets import FalseNullSets
+from copulatest.resampling.batches import to_be_sorted
 
 # Bisection towards a crossing stops once a step cuts off less than this part; a walk is cheaper.
 _WORTH_BISECTING = 8
-_SORTED_VALUES = 2**20  # sorted at one time, so that the keys stay small beside a batch
 
 
 class Steps(NamedTuple):
@@ -82,9 +82,7 @@ class Scenarios:
 
 def scenarios_of(batch: Array, sets: FalseNullSets, cutoff: float) -> Iterator[Scenarios]:
     """Yield the scenarios of a batch, some rows at a time."""
-    size = max(1, _SORTED_VALUES // batch.shape[1])
-    for start in range(0, len(batch), size):
-        yield Scenarios(batch[start : start + size], sets, cutoff)
+    return (Scenarios(rows, sets, cutoff) for rows in to_be_sorted(batch))
 
 
 @kernel

@@ -4,6 +4,7 @@ Stored and streamed p-values go through the same batches, and so give the same r
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Protocol, Self, TypeVar
@@ -18,6 +19,7 @@ BATCH_ROWS = 32
 # its rows and on rows^2 m, keep that to a fraction of a second.
 _SINGLE_BATCH_ROWS = 1024
 _SINGLE_BATCH_COMPARISONS = 2 * 10**8
+_SORTED_VALUES = 2**20  # sorted at one time, so that the copies stay small beside a batch
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,12 @@ def row_batches(n_rows: int, m: int) -> tuple[Array, ...]:
         return (np.arange(n_rows),)
     shuffled = np.random.default_rng(0).permutation(n_rows)
     return tuple(np.array_split(shuffled, n_rows // BATCH_ROWS))
+
+
+def to_be_sorted(batch: Array) -> Iterator[Array]:
+    """Yield a batch in parts of as many rows as are worth sorting at one time."""
+    size = max(1, _SORTED_VALUES // batch.shape[1])
+    return (batch[start : start + size] for start in range(0, len(batch), size))
 
 
 class NullRows(ABC):
