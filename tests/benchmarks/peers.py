@@ -126,21 +126,29 @@ def saddlepoint():
 
 
 def exceedance():
-    def peer(X, y):
+    def allowed(p, null):
+        m = len(p)
+        pivots = sanssouci.get_pivotal_stats(np.sort(null))
+        thresholds = sanssouci.linear_template(np.quantile(pivots, 0.1), m, m)
+        shares = sanssouci.curve_max_fp(np.sort(p), thresholds) / np.arange(1, m + 1)
+        return np.flatnonzero(shares <= 0.1).max() + 1
+
+    def with_welch(X, y):
         np.random.seed(0)  # noqa: NPY002 (sanssouci draws from the global state)
         null = sanssouci.get_permuted_p_values(X, y, 1000, sanssouci.row_welch_tests)
-        pivots = sanssouci.get_pivotal_stats(null)
-        m = X.shape[1]
-        thresholds = sanssouci.linear_template(np.quantile(pivots, 0.1), m, m)
-        p = np.sort(sanssouci.row_welch_tests(X, y)["p_value"].ravel())
-        shares = sanssouci.curve_max_fp(p, thresholds) / np.arange(1, m + 1)
-        return np.flatnonzero(shares <= 0.1).max() + 1
+        return allowed(sanssouci.row_welch_tests(X, y)["p_value"].ravel(), null)
+
+    def with_t(X, y):
+        # sanssouci runs any other test one feature at a time, so scipy makes these rows for it.
+        labels = [y, *np.random.default_rng(0).permuted(np.tile(y, (1000, 1)), axis=1)]
+        p, *null = (stats.ttest_ind(X[each == 1], X[each == 0]).pvalue for each in labels)
+        return allowed(p, null)
 
     ours = ct.SelectCopulaFdx(0.1, 0.1, n_permutations=1000, n_jobs=2, random_state=0)
     for load in (datasets.golub, datasets.coffee):
         X, y = load()
-        theirs, their_found = warm(partial(peer, X, y), 3)
-        for test in ("t", "welch"):
+        theirs, by_welch = warm(partial(with_welch, X, y))  # the peer's fastest way, for both
+        for test, their_found in (("t", with_t(X, y)), ("welch", by_welch)):
             seconds, fit = warm(partial(ours.set_params(test=test).fit, X, y))
             found = f"{fit.get_support().sum()} found / sanssouci, {their_found} found"
             show(f"{load.__name__}, {test}, {found}", seconds, theirs)
