@@ -1,4 +1,4 @@
-"""Make the site show two numpydoc forms properly: parameters that share a line, and references."""
+"""Make the site show these numpydoc forms properly: shared lines, choices and references."""
 
 import re
 
@@ -16,6 +16,9 @@ class NumpydocStyle(griffe.Extension):
             lambda found: "".join(f"{name}\n{found[2]}" for name in found[1].split(", ")),
             obj.docstring.value,
         )
+        # It would also read "two-stage" and array-like as subtractions, if they parsed as Python.
+        text = text.replace("array-like", "array\N{NON-BREAKING HYPHEN}like")
+        text = re.sub(r'^(\w+ : )\{(".*")\}', r"\1one of \2", text, flags=re.MULTILINE)
         text = re.sub(r"^\.\. \[(\d+)\]", r"\1.", text, flags=re.MULTILINE)
         before, title, after = text.partition("See Also\n--------\n")
         links, gap, rest = after.partition("\n\n")
