@@ -15,6 +15,7 @@ class FTest(LinearTest):
     effect_title = "Share of variance explained, η²"
     outcome = Outcome.CLASSES
     directional = False
+    pools_spread = True
 
     def from_squares(self, squares: Squares, tested: Squares) -> Observation:
         """Return F, its p-value, and eta squared: the partial one, with covariates or groups."""

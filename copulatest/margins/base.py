@@ -117,6 +117,7 @@ class MarginalTest(ABC):
     outcome: ClassVar[Outcome | None]  # None takes y for what it seems to be
     adjusts: ClassVar[bool] = False  # for covariates and groups
     directional: ClassVar[bool] = True
+    pools_spread: ClassVar[bool] = False  # takes the classes to be equally noisy
     margins: ClassVar[tuple[str, ...]] = ("parametric",)
 
     can_resample = True

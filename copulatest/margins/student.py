@@ -10,3 +10,4 @@ class StudentTest(MeanTest):
     name = "t"
     title = "Student's t-test"
     outcome = Outcome.TWO_CLASSES
+    pools_spread = True

@@ -29,6 +29,7 @@ class WilcoxonTest(MarginalTest):
     title = "the Wilcoxon rank-sum test"
     effect_title = "Probability of superiority"
     outcome = Outcome.TWO_CLASSES
+    pools_spread = True
     margins = ("parametric", "permutation")
 
     def observe(self, panel: Array) -> Observation:

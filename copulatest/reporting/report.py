@@ -34,7 +34,7 @@ def describe(fit: Fit, p: Array | None) -> Report:
         paragraphs = [
             study.tested(fit),
             procedure.findings(fit, p),
-            procedure.assumptions(fit),
+            [*procedure.assumptions(fit), study.unchecked_spread(fit.description)],
             *warnings,
             [_METHODS, *study.methods(fit), *procedure.methods(fit, p)],
         ]

@@ -10,6 +10,7 @@ _SOURCES = {
     "bootstrap": "random rotations of the residuals (the parametric bootstrap)",
     "gaussian": "normal draws with the given correlations",
 }
+_UNBALANCED = 1.25  # the ratio of class sizes from which on unequal variances are worth a sentence
 
 
 def tested(fit: Fit) -> list[str]:
@@ -42,6 +43,18 @@ def rests_on(study: Description | None, n_checked: int) -> str:
     if study is None or study.margins == "permutation":
         return f"{need}, which was not checked."
     return f"{need}. That was not checked, so with few samples it rests on normal noise."
+
+
+def unchecked_spread(study: Description | None) -> str:
+    """Name the fault of a pooled test on unequal classes that no null rows can show."""
+    sizes = [size for _, size in study.class_sizes] if study and study.pools_spread else []
+    if not sizes or max(sizes) < _UNBALANCED * min(sizes):
+        return ""
+    remedy = " If it may be so, use test='welch'." if len(sizes) == 2 else ""
+    return (
+        "The classes differ in size, so the p-values are too small if the smallest class is the "
+        f"noisiest. Resampling cannot check that.{remedy}"
+    )
 
 
 def name_of_test(study: Description) -> str:

@@ -31,6 +31,7 @@ class Description:
     margins: str
     offers_permutation: bool
     effect_title: str = ""
+    pools_spread: bool = False
 
     @classmethod
     def of_statistics(cls, df: float, alternative: str) -> Self:
@@ -65,4 +66,5 @@ class Description:
             margins.name,
             PermutationMargins.refusal(test) is None,
             test.effect_title,
+            test.pools_spread,
         )

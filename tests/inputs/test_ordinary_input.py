@@ -201,6 +201,18 @@ def test_no_variance_within_tiny_classes_warns():
     assert run(np.c_[X, y]).observed[-1] == 0
 
 
+@pytest.mark.parametrize("selector", [ct.SelectCopulaFdr, ct.SelectCopulaFdx])
+@pytest.mark.parametrize(
+    ("test", "small", "named"),
+    [("t", 10, True), ("f", 10, True), ("wilcoxon", 10, True), ("welch", 10, False)]
+    + [("t", 19, False), ("correlation", 10, False)],
+)
+@pytest.mark.filterwarnings("ignore:.*too liberal")
+def test_the_report_names_unequal_spread_where_it_would_go_unseen(selector, test, small, named):
+    fitted = selector(test=test, n_permutations=100, random_state=0).fit(X, np.arange(40) < small)
+    assert ("if the smallest class is the noisiest" in fitted.report()) == named
+
+
 def test_the_report_begins_with_what_was_tested_and_repeats_the_warnings():
     design = {"covariates": pd.Series(age, name="<age>"), "groups": np.arange(40) % 20}
     data = np.c_[X, np.ones(40)]
