@@ -136,6 +136,7 @@ def test_gamma_floor_equals_its_definition():
     [
         (ct.ClaytonCopula(0.5), 200, None),
         pytest.param(ct.ClaytonCopula(100), 20_000, None, marks=pytest.mark.slow),
+        pytest.param(ct.FrankCopula(30), 1000, None, marks=pytest.mark.slow),  # a hidden peak
         pytest.param(ct.FrankCopula(30), 3000, None, marks=pytest.mark.slow),
         (ct.GumbelCopula(3), 60, (20, 45)),
         (ct.JoeCopula(10), 60, 30),
