@@ -31,7 +31,6 @@ class Procedure(Versioned, ABC, Generic[Result]):
 
     # P and p are the data itself, as X is elsewhere, and no metadata for scikit-learn to route.
     __metadata_request__fit = {"P": UNUSED}
-    __metadata_request__fit_predict = {"P": UNUSED}
     __metadata_request__predict = {"p": UNUSED}
 
     @all_or_nothing
