@@ -1,11 +1,9 @@
 """The steps from a user's settings and null rows to a calibrated rule."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from sklearn.base import clone
 
-from copulatest._parallel import Workers
 from copulatest._validation import TrueNulls, check_m0_range
 from copulatest._warnings import warn, warnings_so_far
 from copulatest.calibration.correction import Correction, strongest
@@ -16,15 +14,10 @@ from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.independence import IndependenceCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.fdr.level import HIGHEST_LEVEL, adjusted_level
-from copulatest.resampling.batches import NullRows
 from copulatest.resampling.scanner import Scanner
-from copulatest.resampling.sources import Nulls, NullSource
+from copulatest.resampling.sources import NullSource
 from copulatest.resampling.study import FEWEST_CHECK_ROWS
 from copulatest.rules import Rule
-
-# Rotations within the classes have a degree of freedom less than the data, and so overstate the
-# FDR of Welch's test: by about a tenth with ten samples in a class.
-_BY_CLASS_SLACK = 1.1
 
 
 @dataclass(frozen=True)
@@ -117,24 +110,15 @@ def _read_nulls(
     if guard is None:
         return _Evidence(dependence, n_rows=n_rows)
 
-    correction = strongest([guard.correction, *_other_corrections(guard, nulls, source.workers)])
-    return _Evidence(dependence, guard.estimates, n_rows, source.n_checked(nulls), correction)
-
-
-def _other_corrections(guard: GuardReader, nulls: Nulls, workers: Workers) -> Iterator[Correction]:
-    """Yield what the rows call for that show what the guard's own cannot."""
-
-    def checked(rows: NullRows) -> GuardReader:
-        check = GuardReader(guard.rule.stages[0], guard.m0)
-        read_rows(Scanner(rows, workers), [check])
-        return check
-
-    if nulls.permuted and (correction := checked(nulls.permuted).correction):
-        yield correction
-    if rows := nulls.by_class():
-        check = checked(rows)
-        if check.correction and check.estimates.clearly_exceeds(_BY_CLASS_SLACK * guard.rule.q):
-            yield replace(check.correction, by_class=True)
+    corrections = [guard.correction]
+    for rows, by_class in ((nulls.permuted, False), (nulls.by_class(), True)):
+        if rows:
+            check = GuardReader(settings.rule.stages[0], guard.m0, by_class=by_class)
+            read_rows(Scanner(rows, source.workers), [check])
+            corrections.append(check.correction)
+    return _Evidence(
+        dependence, guard.estimates, n_rows, source.n_checked(nulls), strongest(corrections)
+    )
 
 
 def _model_level(settings: Settings, dependence: Dependence, m: int) -> float | None:

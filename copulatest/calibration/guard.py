@@ -38,7 +38,7 @@ class GuardEstimates:
 
     @property
     def too_liberal(self) -> bool:
-        """Whether even the plain step-up test clearly exceeds q."""
+        """Whether even the plain step-up test clearly exceeds q; kept for users of 0.1.0."""
         return self.clearly_exceeds(self.levels[0])
 
     @property

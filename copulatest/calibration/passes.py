@@ -24,6 +24,9 @@ _MAX_HELD_VALUES = 2**25  # 256 MiB, for an estimator that cannot stream
 # A known copula gives as many rows as make this many values, which takes about a second.
 _DRAWN_VALUES = 10**7
 _DRAWN_ROWS = 2000, 20_000  # the fewest and the most: errors of 10 % and 3 % of an FDR of 0.05
+# Rotations within the classes have a degree of freedom less than the data, and so overstate the
+# FDR of Welch's test: by about a tenth with ten samples in a class.
+_BY_CLASS_SLACK = 1.1
 
 Collectors = Sequence[Collector[BatchTotals]]
 
@@ -92,13 +95,16 @@ class EstimatorReader:
 
 
 class GuardReader:
-    """Runs the guard on every stage of a rule, and has a `correction` if the rows call for one."""
+    """Runs the guard on every stage of a rule, and has a `correction` if the rows call for one.
+
+    `by_class` says that the rows are rotations within the classes.
+    """
 
     estimates: GuardEstimates
     correction: Correction | None = None
 
-    def __init__(self, rule: Rule, m0: tuple[int, int]) -> None:
-        self.rule, self.m0 = rule, m0
+    def __init__(self, rule: Rule, m0: tuple[int, int], *, by_class: bool = False) -> None:
+        self.rule, self.m0, self.by_class = rule, m0, by_class
 
     def pilot(self) -> Collectors:
         """Return what ranks the columns."""
@@ -116,8 +122,9 @@ class GuardReader:
         self.scanner = scanner
         ratio = self.tail.ratio(totals[self.tail], scanner.rows.shape[0])
         self.estimates = self.guard.estimates(totals[self.guard], ratio)
-        if self.estimates.too_liberal:
-            self.correction = Correction(totals[pooled_counts].cdf(), self.estimates.plain_fdr)
+        if self.estimates.clearly_exceeds(self.rule.q * (_BY_CLASS_SLACK if self.by_class else 1)):
+            cdf = totals[pooled_counts].cdf()
+            self.correction = Correction(cdf, self.estimates.plain_fdr, self.by_class)
 
     def boost(self, rule: Rule) -> Boost:
         """Pass over the same rows again, to calibrate the c of a rule whose t is now known."""
