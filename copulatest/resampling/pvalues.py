@@ -9,6 +9,7 @@ from copulatest._validation import Array, Seed, check_count
 from copulatest._warnings import one_call, warn, warnings_so_far
 from copulatest.inputs.containers import Matrix
 from copulatest.margins.custom import TestFunction
+from copulatest.resampling.batches import NullRows
 from copulatest.resampling.description import Description
 from copulatest.resampling.result import ResampledPValues
 from copulatest.resampling.scanner import Scanner
@@ -168,15 +169,20 @@ def _resample(
     if 0 not in rows.shape:
         columns = slice(None) if complete else np.flatnonzero(study.hypotheses.testable)
         Scanner(rows, workers).store(null, columns)
-    permuted = None
-    if check := study.permuted_beside(rows):
-        permuted = Scanner(check, workers).store(np.empty(check.shape), slice(None))
+    permuted = _stored(study.permuted_beside(rows), argument, workers)
+    if permuted is not None:
         _doubt_rotations(permuted)
-    by_class = None
-    if check := study.by_class_beside(rows, size):
-        by_class = Scanner(check, workers).store(np.empty(check.shape), slice(None))
+    by_class = _stored(study.by_class_beside(rows, size), argument, workers)
     told = Description.of(study.margins, resampling), warnings_so_far(), permuted, by_class
     return ResampledPValues.of(study.found, null, study.hypotheses, *told)
+
+
+def _stored(rows: NullRows | None, argument: str, workers: Workers) -> Array | None:
+    """Return further rows as a matrix. In a tiny design they far outnumber those of `null`."""
+    if rows is None:
+        return None
+    check_null_matrix(*rows.shape, argument)
+    return Scanner(rows, workers).store(np.empty(rows.shape), slice(None))
 
 
 def _doubt_rotations(permuted: Array) -> None:

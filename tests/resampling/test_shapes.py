@@ -99,6 +99,7 @@ import resource, numpy as np, pytest, psutil, copulatest as ct
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2 * 10**9, -1))
 X, y, copula = np.random.default_rng(0).normal(size=(60, 5)), np.arange(60) % 2, ct.ClaytonCopula(1)
 tall, sizes = np.random.default_rng(0).normal(size=(20_000, 1)), dict(m=20, m0=16, q=0.05)
+unequal = np.random.default_rng(0).normal(size=(6, 200_000)) * (1 + 2 * y[:6, None])
 for words, call in [
     ("n_permutations.*1,000,000,000", lambda: ct.SelectCopulaFdr(n_permutations=10**9).fit(X, y)),
     ("n_permutations=50,000,000", lambda: ct.SelectCopulaFdx(n_permutations=5 * 10**7).fit(X, y)),
@@ -110,6 +111,7 @@ for words, call in [
     ("m=100,000,000,000", lambda: copula.sample(2, 10**11)),
     ("n_repetitions=10,0", lambda: ct.simulate_fdr(copula, **sizes, n_repetitions=10**10)),
     ("n_repetitions=10,0", lambda: ct.simulate_bound(copula, **sizes, n_repetitions=10**10)),
+    ("n_permutations.*200,000 col", lambda: ct.permutation_pvalues(unequal, y[:6], test="welch")),
     ("10,000 classes", lambda: ct.permutation_pvalues(tall, np.arange(20_000) // 2, test="f")),
     ("10,000 samples", lambda: ct.bootstrap_pvalues(tall, tall[:, 0] > 0, test="wilcoxon")),
 ]:
