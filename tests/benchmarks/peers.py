@@ -128,7 +128,7 @@ def saddlepoint():
 def exceedance():
     def allowed(p, null):
         m = len(p)
-        pivots = sanssouci.get_pivotal_stats(np.sort(null))
+        pivots = sanssouci.get_pivotal_stats(null)
         thresholds = sanssouci.linear_template(np.quantile(pivots, 0.1), m, m)
         shares = sanssouci.curve_max_fp(np.sort(p), thresholds) / np.arange(1, m + 1)
         return np.flatnonzero(shares <= 0.1).max() + 1
@@ -142,7 +142,7 @@ def exceedance():
         # sanssouci runs any other test one feature at a time, so scipy makes these rows for it.
         labels = [y, *np.random.default_rng(0).permuted(np.tile(y, (1000, 1)), axis=1)]
         p, *null = (stats.ttest_ind(X[each == 1], X[each == 0]).pvalue for each in labels)
-        return allowed(p, null)
+        return allowed(p, np.sort(null))
 
     ours = ct.SelectCopulaFdx(0.1, 0.1, n_permutations=1000, n_jobs=2, random_state=0)
     for load in (datasets.golub, datasets.coffee):
