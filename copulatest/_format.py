@@ -1,6 +1,6 @@
 """Stored objects: every pickle of a release opens in every later one.
 
-Format 1 is that of release 0.1.0, which recorded no version.
+Format 1 is that of release 0.1.0, which recorded no version, and format 2 that of 0.2.0.
 """
 
 import importlib
@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from sklearn.base import BaseEstimator
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Modules that pickles name, and where their classes are now.
 _MOVED_MODULES = {
     "copulatest.estimation.fit_test": "copulatest.estimation.goodness",
@@ -34,7 +34,8 @@ class Versioned(BaseEstimator):
             )
         super().__setstate__(state)
         if version < FORMAT_VERSION and "n_features_in_" in state:
-            self._upgrade_fit()
+            if version == 1:
+                self._upgrade_fit()
             self.format_version_ = FORMAT_VERSION
 
     def _upgrade_fit(self) -> None:
@@ -44,5 +45,7 @@ class Versioned(BaseEstimator):
 def alias_moved_modules() -> None:
     """Let pickle find each moved module under its old name."""
     for old, new in _MOVED_MODULES.items():
-        sys.modules[old], (parent, _, name) = importlib.import_module(new), old.rpartition(".")
-        setattr(importlib.import_module(parent), name, sys.modules[old])
+        module = importlib.import_module(new)
+        sys.modules[old] = module
+        parent, _, name = old.rpartition(".")
+        setattr(importlib.import_module(parent), name, module)

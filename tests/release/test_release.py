@@ -1,4 +1,4 @@
-"""What release 0.1.0 gave and stored must hold in every later release."""
+"""What a release gave and stored must hold in every later one."""
 
 import io
 import json
@@ -7,58 +7,100 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 from sklearn.base import clone
 
 import copulatest as ct
-from tests.release import program
+from tests.release import program_1, program_2
 
-RELEASE = "4e1e911"
+# For each stored format: the commit of its release, and a program written against that.
+RELEASES = {1: ("4e1e911", program_1), 2: ("8f745bd", program_2)}
 HERE = Path(__file__).parent
-PINNED = json.loads((HERE / "numbers.json").read_text())
+PINNED = {each: json.loads((HERE / f"numbers_{each}.json").read_text()) for each in RELEASES}
 pytestmark = pytest.mark.filterwarnings("ignore:No features were selected")
 # A level is the end of a search that stops within 2e-4 of the root, and these follow from it.
 SEARCHED = {"level", "levels", "adjusted", "transformed", "table"}
 
 
-def assert_as_released(item, name):
-    numbers = program.numbers_of(item)
-    for key, expected in PINNED[name].items():
+def assert_as_released(release, item, name):
+    numbers = RELEASES[release][1].numbers_of(item)
+    for key, expected in PINNED[release][name].items():
         tolerance = 4e-4 if key in SEARCHED else 1e-6
         assert numbers[key] == pytest.approx(expected, rel=tolerance), f"{name}: {key}"
 
 
-def test_the_released_program_gives_its_numbers():
-    objects = program.make_objects()
-    for name in PINNED:
-        assert_as_released(objects[name], name)
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_released_program_gives_its_numbers(release):
+    objects = RELEASES[release][1].make_objects()
+    for name in PINNED[release]:
+        assert_as_released(release, objects[name], name)
 
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
-    """The release writes the pickles now, so they suit the installed scikit-learn and pandas."""
-    folder = tmp_path_factory.mktemp("release")
-    command = ["git", "archive", "--format=zip", RELEASE, "copulatest"]
-    try:
-        archive = subprocess.check_output(command, cwd=HERE.parents[1])
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"needs a git clone that holds commit {RELEASE}")
-    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
-    environment = {**os.environ, "PYTHONPATH": str(folder)}
-    subprocess.check_call([sys.executable, program.__file__, folder], env=environment)
-    writer, objects = pickle.loads((folder / "objects.pickle").read_bytes())
-    assert Path(writer).is_relative_to(folder)
-    return objects
+    """A release writes its pickles now, so they suit the installed scikit-learn and pandas."""
+
+    @cache
+    def write(release):
+        (commit, program), folder = RELEASES[release], tmp_path_factory.mktemp("release")
+        command = ["git", "archive", "--format=zip", commit, "copulatest"]
+        try:
+            archive = subprocess.check_output(command, cwd=HERE.parents[1])
+        except (OSError, subprocess.CalledProcessError):
+            pytest.skip(f"needs a git clone that holds commit {commit}")
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        environment = {**os.environ, "PYTHONPATH": str(folder)}
+        subprocess.check_call([sys.executable, program.__file__, folder], env=environment)
+        return folder
+
+    def read(release):
+        writer, objects = pickle.loads((write(release) / "objects.pickle").read_bytes())
+        assert Path(writer).is_relative_to(write(release))
+        return objects
+
+    return read
 
 
 @pytest.mark.slow
-def test_released_pickles_open_and_work(stored):
-    for name in PINNED:
-        assert_as_released(stored[name], name)
-        assert_as_released(pickle.loads(pickle.dumps(stored[name])), name)
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_pickles_give_their_numbers(release, stored):
+    stored = stored(release)
+    for name in PINNED[release]:
+        assert_as_released(release, stored[name], name)
+        assert_as_released(release, pickle.loads(pickle.dumps(stored[name])), name)
 
+
+@pytest.mark.slow
+def test_objects_of_format_2_work(stored):
+    stored = stored(2)
+    for item in stored.values():
+        if hasattr(item, "procedure_"):
+            found = item.get_support().sum()
+            assert f"rejects {found}" in item.report() and item.report().methods
+            assert ct.StepUpDisplay.from_estimator(item, ax=Figure().gca()).n_rejected == found
+            assert ct.VolcanoDisplay.from_estimator(item, ax=Figure().gca()).rejected.sum() == found
+            assert item.format_version_ == item.procedure_.format_version_ == 3
+    for name in ("recommended", "exceedance"):
+        assert_as_released(2, clone(stored[name]).fit(program_2.X, program_2.y), name)
+    assert_as_released(2, ct.AdaptiveLSU().fit(stored["gaussian"]), "adaptive, gaussian")
+    with pytest.warns(ct.CopulaTestWarning, match="too liberal"):
+        assert "Welch" in ct.AdaptiveLSU().fit(stored["result, welch"]).report()
+    assert stored["unfitted"].get_params() == (
+        ct.SelectCopulaFdr(margins="auto", rule="storey").get_params()
+    )
+    assert stored["unfitted, exceedance"].get_params() == (
+        ct.SelectCopulaFdx(0.2, margins="moderated").get_params()
+    )
+    assert "too small" in stored["report"].methods and stored["sampler"] is ct.ZSampler
+
+
+@pytest.mark.slow
+def test_objects_of_format_1_work(stored):
+    stored = stored(1)
     for name in ("selector", "selector, two stages", "selector, known copula"):
         selector = stored[name]
         assert f"rejects {selector.get_support().sum()} " in selector.report()
@@ -67,25 +109,26 @@ def test_released_pickles_open_and_work(stored):
         assert selector.discoveries().effect.isna().all() and selector.margins_ == "parametric"
         assert ct.VolcanoDisplay.from_estimator(selector).effect_title == "Statistic"
         assert ct.LevelDisplay.from_estimator(selector).q == 0.05
-        assert_as_released(clone(selector).fit(program.X, program.y), name)
+        assert_as_released(1, clone(selector).fit(program_1.X, program_1.y), name)
 
     assert stored["unfitted"].get_params() == (
         ct.SelectCopulaFdr(0.1, two_stage=True, random_state=0).get_params()
     )
-    assert_as_released(stored["adaptive"].fit(program.NULL), "adaptive")
+    assert_as_released(1, stored["adaptive"].fit(program_1.NULL), "adaptive")
     assert "gene 0" in stored["summary"].head()._repr_html_()
     assert "gene 0" in repr(stored["permutation"])
 
 
 @pytest.mark.slow
 def test_a_released_fit_keeps_the_settings_that_it_was_fitted_with(stored):
-    assert_as_released(stored["changed after fit"], "adaptive")
+    stored = stored(1)
+    assert_as_released(1, stored["changed after fit"], "adaptive")
 
 
 @pytest.mark.parametrize("kind", [ct.AdaptiveLSU, ct.KendallRealizedCopula, ct.MLCopula])
 def test_a_fit_records_its_format_and_a_later_one_is_refused(kind):
-    fit = kind().fit(program.NULL[:50])
-    assert pickle.loads(pickle.dumps(fit)).format_version_ == 2
-    fit.format_version_ = 3
-    with pytest.raises(ValueError, match="format 3.*Upgrade"):
+    fit = kind().fit(program_1.NULL[:50])
+    assert pickle.loads(pickle.dumps(fit)).format_version_ == 3
+    fit.format_version_ = 4
+    with pytest.raises(ValueError, match="format 4.*Upgrade"):
         pickle.loads(pickle.dumps(fit))
