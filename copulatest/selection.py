@@ -18,7 +18,7 @@ from copulatest.adaptive import AdaptiveLSU, CopulaChoice
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.exceedance import AdaptiveFDX
 from copulatest.inputs.containers import Matrix, anndata_values, header_of, is_anndata, is_frame
-from copulatest.margins.custom import TestFunction
+from copulatest.marginal_tests.custom import TestFunction
 from copulatest.reporting import Report
 from copulatest.resampling.sources import NullSource
 from copulatest.resampling.study import Study

@@ -18,13 +18,14 @@ _COPIES = 6  # of the indicators of categories, while they are made orthonormal
 class Design:
     """Sample i has the value `levels[codes[i]]` of y.
 
-    `contrasts[codes]` are the regressors under test. `nuisance` is an orthonormal basis of what the
-    covariates add to the groups' means. Without groups, all samples are one.
+    `tested[codes]` are the regressors under test: any directions among the levels, one in each
+    column. `nuisance` is an orthonormal basis of what the rest of the model adds to the groups'
+    means. Without groups, all samples are one.
     """
 
     levels: Array
     codes: Array
-    contrasts: Array
+    tested: Array
     nuisance: Array
     groups: Groups
     y: Variable | None = None
@@ -35,6 +36,12 @@ class Design:
     def flips_signs(self) -> bool:
         """Whether there is no y, so that the levels are the signs of the samples."""
         return self.y is None
+
+    @property
+    def tests_indicators(self) -> bool:
+        """Whether the tested regressors are the indicators of every class but the first."""
+        n_levels, rank = self.tested.shape
+        return rank == n_levels - 1 and np.array_equal(self.tested, np.eye(n_levels)[:, 1:])
 
 
 def sign_design(n: int) -> Design:
@@ -54,7 +61,7 @@ def make_design(
             f"y with {len(y.levels):,} classes in {n:,} samples",
             "If y is a measurement, pass it as numbers with test='correlation'.",
         )
-    contrasts = (
+    tested = (
         _slope(y.numbers) if continuous and y.numbers is not None else np.eye(len(y.levels))[:, 1:]
     )
     group_codes = np.zeros(n, dtype=int) if groups is None else groups.codes
@@ -85,8 +92,8 @@ def make_design(
         absorbed.centre(np.hstack([np.empty((n, 0)), *regressors])), False
     )
     nuisance = axes[:, sizes > _COLLINEAR * np.sqrt(n)]
-    _check_rank(absorbed, nuisance, contrasts[y.codes])
-    return Design(y.levels, y.codes, contrasts, nuisance, absorbed, y, covariates, continuous)
+    _check_rank(absorbed, nuisance, tested[y.codes])
+    return Design(y.levels, y.codes, tested, nuisance, absorbed, y, covariates, continuous)
 
 
 def _check_rank(groups: Groups, nuisance: Array, tested: Array) -> None:

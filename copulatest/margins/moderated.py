@@ -8,13 +8,14 @@ import numpy as np
 
 from copulatest._validation import Array
 from copulatest._warnings import warn
-from copulatest.margins.base import NullModel, Observation
-from copulatest.margins.directions import Directions
-from copulatest.margins.least_squares import Squares
-from copulatest.margins.linear import LinearTest
+from copulatest.linear_model.directions import Directions
+from copulatest.linear_model.least_squares import Squares
+from copulatest.linear_model.null_model import NullModel
+from copulatest.linear_model.projections import Projections, UnitResiduals
+from copulatest.linear_model.tails import tabulated_tail
+from copulatest.marginal_tests.base import Observation
+from copulatest.marginal_tests.linear import LinearTest
 from copulatest.margins.parametric import Margins
-from copulatest.margins.projections import Projections, UnitResiduals
-from copulatest.margins.tails import tabulated_tail
 from copulatest.margins.variance_prior import FLOOR, shrink, trend_basis
 
 _NEARLY_NORMAL = 1e9  # degrees of freedom that stand in for infinity, where F has no formula

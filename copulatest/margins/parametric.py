@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest.margins.base import MarginalTest, NullModel, Observation
+from copulatest.linear_model.null_model import NullModel
+from copulatest.marginal_tests.base import MarginalTest, Observation
 
 
 class Margins:

@@ -9,11 +9,12 @@ from scipy.special import ndtri_exp
 from copulatest._compile import kernel
 from copulatest._validation import Array
 from copulatest.inputs.design import Design
-from copulatest.margins.base import MarginalTest, NullModel, Observation, SumModel
+from copulatest.linear_model.null_model import NullModel, SumModel
+from copulatest.linear_model.products import Storage
+from copulatest.linear_model.tails import tabulated_tail
+from copulatest.marginal_tests.base import MarginalTest, Observation
 from copulatest.margins.parametric import Margins
-from copulatest.margins.products import Storage
 from copulatest.margins.saddlepoint import KNOTS, make_law, permutation_tails, place_knots
-from copulatest.margins.tails import tabulated_tail
 
 _STRIP = 128  # columns whose knots stay in the processor's first cache
 

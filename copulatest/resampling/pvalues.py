@@ -8,7 +8,7 @@ from copulatest._parallel import Workers
 from copulatest._validation import Array, Seed, check_count
 from copulatest._warnings import one_call, warn, warnings_so_far
 from copulatest.inputs.containers import Matrix
-from copulatest.margins.custom import TestFunction
+from copulatest.marginal_tests.custom import TestFunction
 from copulatest.resampling.batches import NullRows
 from copulatest.resampling.description import Description
 from copulatest.resampling.result import ResampledPValues

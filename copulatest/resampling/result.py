@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from copulatest._validation import Array
 from copulatest.inputs.containers import Vector
 from copulatest.inputs.pvalues import Hypotheses
-from copulatest.margins.base import Observation
+from copulatest.marginal_tests.base import Observation
 from copulatest.resampling.description import Description
 
 if TYPE_CHECKING:

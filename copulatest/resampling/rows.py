@@ -6,8 +6,8 @@ import numpy as np
 
 from copulatest._validation import Array
 from copulatest.inputs.features import Features
-from copulatest.margins.base import NullModel
-from copulatest.margins.products import Storage
+from copulatest.linear_model.null_model import NullModel
+from copulatest.linear_model.products import Storage
 from copulatest.resampling.batches import NullRows
 
 _SINGLE_PRECISION_ABOVE = 2**24  # values of X; only the null rows' residuals are affected

@@ -13,8 +13,9 @@ from copulatest.inputs.containers import Matrix, header_of, is_anndata
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.pvalues import Hypotheses
-from copulatest.margins import make_margins, make_test
-from copulatest.margins.custom import TestFunction
+from copulatest.marginal_tests import make_test
+from copulatest.marginal_tests.custom import TestFunction
+from copulatest.margins import make_margins
 from copulatest.resampling.assignments import code_type, count_assignments, draw_assignments
 from copulatest.resampling.batches import NullRows
 from copulatest.resampling.rows import ResampledRows

@@ -1,7 +1,7 @@
 """Student's t-test for two classes."""
 
-from copulatest.margins.base import Outcome
-from copulatest.margins.linear import MeanTest
+from copulatest.marginal_tests.base import Outcome
+from copulatest.marginal_tests.linear import MeanTest
 
 
 class StudentTest(MeanTest):

@@ -11,7 +11,6 @@ import numpy as np
 
 from copulatest._validation import Array
 from copulatest.inputs.design import Design
-from copulatest.margins.base import rescale
 
 ROUNDING = 1e-24  # a sum of squares this much smaller than the data's is zero
 _NO_DIRECTION = 1e-9  # the length below which a regressor lies within the others
@@ -21,7 +20,7 @@ _NO_DIRECTION = 1e-9  # the length below which a regressor lies within the other
 class Squares:
     """Each column's sums of squares after `rescale`, with their degrees of freedom.
 
-    `effect` is NaN where a column cannot be tested. The first contrast's coefficient has this
+    `effect` is NaN where a column cannot be tested. The first tested coefficient has this
     `sign`, and the variance `1 / precision` for an error variance of 1. A column had this `mean`,
     and was divided by `scale`.
     """
@@ -52,16 +51,16 @@ class Residuals(NamedTuple):
 
 
 class LinearModel:
-    """Least squares on the groups, the covariates and the contrasts of a design.
+    """Least squares on the groups, the covariates and the tested regressors of a design.
 
     The groups, or the intercept, are absorbed. `basis` spans what the other regressors add.
     """
 
     def __init__(self, design: Design) -> None:
-        self.design, self.regressors = design, design.contrasts[design.codes]
+        self.design, self.regressors = design, design.tested[design.codes]
         self.basis = orthonormal(self.absorb(np.hstack([design.nuisance, self.regressors])))
         self.df = len(self.basis) - int(self._n_absorbed(None)) - self.basis.shape[1]
-        self.contrast_squares = np.sum(self.absorb(self.regressors) ** 2)  # in every assignment
+        self.tested_squares = np.sum(self.absorb(self.regressors) ** 2)  # in every assignment
 
     def absorb(self, values: Array, present: Array | None = None) -> Array:
         """Take out the groups' means, if the design has any; leave 0 where not `present`."""
@@ -76,7 +75,7 @@ class LinearModel:
         return values
 
     def squares(self, panel: Array) -> Squares:
-        """Split each column's variation into the contrasts' part and the error."""
+        """Split each column's variation into the tested part and the error."""
         present, results = ~np.isnan(panel), np.empty((8, panel.shape[1]))
         complete = present.all(axis=0)
         if complete.all():
@@ -137,6 +136,14 @@ class LinearModel:
             return 0
         groups = self.design.groups
         return len(groups) if present is None else np.sum(groups.sums(1.0 * present) > 0, axis=0)
+
+
+def rescale(panel: Array, *, shift: bool = True) -> Array:
+    """Move each column into [-1, 1], so that neither an offset nor a scale costs digits."""
+    if shift:
+        panel = panel - np.fmin.reduce(panel)
+    size = np.fmax.reduce(np.abs(panel))
+    return panel / np.where(size > 0, size, 1)
 
 
 def orthonormal(matrices: Array) -> Array:

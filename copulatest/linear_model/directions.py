@@ -6,17 +6,17 @@ import numpy as np
 
 from copulatest._validation import Array
 from copulatest.inputs.groups import indicators
-from copulatest.margins.least_squares import LinearModel, orthonormal, rank_of, remove
-from copulatest.margins.products import Columns, Rows, times
+from copulatest.linear_model.least_squares import LinearModel, orthonormal, rank_of, remove
+from copulatest.linear_model.products import Columns, Rows, times
 
-MANY_CLASSES = 8  # contrasts, from which on the classes' sums are cheaper than their directions
-_WITHIN_MODEL = 1e-10  # the share of a contrast's squared length below which nothing is left of it
+_MANY_CLASSES = 8  # indicators, from which on the classes' sums are cheaper than their directions
+_WITHIN_MODEL = 1e-10  # the share of a regressor's squared length below which nothing is left of it
 
 
 class Directions:
     """The part of some regressors that lies outside the model, as at most `rank` directions each.
 
-    The regressors have the shape (samples, draws, contrasts).
+    The regressors have the shape (samples, draws, directions).
     """
 
     def __init__(self, model: LinearModel, regressors: Array, rank: int) -> None:
@@ -57,7 +57,7 @@ class ClassDirections(Directions):
     @cached_property
     def vectors(self) -> Array:
         """The directions themselves, which only columns with gaps need."""
-        outside = _outside(self.model, self.model.design.contrasts[self.assignments.T])
+        outside = _outside(self.model, self.model.design.tested[self.assignments.T])
         return np.ascontiguousarray((outside.swapaxes(0, 1) @ self._whitening).swapaxes(0, 1))
 
     def times(self, columns: Columns) -> Array:
@@ -65,14 +65,19 @@ class ClassDirections(Directions):
         return self._whitening.mT @ np.array([each @ columns for each in self._indicators])
 
 
+def has_many_classes(model: LinearModel) -> bool:
+    """Return whether the classes' sums can stand in for the directions, and are cheaper."""
+    return model.regressors.shape[1] >= _MANY_CLASSES and model.design.tests_indicators
+
+
 def lies_outside(model: LinearModel, assignments: Array) -> Array:
     """Return which assignments add anything to the model. The true one does not."""
-    contrasts, whole = model.design.contrasts, model.contrast_squares
-    if contrasts.shape[1] < MANY_CLASSES:
-        inside = contrasts.T.take(assignments, axis=1) @ model.basis
-    else:
-        sums = [indicators(row, len(contrasts))[1:] @ model.basis for row in assignments]
+    tested, whole = model.design.tested, model.tested_squares
+    if has_many_classes(model):
+        sums = [indicators(row, len(tested))[1:] @ model.basis for row in assignments]
         inside = np.stack(sums, axis=1)
+    else:
+        inside = tested.T.take(assignments, axis=1) @ model.basis
     return whole - np.einsum("kbp,kbp->b", inside, inside) > _WITHIN_MODEL * whole
 
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from copulatest.inputs.variables import Variable
-from copulatest.margins.base import CONFIDENCE, Observation, Outcome
-from copulatest.margins.least_squares import Squares
-from copulatest.margins.linear import LinearTest
+from copulatest.linear_model.least_squares import Squares
+from copulatest.marginal_tests.base import CONFIDENCE, Observation, Outcome
+from copulatest.marginal_tests.linear import LinearTest
 
 
 class CorrelationTest(LinearTest):

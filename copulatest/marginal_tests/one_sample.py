@@ -1,8 +1,8 @@
 """The one-sample t-test."""
 
 from copulatest.inputs.variables import Variable
-from copulatest.margins.base import Outcome
-from copulatest.margins.linear import MeanTest
+from copulatest.marginal_tests.base import Outcome
+from copulatest.marginal_tests.linear import MeanTest
 
 
 class OneSampleTest(MeanTest):

@@ -8,15 +8,10 @@ from numpy.typing import ArrayLike
 
 from copulatest._validation import Array, as_floats, check_unit_values
 from copulatest.inputs.design import Design
-from copulatest.margins.base import (
-    MarginalTest,
-    NullModel,
-    Observation,
-    Residuals,
-    RotatedResiduals,
-    class_residuals,
-)
-from copulatest.margins.products import Storage
+from copulatest.linear_model.null_model import NullModel
+from copulatest.linear_model.products import Storage
+from copulatest.marginal_tests.base import MarginalTest, Observation
+from copulatest.marginal_tests.residuals import PlainResiduals, RotatedResiduals, class_residuals
 
 TestFunction: TypeAlias = Callable[[Array, Array], tuple[ArrayLike, ArrayLike]]
 
@@ -54,7 +49,7 @@ class CallableTest(MarginalTest):
         """Return the residuals from the class means, or from the line of a continuous y."""
         if not self.design.continuous:
             return class_residuals(panel, self.design.codes, np.nanmean)
-        y = np.where(np.isnan(panel), np.nan, self.design.contrasts[self.design.codes])
+        y = np.where(np.isnan(panel), np.nan, self.design.tested[self.design.codes])
         y, centred = y - np.nanmean(y, axis=0), panel - np.nanmean(panel, axis=0)
         return centred - y * np.nansum(y * centred, axis=0) / np.nansum(y**2, axis=0)
 
@@ -73,15 +68,15 @@ class CallableTest(MarginalTest):
         )
 
 
-class _PermutedCalls(NullModel[Residuals, Array]):
+class _PermutedCalls(NullModel[PlainResiduals, Array]):
     def __init__(self, test: CallableTest) -> None:
         self.test = test
 
-    def prepare(self, panel: Array, storage: Storage) -> Residuals:
-        return Residuals(self.test.residuals(panel))
+    def prepare(self, panel: Array, storage: Storage) -> PlainResiduals:
+        return PlainResiduals(self.test.residuals(panel))
 
     def draws_of(self, assignments: Array) -> Array:
         return assignments
 
-    def compute(self, prepared: Residuals, draws: Array) -> Array:
+    def compute(self, prepared: PlainResiduals, draws: Array) -> Array:
         return np.array([self.test.call(prepared.values.copy(), codes).pvalue for codes in draws])

@@ -6,14 +6,14 @@ import numpy as np
 
 from copulatest._validation import Array
 from copulatest.inputs.design import Design
-from copulatest.margins.base import MarginalTest, Observation, rescale, t_reach
-from copulatest.margins.least_squares import LinearModel, Squares
-from copulatest.margins.projections import Projections, StandardisedProjections
-from copulatest.margins.tails import t_tail
+from copulatest.linear_model.least_squares import LinearModel, Squares, rescale
+from copulatest.linear_model.projections import Projections, StandardisedProjections
+from copulatest.linear_model.tails import t_tail
+from copulatest.marginal_tests.base import MarginalTest, Observation, t_reach
 
 
 class LinearTest(MarginalTest):
-    """Tests the contrasts on top of the nuisance regressors; by default with t."""
+    """Tests some regressors on top of the nuisance; by default with t."""
 
     adjusts = True
     margins: ClassVar[tuple[str, ...]] = ("parametric", "moderated")

@@ -7,12 +7,17 @@ from scipy.special import fdtrc
 
 from copulatest._compile import kernel
 from copulatest._validation import Array
-from copulatest.margins.base import NullModel, SumModel
-from copulatest.margins.directions import MANY_CLASSES, ClassDirections, Directions, lies_outside
-from copulatest.margins.gaps import Gaps, OwnCosines
-from copulatest.margins.least_squares import ROUNDING, LinearModel
-from copulatest.margins.products import Columns, Storage, at_zeros
-from copulatest.margins.tails import tabulated_tail
+from copulatest.linear_model.directions import (
+    ClassDirections,
+    Directions,
+    has_many_classes,
+    lies_outside,
+)
+from copulatest.linear_model.gaps import Gaps, OwnCosines
+from copulatest.linear_model.least_squares import ROUNDING, LinearModel
+from copulatest.linear_model.null_model import NullModel, SumModel
+from copulatest.linear_model.products import Columns, Storage, at_zeros
+from copulatest.linear_model.tails import tabulated_tail
 
 # A column this much longer than its residuals would lose digits in a product that cancels the rest.
 _MOST_CANCELLED = 100
@@ -37,7 +42,7 @@ class Projections(NullModel[UnitResiduals, Directions]):
         self.model, self.side, self.values_per_draw = model, side, model.regressors.size
         # At least one degree of freedom must remain for the error.
         self.rank = min(model.regressors.shape[1], model.df - 1)
-        self._many_classes = self.rank == model.regressors.shape[1] >= MANY_CLASSES
+        self._many_classes = self.rank == model.regressors.shape[1] and has_many_classes(model)
 
     def prepare(self, panel: Array, storage: Storage) -> UnitResiduals:
         """Return unit residuals, and the own model of each column that has missing values."""
@@ -64,7 +69,7 @@ class Projections(NullModel[UnitResiduals, Directions]):
         """Return the directions of permuted labels."""
         if self._many_classes:
             return ClassDirections(self.model, assignments)
-        regressors = self.model.design.contrasts.take(assignments.T, axis=0)
+        regressors = self.model.design.tested.take(assignments.T, axis=0)
         return Directions(self.model, regressors, self.rank)
 
     def rotations(self, size: int, rng: np.random.Generator) -> Directions:
@@ -126,7 +131,7 @@ class StandardisedProjections(Projections, SumModel[UnitResiduals, Directions]):
 
     def stretch(self, draws: Directions) -> Array:
         """Return how much normalising lengthens each draw beyond the mean, or 1."""
-        mean_square = self.model.contrast_squares * self.model.df / (self.model.df + 1)
+        mean_square = self.model.tested_squares * self.model.df / (self.model.df + 1)
         return np.maximum(np.sqrt(mean_square / draws.outside_squares), 1)
 
     def compute(self, prepared: UnitResiduals, draws: Directions) -> Array:

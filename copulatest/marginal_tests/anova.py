@@ -2,9 +2,9 @@
 
 from scipy.special import fdtrc
 
-from copulatest.margins.base import Observation, Outcome
-from copulatest.margins.least_squares import Squares
-from copulatest.margins.linear import LinearTest
+from copulatest.linear_model.least_squares import Squares
+from copulatest.marginal_tests.base import Observation, Outcome
+from copulatest.marginal_tests.linear import LinearTest
 
 
 class FTest(LinearTest):

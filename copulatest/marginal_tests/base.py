@@ -1,26 +1,21 @@
 """The interface of a marginal test, which works on one panel of columns at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from enum import Enum, auto
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
-from scipy.stats import ortho_group
 
 from copulatest._validation import Array
 from copulatest.inputs.design import Design
 from copulatest.inputs.doubts import list_some
 from copulatest.inputs.variables import Variable
-from copulatest.margins.products import Storage
-from copulatest.margins.tails import SIDES
+from copulatest.linear_model.null_model import NullModel
+from copulatest.linear_model.tails import SIDES
 
 CONFIDENCE = 0.95
-_MOST_ROTATED = 10_000  # samples; one rotation of so many holds 800 MB
-
-Prepared = TypeVar("Prepared", bound=tuple[object, ...])
-Draws = TypeVar("Draws")
 
 
 class Outcome(Enum):
@@ -63,49 +58,6 @@ class Observation(NamedTuple):
         """Return one whose interval reaches equally far to both sides."""
         effect = np.full(statistic.shape, effect)
         return cls(statistic, pvalue, effect, effect - reach, effect + reach)
-
-
-class NullModel(ABC, Generic[Prepared, Draws]):
-    """One way to make null rows from the residuals of the full model.
-
-    It takes assignments of the labels, rotations, or both. Draws are made once for all panels.
-    """
-
-    values_per_draw = 1  # that a draw holds, if they are so many that a batch must go in pieces
-
-    @abstractmethod
-    def prepare(self, panel: Array, storage: Storage) -> Prepared:
-        """Return what `compute` needs of a panel."""
-
-    @abstractmethod
-    def compute(self, prepared: Prepared, draws: Draws) -> Array:
-        """Return one row of p-values for each draw; NaN where a statistic is undefined."""
-
-    def finish(self, batch: Array, draws: Draws) -> None:
-        """Take a step across all features, in place, once every panel is computed.
-
-        A model that has such a step may leave statistics for it, instead of p-values.
-        """
-
-    def usable(self, assignments: Array) -> Array:
-        """Return which assignments of the labels give a null row."""
-        return np.ones(len(assignments), dtype=bool)
-
-    def draws_of(self, assignments: Array) -> Draws:
-        """Return the draws for assignments of the labels."""
-        raise NotImplementedError
-
-    def rotations(self, size: int, rng: np.random.Generator) -> Draws:
-        """Return the draws for random rotations."""
-        raise NotImplementedError
-
-
-class SumModel(NullModel[Prepared, Draws]):
-    """Null rows that hold a permutation sum with mean 0 and variance 1, instead of a p-value."""
-
-    @abstractmethod
-    def stretch(self, draws: Draws) -> Array:
-        """Return the factor that each row's sums lack, which goes on their normal deviates."""
 
 
 class MarginalTest(ABC):
@@ -169,60 +121,7 @@ class MarginalTest(ABC):
         return None
 
 
-class Residuals(NamedTuple):
-    """The residuals of a panel, NaN where a value is missing."""
-
-    values: Array
-
-
-class RotatedResiduals(NullModel[Residuals, list[Array]]):
-    """Runs any test on rotated residuals, which are Gaussian with exactly the sample covariance."""
-
-    def __init__(self, test: MarginalTest, residuals_of: Callable[[Array], Array]) -> None:
-        self.test, self.residuals_of, self.n = test, residuals_of, len(test.design.codes)
-        self.values_per_draw = self.n**2
-        if self.n > _MOST_ROTATED:
-            raise ValueError(
-                f"The bootstrap of test={test.name!r} draws an n x n rotation for each row, and "
-                f"takes at most {_MOST_ROTATED:,} samples, but X has {self.n:,}. Use permutations."
-            )
-
-    def prepare(self, panel: Array, storage: Storage) -> Residuals:
-        """Return the residuals."""
-        return Residuals(self.residuals_of(panel))
-
-    def rotations(self, size: int, rng: np.random.Generator) -> list[Array]:
-        """Return orthogonal matrices."""
-        seeds = rng.integers(2**63, size=size)
-        return [ortho_group.rvs(self.n, random_state=np.random.default_rng(s)) for s in seeds]
-
-    def compute(self, prepared: Residuals, draws: list[Array]) -> Array:
-        """Return the p-values under each rotation."""
-        missing = np.isnan(prepared.values)
-        residuals = np.where(missing, 0.0, prepared.values)
-        rotated = (np.where(missing, np.nan, rotation @ residuals) for rotation in draws)
-        return np.array([self.test.observe(panel).pvalue for panel in rotated])
-
-
 def t_reach(error: Array, df: Array) -> Array:
     """Return half the width of a 95 % interval for this standard error."""
     distinct, which = np.unique(df, return_inverse=True)
     return error * stdtrit(distinct, (1 + CONFIDENCE) / 2)[which]
-
-
-def rescale(panel: Array, *, shift: bool = True) -> Array:
-    """Move each column into [-1, 1], so that neither an offset nor a scale costs digits."""
-    if shift:
-        panel = panel - np.fmin.reduce(panel)
-    size = np.fmax.reduce(np.abs(panel))
-    return panel / np.where(size > 0, size, 1)
-
-
-def class_residuals(panel: Array, codes: Array, centre: Callable[..., Array]) -> Array:
-    """Subtract each class's centre, by a function that skips NaN."""
-    residuals = panel.copy()
-    for code in np.unique(codes):
-        part = panel[codes == code]
-        empty = np.isnan(part).all(axis=0)
-        residuals[codes == code] -= centre(np.where(empty, 0, part), axis=0)
-    return residuals

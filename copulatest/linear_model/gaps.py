@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from copulatest._validation import Array
-from copulatest.margins.directions import Directions
-from copulatest.margins.least_squares import LinearModel, Residuals
+from copulatest.linear_model.directions import Directions
+from copulatest.linear_model.least_squares import LinearModel, Residuals
 
 _LOST_DIRECTION = 1e-10  # the squared length below which a column's gaps leave nothing of a draw
 

@@ -1,0 +1,1 @@
+"""The linear model of every column, and the algebra of null rows."""

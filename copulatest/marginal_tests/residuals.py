@@ -1,0 +1,59 @@
+"""Residuals of the tests that fit no linear model, and null rows from rotating them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import ortho_group
+
+from copulatest._validation import Array
+from copulatest.linear_model.null_model import NullModel
+from copulatest.linear_model.products import Storage
+from copulatest.marginal_tests.base import MarginalTest
+
+_MOST_ROTATED = 10_000  # samples; one rotation of so many holds 800 MB
+
+
+class PlainResiduals(NamedTuple):
+    """The residuals of a panel, NaN where a value is missing."""
+
+    values: Array
+
+
+class RotatedResiduals(NullModel[PlainResiduals, list[Array]]):
+    """Runs any test on rotated residuals, which are Gaussian with exactly the sample covariance."""
+
+    def __init__(self, test: MarginalTest, residuals_of: Callable[[Array], Array]) -> None:
+        self.test, self.residuals_of, self.n = test, residuals_of, len(test.design.codes)
+        self.values_per_draw = self.n**2
+        if self.n > _MOST_ROTATED:
+            raise ValueError(
+                f"The bootstrap of test={test.name!r} draws an n x n rotation for each row, and "
+                f"takes at most {_MOST_ROTATED:,} samples, but X has {self.n:,}. Use permutations."
+            )
+
+    def prepare(self, panel: Array, storage: Storage) -> PlainResiduals:
+        """Return the residuals."""
+        return PlainResiduals(self.residuals_of(panel))
+
+    def rotations(self, size: int, rng: np.random.Generator) -> list[Array]:
+        """Return orthogonal matrices."""
+        seeds = rng.integers(2**63, size=size)
+        return [ortho_group.rvs(self.n, random_state=np.random.default_rng(s)) for s in seeds]
+
+    def compute(self, prepared: PlainResiduals, draws: list[Array]) -> Array:
+        """Return the p-values under each rotation."""
+        missing = np.isnan(prepared.values)
+        residuals = np.where(missing, 0.0, prepared.values)
+        rotated = (np.where(missing, np.nan, rotation @ residuals) for rotation in draws)
+        return np.array([self.test.observe(panel).pvalue for panel in rotated])
+
+
+def class_residuals(panel: Array, codes: Array, centre: Callable[..., Array]) -> Array:
+    """Subtract each class's centre, by a function that skips NaN."""
+    residuals = panel.copy()
+    for code in np.unique(codes):
+        part = panel[codes == code]
+        empty = np.isnan(part).all(axis=0)
+        residuals[codes == code] -= centre(np.where(empty, 0, part), axis=0)
+    return residuals
