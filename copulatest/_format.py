@@ -12,8 +12,10 @@ from sklearn.base import BaseEstimator
 FORMAT_VERSION = 3
 # Modules that pickles name, and where their classes are now.
 _MOVED_MODULES = {
+    "copulatest.calibration.correction": "copulatest.calibration.guard.correction",
+    "copulatest.calibration.critical_values": "copulatest.calibration.exceedance.result",
     "copulatest.estimation.fit_test": "copulatest.estimation.goodness",
-    "copulatest.fdr.guard": "copulatest.calibration.guard",
+    "copulatest.fdr.guard": "copulatest.calibration.guard.estimates",
 }
 
 State: TypeAlias = dict[str, Any]

@@ -6,9 +6,12 @@ from sklearn.base import clone
 
 from copulatest._validation import TrueNulls, check_m0_range
 from copulatest._warnings import warn, warnings_so_far
-from copulatest.calibration.correction import Correction, strongest
-from copulatest.calibration.guard import GuardEstimates
-from copulatest.calibration.passes import CopulaRows, EstimatorReader, GuardReader, read_rows
+from copulatest.calibration.copula_rows import CopulaRows
+from copulatest.calibration.dependence import EstimatorPilot
+from copulatest.calibration.guard.correction import Correction, strongest
+from copulatest.calibration.guard.estimates import GuardEstimates
+from copulatest.calibration.guard.stages import GuardFindings, GuardPilot
+from copulatest.calibration.passes import read_rows
 from copulatest.calibration.result import Calibration, Dependence
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.independence import IndependenceCopula
@@ -42,7 +45,7 @@ class _Evidence:
     """What the null rows showed; see `Calibration`."""
 
     dependence: Dependence
-    guard: GuardEstimates | None = None
+    guard: GuardFindings | None = None
     n_rows: int | None = None
     n_checked: int = 0
     correction: Correction | None = None
@@ -52,22 +55,22 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
     """Read the null rows, ask the model for a level, and let the guard cap it."""
     m, q = source.hypotheses.m, settings.rule.q
     m0 = check_m0_range(settings.m0, m)
-    guard = GuardReader(settings.rule, m0) if m and settings.guards(settings.rule) else None
     if isinstance(settings.copula, ArchimedeanCopula):
-        found = _read_copula(settings.copula, settings, source, guard)
+        found = _read_copula(settings.copula, settings, source, m0)
     else:
-        found = _read_nulls(settings.copula, settings, source, guard)
+        found = _read_nulls(settings.copula, settings, source, m0)
 
     q_model = _model_level(settings, found.dependence, m)
-    q_guard = None if found.guard is None else _guard_level(settings, found.guard, q_model, m)
+    estimates = found.guard.estimates if found.guard else None
+    q_guard = _guard_level(settings, estimates, q_model, m) if estimates else None
     if found.correction:
         q_guard = q
         warn(found.correction.warning(q, source.description))
     t = min((each for each in (q_model, q_guard) if each is not None), default=q)
     rule, boost = replace(settings.rule, t=t), None
     enough_rows = found.n_rows is None or found.n_rows >= FEWEST_CHECK_ROWS
-    if rule.boost_ceiling and guard and enough_rows and not found.correction:
-        boost = guard.boost(rule)
+    if rule.boost_ceiling and found.guard and enough_rows and not found.correction:
+        boost = found.guard.boost(rule)
         rule = replace(rule, c=boost.c)
     return Calibration(
         hypotheses=source.hypotheses,
@@ -79,22 +82,27 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         boost_estimate=boost.estimate if boost else None,
         description=source.description,
         warnings=source.warnings + warnings_so_far(),
-        **vars(found),
+        dependence=found.dependence,
+        guard=estimates,
+        n_rows=found.n_rows,
+        n_checked=found.n_checked,
+        correction=found.correction,
     )
 
 
 def _read_copula(
-    copula: ArchimedeanCopula, settings: Settings, source: NullSource, guard: GuardReader | None
+    copula: ArchimedeanCopula, settings: Settings, source: NullSource, m0: tuple[int, int]
 ) -> _Evidence:
     """Run the guard, if it is needed, on rows drawn from a known copula."""
-    if guard:
-        read_rows(Scanner(CopulaRows(copula, source.hypotheses.m), source.workers), [guard])
-    dependence = Dependence(clone(copula), None, settings.confidence)
-    return _Evidence(dependence, guard.estimates if guard else None)
+    m, guard = source.hypotheses.m, None
+    if m and settings.guards(settings.rule):
+        scanner = Scanner(CopulaRows(copula, m), source.workers)
+        guard, _ = read_rows(scanner, GuardPilot(scanner, settings.rule, m0))
+    return _Evidence(Dependence(clone(copula), None, settings.confidence), guard)
 
 
 def _read_nulls(
-    estimator: Estimator, settings: Settings, source: NullSource, guard: GuardReader | None
+    estimator: Estimator, settings: Settings, source: NullSource, m0: tuple[int, int]
 ) -> _Evidence:
     """Fit the copula, run the guard and check the margins, as far as the rows allow it."""
     nulls, hypotheses = source.nulls(), source.hypotheses
@@ -102,8 +110,13 @@ def _read_nulls(
     dependence = Dependence(IndependenceCopula(), None, settings.confidence)
     if n_rows < 2:
         return _Evidence(dependence, n_rows=n_rows)
-    fit = EstimatorReader(estimator, hypotheses.testable) if hypotheses.m >= 2 else None
-    read_rows(Scanner(nulls.rows, source.workers), [reader for reader in (fit, guard) if reader])
+    scanner = Scanner(nulls.rows, source.workers)
+    guarded = hypotheses.m > 0 and settings.guards(settings.rule)
+    fit, guard = read_rows(
+        scanner,
+        EstimatorPilot(scanner, estimator, hypotheses.testable) if hypotheses.m >= 2 else None,
+        GuardPilot(scanner, settings.rule, m0) if guarded else None,
+    )
     if fit:
         copula = fit.estimator.copula_
         dependence = Dependence(copula, fit.estimator, settings.confidence, fit.diagonal)
@@ -113,12 +126,11 @@ def _read_nulls(
     corrections = [guard.correction]
     for rows, by_class in ((nulls.permuted, False), (nulls.by_class(), True)):
         if rows:
-            check = GuardReader(settings.rule.stages[0], guard.m0, by_class=by_class)
-            read_rows(Scanner(rows, source.workers), [check])
-            corrections.append(check.correction)
-    return _Evidence(
-        dependence, guard.estimates, n_rows, source.n_checked(nulls), strongest(corrections)
-    )
+            scanner = Scanner(rows, source.workers)
+            pilot = GuardPilot(scanner, settings.rule.stages[0], m0, by_class)
+            check, _ = read_rows(scanner, pilot)
+            corrections.append(check.correction if check else None)
+    return _Evidence(dependence, guard, n_rows, source.n_checked(nulls), strongest(corrections))
 
 
 def _model_level(settings: Settings, dependence: Dependence, m: int) -> float | None:

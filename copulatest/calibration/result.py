@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.base import clone
 
 from copulatest._validation import Array, TrueNulls
-from copulatest.calibration.correction import Correction
 from copulatest.calibration.fit import Fit
-from copulatest.calibration.guard import GuardEstimates
+from copulatest.calibration.guard.correction import Correction
+from copulatest.calibration.guard.estimates import GuardEstimates
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.fdr.stepup import step_up, step_up_pvalues

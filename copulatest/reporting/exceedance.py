@@ -1,9 +1,9 @@
 """Sentences on the step-down procedure."""
 
 from copulatest._validation import Array
-from copulatest.calibration.critical_values import ExceedanceCalibration
+from copulatest.calibration.exceedance.result import ExceedanceCalibration
 from copulatest.fdr.stepup import lsu
-from copulatest.reporting.study import null_rows, rests_on
+from copulatest.reporting.tested import null_rows, rests_on
 
 
 def findings(fit: ExceedanceCalibration, p: Array | None) -> list[str]:

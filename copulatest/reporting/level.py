@@ -6,7 +6,7 @@ from copulatest._validation import Array
 from copulatest.calibration.result import Calibration, Dependence
 from copulatest.fdr.fdp import fdp_distribution
 from copulatest.fdr.stepup import lsu
-from copulatest.reporting.study import null_rows, rests_on
+from copulatest.reporting.tested import null_rows, rests_on
 
 _NO_RISE = 1.001  # a level within this factor of q is q, to the digits that are shown
 _BOUNDS = {"sharper": "sharper bound", "exact": "exact FDR"}

@@ -5,7 +5,7 @@ import html
 from copulatest._validation import Array
 from copulatest.calibration.fit import Fit
 from copulatest.calibration.result import Calibration
-from copulatest.reporting import exceedance, level, study
+from copulatest.reporting import exceedance, level, tested
 
 _METHODS = "For a methods section:"
 
@@ -28,14 +28,14 @@ def describe(fit: Fit, p: Array | None) -> Report:
     warnings = [[f"Warning: {each}"] for each in fit.warnings]
     if fit.hypotheses.m == 0:
         nothing = "No feature could be tested, so nothing is gained and nothing is rejected."
-        paragraphs = [study.tested(fit), [nothing], *warnings]
+        paragraphs = [tested.design(fit), [nothing], *warnings]
     else:
         procedure = level if isinstance(fit, Calibration) else exceedance
         paragraphs = [
-            study.tested(fit),
+            tested.design(fit),
             procedure.findings(fit, p),
-            [*procedure.assumptions(fit), study.unchecked_spread(fit.description)],
+            [*procedure.assumptions(fit), tested.unchecked_spread(fit.description)],
             *warnings,
-            [_METHODS, *study.methods(fit), *procedure.methods(fit, p)],
+            [_METHODS, *tested.methods(fit), *procedure.methods(fit, p)],
         ]
     return Report("\n\n".join(" ".join(filter(None, each)) for each in paragraphs))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from copulatest import AdaptiveLSU
-from copulatest.calibration.guard import Guard
-from copulatest.calibration.sets import FalseNullSets, column_moments
+from copulatest.calibration.guard.sets import FalseNullSets, column_moments
+from copulatest.calibration.guard.sums import Guard
 from copulatest.rules import TwoStageRule
 from tests.laws import LAWS, fdp, plain_step_up, standard_error, with_effects
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import copulatest as ct
-from copulatest.calibration.boost import BoostGuard
-from copulatest.calibration.sets import FalseNullSets
+from copulatest.calibration.guard.boost import BoostGuard
+from copulatest.calibration.guard.sets import FalseNullSets
 from copulatest.rules import StoreyRule
 from tests.calibration.test_guard import fitted, worst_excess
 from tests.laws import LAWS, fdp, plain_step_up, standard_error, with_effects

@@ -7,7 +7,7 @@ import numpy as np
 
 from copulatest._compile import kernel
 from copulatest._validation import Array
-from copulatest.calibration.sets import FalseNullSets
+from copulatest.calibration.guard.sets import FalseNullSets
 from copulatest.resampling.batches import to_be_sorted
 
 # Bisection towards a crossing stops once a step cuts off less than this part; a walk is cheaper.

@@ -21,7 +21,7 @@ _CLEAR_DEFICIT = 3  # standard errors
 
 
 @dataclass(frozen=True)
-class TailCounts(BatchTotals):
+class SmallCounts(BatchTotals):
     """The p-values up to t / m by level t; pairs of them in a row; and such pairs up to q."""
 
     by_level: Array
@@ -30,19 +30,19 @@ class TailCounts(BatchTotals):
 
 
 @dataclass(frozen=True, eq=False)
-class TailCheck:
+class DeficitCheck:
     """Counts the far tail of `m` columns at increasing levels, of which the first is q."""
 
     levels: Array
     m: int
 
-    def __call__(self, batch: Array) -> TailCounts:
+    def __call__(self, batch: Array) -> SmallCounts:
         """Count in one batch."""
         by_level = np.zeros(len(self.levels), np.int64)
         pairs = _count_tails(batch, self.levels / self.m, self.levels[0], by_level)
-        return TailCounts(by_level, *pairs)
+        return SmallCounts(by_level, *pairs)
 
-    def ratio(self, totals: TailCounts, n_rows: int) -> Array:
+    def ratio(self, totals: SmallCounts, n_rows: int) -> Array:
         """Return the share of its due that the tail holds at each level, if it clearly falls short.
 
         Under strong dependence the counts are too erratic to show it, and the ratio is 1.

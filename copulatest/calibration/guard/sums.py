@@ -1,4 +1,4 @@
-"""The guard: the FDR that null p-values themselves show at each level, whatever their copula."""
+"""The guard's sums of the false discovery proportion over null rows, at every level."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,69 +7,18 @@ import numpy as np
 
 from copulatest._compile import kernel
 from copulatest._validation import Array
-from copulatest.calibration.scenarios import scenarios_of
-from copulatest.calibration.sets import FalseNullSets
+from copulatest.calibration.guard.estimates import GuardEstimates
+from copulatest.calibration.guard.scenarios import scenarios_of
+from copulatest.calibration.guard.sets import FalseNullSets
 from copulatest.fdr.level import HIGHEST_LEVEL
 from copulatest.resampling.batches import BatchTotals
-from copulatest.rules import LinearRule, Rule, TwoStageRule
+from copulatest.rules import Rule
 
 # A rise beyond 4 q is not spent, so that few p-values need sorting. Levels lie q / 128 apart.
 _HIGHEST_RISE = 4
 _N_LEVELS = 385
 # Proportions are summed as integers, so the order of the rows cannot change a result.
 _UNIT = 2.0**32
-_CLEAR_EXCESS = 3  # standard errors
-
-
-@dataclass(frozen=True)
-class GuardEstimates:
-    """The FDR at each level, indexed by the rule's stage, the set and the level."""
-
-    levels: Array
-    set_sizes: Array
-    mean: Array
-    standard_error: Array
-    tail_ratio: Array
-
-    @property
-    def upper(self) -> Array:
-        """The estimates that must stay within q."""
-        return (self.mean + self.standard_error) / self.tail_ratio
-
-    @property
-    def too_liberal(self) -> bool:
-        """Whether even the plain step-up test clearly exceeds q; kept for users of 0.1.0."""
-        return self.clearly_exceeds(self.levels[0])
-
-    @property
-    def plain_fdr(self) -> float:
-        """The highest mean FDP of the plain step-up test at q."""
-        return float(self.mean[0, :, 0].max())
-
-    def clearly_exceeds(self, rate: float) -> bool:
-        """Return whether the FDR of the plain step-up test at q is clearly above `rate`."""
-        lower = self.mean[0, :, 0] - _CLEAR_EXCESS * self.standard_error[0, :, 0]
-        return bool(np.any(lower > rate))
-
-    def upper_at(self, level: float) -> float:
-        """Return the worst set's estimate for the whole rule, at this level or the next tried."""
-        place = min(int(np.searchsorted(self.levels, level)), len(self.levels) - 1)
-        return float(self.upper[-1, :, place].max())
-
-    def cap_of(self, rule: Rule, m: int) -> float:
-        """Return the highest level up to which every set stays within the rule's allowance."""
-        upper = self.upper[len(rule.stages) - 1]
-        holds = upper <= rule.allowance(upper[:, 0], self.set_sizes, m)[:, None]
-        n_held = np.logical_and.accumulate(holds.all(axis=0)).sum()
-        return float(self.levels[max(n_held - 1, 0)])
-
-    def cap(self) -> float:
-        """Return the cap of the linear rule."""
-        return self.cap_of(LinearRule(self.levels[0], self.levels[-1]), 0)
-
-    def two_stage_cap(self, m: int, one_stage_level: float) -> float:
-        """Return the cap of the two-stage rule."""
-        return self.cap_of(TwoStageRule(self.levels[0], one_stage_level), m)
 
 
 @dataclass(frozen=True)

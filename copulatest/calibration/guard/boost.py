@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest.calibration.guard import FdpSums, add_proportions
-from copulatest.calibration.scenarios import scenarios_of
-from copulatest.calibration.sets import FalseNullSets
+from copulatest.calibration.guard.scenarios import scenarios_of
+from copulatest.calibration.guard.sets import FalseNullSets
+from copulatest.calibration.guard.sums import FdpSums, add_proportions
 from copulatest.rules import Rule
 
 _FACTORS = np.linspace(0, 1, 51)

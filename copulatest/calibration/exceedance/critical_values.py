@@ -7,9 +7,9 @@ from sklearn.base import clone
 
 from copulatest._validation import Array
 from copulatest._warnings import warn, warnings_so_far
-from copulatest.calibration.correction import pooled_counts, read_cdf
-from copulatest.calibration.fit import Fit
-from copulatest.calibration.tail import TailCheck
+from copulatest.calibration.deficit import DeficitCheck
+from copulatest.calibration.exceedance.result import ExceedanceCalibration
+from copulatest.calibration.pooled import pooled_counts, read_cdf
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.fdr.order_statistics import order_quantiles
 from copulatest.resampling.batches import BatchTotals, to_be_sorted
@@ -23,36 +23,6 @@ _GROWTH = 1.01
 # Resampled p-values come from a table. An observed one that ties with them may lie this far below.
 _TABLE_ERROR = 2e-3
 _TAIL_LEVELS = np.array([0.05, 0.2])  # times 1 / m: where the guard looks for a light tail
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ExceedanceCalibration(Fit):
-    """A step-down rule, from a known `copula`, from null rows, or by a `fallback` on neither."""
-
-    rule: StepDownRule
-    copula: ArchimedeanCopula | None = None
-    fallback: bool = False
-
-    @property
-    def bh_level(self) -> float:
-        """The level of the Benjamini-Hochberg test that a user would run instead."""
-        return self.rule.fdp or self.rule.alpha
-
-    @property
-    def peers(self) -> dict[str, tuple[str, float]]:
-        """Holm's test at alpha, and Benjamini-Hochberg."""
-        return {"holm": ("holm", self.rule.alpha), "bh": ("fdr_bh", self.bh_level)}
-
-    def decide(self, counted: Array) -> Array:
-        """Step down."""
-        return self.rule.reject(counted)
-
-    def columns(self, p: Array) -> dict[str, Array]:
-        """Return the critical value of each p-value's rank."""
-        values = np.full(len(p), np.nan)
-        order = np.argsort(self.counted(p), kind="stable")
-        values[np.flatnonzero(self.hypotheses.testable)[order]] = self.rule.critical_values
-        return {"critical_value": values}
 
 
 @dataclass(frozen=True)
@@ -116,8 +86,8 @@ def _from_rows(scanner: Scanner, j: Array, alpha: float, tie_margin: float) -> A
     kept = np.unique(
         np.r_[np.arange(1, _EVERY_UP_TO), np.geomspace(1, j[-1], size)].astype(np.intp)
     )
-    order, tail = _OrderStatistics(kept[kept <= j[-1]]), TailCheck(_TAIL_LEVELS, m)
-    totals = scanner.total(order, tail, pooled_counts)
+    order, deficit = _OrderStatistics(kept[kept <= j[-1]]), DeficitCheck(_TAIL_LEVELS, m)
+    totals = scanner.total(order, deficit, pooled_counts)
 
     smallest = np.vstack(totals[order].parts)
     place = whole_part(alpha * (n_rows + 1)) - 1
@@ -125,7 +95,7 @@ def _from_rows(scanner: Scanner, j: Array, alpha: float, tie_margin: float) -> A
     # Where rows tie, only what lies strictly below is rare enough.
     tied = np.sum(smallest == values, axis=0) > 1
     values[tied] = np.nextafter(values[tied] * (1 - tie_margin), -1)
-    if tail.ratio(totals[tail], n_rows).min() < 1:
+    if deficit.ratio(totals[deficit], n_rows).min() < 1:
         # The rows' tail is lighter than a valid p-value's, so put them on the scale of one.
         values = np.minimum(values, read_cdf(totals[pooled_counts].cdf(), values))
     return values[np.searchsorted(order.kept, j, side="right") - 1]

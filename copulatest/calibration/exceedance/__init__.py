@@ -1,0 +1,1 @@
+"""Critical values of the step-down rule, and their frozen result."""
