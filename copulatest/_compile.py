@@ -11,9 +11,8 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 def kernel(function: Function, *, reorder_sums: bool = False) -> Function:
     """Compile a serial kernel that releases the GIL, cached on disk where a folder is writable."""
-    jit = partial(
-        numba.njit, nogil=True, error_model="numpy", fastmath=reorder_sums and {"reassoc", "nsz"}
-    )
+    fastmath = {"reassoc", "nsz"} if reorder_sums else False
+    jit = partial(numba.njit, nogil=True, error_model="numpy", fastmath=fastmath)
     try:
         return cast(Function, jit(cache=True)(function))
     except RuntimeError:  # numba found no folder for its cache

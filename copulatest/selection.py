@@ -37,6 +37,7 @@ class Selector(SelectorMixin, Versioned, Generic[Kind]):
 
     def __init__(
         self,
+        *,
         test: str | TestFunction,
         margins: str,
         alternative: str,
@@ -237,7 +238,14 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         self.guard = guard
         self.confidence = confidence
         super().__init__(
-            test, margins, alternative, resampling, n_permutations, random_state, n_jobs, verbose
+            test=test,
+            margins=margins,
+            alternative=alternative,
+            resampling=resampling,
+            n_permutations=n_permutations,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            verbose=verbose,
         )
 
     def _keep_results(self) -> None:
@@ -311,7 +319,14 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
         self.alpha = alpha
         self.copula = copula
         super().__init__(
-            test, margins, alternative, resampling, n_permutations, random_state, n_jobs, verbose
+            test=test,
+            margins=margins,
+            alternative=alternative,
+            resampling=resampling,
+            n_permutations=n_permutations,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            verbose=verbose,
         )
 
     def _keep_results(self) -> None:

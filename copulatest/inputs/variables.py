@@ -101,7 +101,8 @@ def _present_values(data: ArrayLike, title: str, n: int) -> Array:
         raise ValueError(f"{title} must be one-dimensional, got shape {values.shape}.")
     if len(values) != n:
         raise ValueError(f"X has {n} samples, but {title} has {len(values)}.")
-    missing = np.ma.getmaskarray(values) | pd.isna(values := np.asarray(values))
+    masked, values = np.ma.getmaskarray(values), np.asarray(values)
+    missing = masked | pd.isna(values)
     if values.dtype == object:
         missing |= [value is np.ma.masked for value in values]
     if missing.any():

@@ -40,7 +40,9 @@ class Gaps:
             return_counts=True,
         )
         left = groups.sizes[cells % len(groups)] - lost
-        weights = (not model.design.flips_signs) / np.where(left > 0, left, np.inf)
+        weights = 1 / np.where(left > 0, left, np.inf)
+        if model.design.flips_signs:  # no means are taken out
+            weights[:] = 0
         self._cell_sums = sparse.csr_array(
             (np.ones(len(sample)), (which, sample)), (len(cells), len(panel))
         )

@@ -69,8 +69,9 @@ class ModeratedMargins(Margins):
                 _floor(errors / own_df),
                 test.directional,
             )
-            (variances,), (df[kept],) = self._variances.moderate(errors[None], own_df)
-            error[kept] = variances * df[kept] / scales
+            variances, total_df = self._variances.moderate(errors[None], own_df)
+            df[kept] = total_df[0]
+            error[kept] = variances[0] * total_df[0] / scales
         return test.from_squares(squares, replace(squares, error=error, df=df))
 
     def permuted(self, panels: Iterable[Array]) -> NullModel:

@@ -88,9 +88,19 @@ def make_law(x: Array, in_class: Array, starts: Array) -> Law:
     scale = math.sqrt(variance) if g else 1.0
     a = np.log(chosen[:g] / (sizes[:g] - chosen[:g]))
     return Law(
-        values[: ends[g]] / scale, counts, ends[: g + 1], chosen[:g], sizes[:g], a, scale,
-        total / scale, steps / scale, extremes / scale, log_chances, least_gap,
-    )  # fmt: skip
+        values=values[: ends[g]] / scale,
+        counts=counts,
+        ends=ends[: g + 1],
+        chosen=chosen[:g],
+        sizes=sizes[:g],
+        a=a,
+        scale=scale,
+        z=total / scale,
+        steps=steps / scale,
+        extremes=extremes / scale,
+        log_chances=log_chances,
+        least_gap=least_gap,
+    )
 
 
 @kernel

@@ -33,7 +33,9 @@ def assumptions(fit: ExceedanceCalibration) -> list[str]:
             "The guarantee rests on the null rows standing for the features without an effect. "
             "P-values that they show to be too small get lower critical values."
         )
-    sentences = [needs, "It also rests on the copula being right." * (fit.copula is not None)]
+    sentences = [needs]
+    if fit.copula is not None:
+        sentences.append("It also rests on the copula being right.")
     if fit.rule.fdp:
         sentences.append(
             "It is proved where real effects are strong or independent of the other features, and "

@@ -10,7 +10,7 @@ from copulatest.margins.parametric import Margins
 from copulatest.margins.permutation import PermutationMargins
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Description:
     """A test and its design in plain values. `classes` is None unless y holds classes.
 
@@ -21,15 +21,15 @@ class Description:
     title: str
     alternative: str
     sign: str
-    n_samples: int
-    classes: Array | None
-    class_sizes: tuple[tuple[object, int], ...]
-    slopes: tuple[object, ...]
-    categories: tuple[tuple[object, int], ...]
-    n_groups: int
     resampling: str
-    margins: str
-    offers_permutation: bool
+    n_samples: int = 0
+    classes: Array | None = None
+    class_sizes: tuple[tuple[object, int], ...] = ()
+    slopes: tuple[object, ...] = ()
+    categories: tuple[tuple[object, int], ...] = ()
+    n_groups: int = 0
+    margins: str = "parametric"
+    offers_permutation: bool = False
     effect_title: str = ""
     pools_spread: bool = False
 
@@ -39,9 +39,12 @@ class Description:
         name, title = "z", "a z-test"
         if df < np.inf:
             name, title = "t", f"a t-test on {df:g} degrees of freedom"
-        sign = "The statistics and their correlations were supplied."
         return cls(
-            name, title, alternative, sign, 0, None, (), (), (), 0, "gaussian", "parametric", False
+            test=name,
+            title=title,
+            alternative=alternative,
+            sign="The statistics and their correlations were supplied.",
+            resampling="gaussian",
         )
 
     @classmethod
@@ -52,19 +55,19 @@ class Description:
         slopes = [each for each in design.covariates if each.numbers is not None]
         categories = [each for each in design.covariates if each.numbers is None]
         return cls(
-            test.name,
-            test.title,
-            test.alternative,
-            test.explain_sign(),
-            len(design.codes),
-            None if y is None else y.levels,
-            () if y is None else tuple(zip(y.labels, y.sizes.tolist(), strict=True)),
-            tuple(each.name for each in slopes),
-            tuple((each.name, len(each.levels)) for each in categories),
-            len(design.groups),
-            resampling,
-            margins.name,
-            PermutationMargins.refusal(test) is None,
-            test.effect_title,
-            test.pools_spread,
+            test=test.name,
+            title=test.title,
+            alternative=test.alternative,
+            sign=test.explain_sign(),
+            resampling=resampling,
+            n_samples=len(design.codes),
+            classes=None if y is None else y.levels,
+            class_sizes=() if y is None else tuple(zip(y.labels, y.sizes.tolist(), strict=True)),
+            slopes=tuple(each.name for each in slopes),
+            categories=tuple((each.name, len(each.levels)) for each in categories),
+            n_groups=len(design.groups),
+            margins=margins.name,
+            offers_permutation=PermutationMargins.refusal(test) is None,
+            effect_title=test.effect_title,
+            pools_spread=test.pools_spread,
         )

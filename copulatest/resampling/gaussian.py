@@ -95,5 +95,5 @@ def gaussian_pvalues(
         rows[:, kept] = tabulated_tail(draws, degrees, side, (degrees, degrees))
 
     found = Observation.of(values, t_tail(values, degrees, side))
-    told = Description.of_statistics(degrees, alternative), warnings_so_far()
-    return ResampledPValues.of(found, null, hypotheses, *told)
+    description = Description.of_statistics(degrees, alternative)
+    return ResampledPValues.of(found, null, hypotheses, description, warnings_so_far())

@@ -173,8 +173,10 @@ def _resample(
     if permuted is not None:
         _doubt_rotations(permuted)
     by_class = _stored(study.by_class_beside(rows, size), argument, workers)
-    told = Description.of(study.margins, resampling), warnings_so_far(), permuted, by_class
-    return ResampledPValues.of(study.found, null, study.hypotheses, *told)
+    description = Description.of(study.margins, resampling)
+    return ResampledPValues.of(
+        study.found, null, study.hypotheses, description, warnings_so_far(), permuted, by_class
+    )
 
 
 def _stored(rows: NullRows | None, argument: str, workers: Workers) -> Array | None:

@@ -110,17 +110,19 @@ class ResampledPValues:
 
             vectors = [pd.Series(values, index) for values in found]
             null = pd.DataFrame(null, columns=index, copy=False)
-        statistic, observed, *effects = vectors
+        statistic, observed, effect, ci_low, ci_high = vectors
         return cls(
-            observed,
-            statistic,
-            null,
-            hypotheses.labels,
-            description,
-            warnings,
-            permuted,
-            by_class,
-            *effects,
+            observed=observed,
+            statistic=statistic,
+            null=null,
+            feature_names=hypotheses.labels,
+            description=description,
+            warnings=warnings,
+            permuted=permuted,
+            by_class=by_class,
+            effect=effect,
+            ci_low=ci_low,
+            ci_high=ci_high,
         )
 
 

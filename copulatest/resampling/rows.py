@@ -51,9 +51,11 @@ class ResampledRows(NullRows):
         for start in range(0, len(rows), size):
             self._fill(batch[start : start + size], rows[start : start + size], rng)
         # An undefined statistic counts as an independent null, which can only lower the level.
-        for start, stop in pairwise(self.edges) if np.isnan(batch.sum()) else ():
-            undefined = np.isnan(part := batch[:, start:stop])
-            part[undefined] = rng.random(np.count_nonzero(undefined))
+        if np.isnan(batch.sum()):
+            for start, stop in pairwise(self.edges):
+                part = batch[:, start:stop]
+                undefined = np.isnan(part)
+                part[undefined] = rng.random(np.count_nonzero(undefined))
         return batch
 
     def _fill(self, piece: Array, rows: Array, rng: np.random.Generator) -> None:

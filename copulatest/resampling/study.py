@@ -134,8 +134,9 @@ class Study:
                 f"{_MOST_ROWS:,}. The default of 5,000 is enough, however small the p-values are."
             )
         n, design = self.features.shape[0], self.test.design
+        drawn = 3 * n * code_type(design).itemsize if permutes else 0
         check_memory(
-            n_rows * (_BYTES_PER_ROW + permutes * 3 * n * code_type(design).itemsize),
+            n_rows * (_BYTES_PER_ROW + drawn),
             f"With n_permutations={size:,}, drawing assignments of {n:,} samples",
             "Lower n_permutations.",
         )

@@ -50,10 +50,10 @@ class BoostGuard:
         The gap has far less noise, and the plain test's bound is known.
         """
         q, m = self.rule.q, len(self.sets.membership)
-        own, gap = (
-            np.add(*sums.moments(extra_row=True))[0],
-            np.add(*sums.moments(extra_row=False))[1],
-        )
+        mean, error = sums.moments(extra_row=True)
+        own = mean[0] + error[0]
+        mean, error = sums.moments(extra_row=False)
+        gap = mean[1] + error[1]
         plain = q * (1 - self.sets.sizes[:, None] / m)
         upper = np.minimum(own / tail_ratio, plain + gap / tail_ratio)
         allowed = np.full((len(upper), 1), q)

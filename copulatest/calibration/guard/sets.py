@@ -58,13 +58,15 @@ class FalseNullSets:
         `for_boost` also take the least dependent columns, and reach further.
         """
         m, sets = len(ranking), []
-        for m1 in _false_null_counts(m, *m0, np.r_[_SHARES, _MOST_FALSE] if for_boost else _SHARES):
+        shares = np.r_[_SHARES, _MOST_FALSE] if for_boost else _SHARES
+        for m1 in _false_null_counts(m, *m0, shares):
             sets.append(ranking[:m1])
             if m1:
                 sets.append(ranking[((np.arange(m1) + 0.5) * m / m1).astype(int)])
         first_extreme = len(sets)
-        for m1 in _false_null_counts(m, *m0, _LEAST_DEPENDENT_SHARES)[1:] if for_boost else ():
-            sets.append(ranking[-m1:])
+        if for_boost:
+            counts = _false_null_counts(m, *m0, _LEAST_DEPENDENT_SHARES)
+            sets.extend(ranking[-m1:] for m1 in counts[1:])
         membership = np.zeros(m, dtype=np.int64)
         for bit, columns in enumerate(sets):
             membership[columns] |= 1 << bit
