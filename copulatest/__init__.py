@@ -11,7 +11,7 @@ from copulatest.copulas import (
     JoeCopula,
     ParametricCopula,
 )
-from copulatest.copulas.base import ArchimedeanCopula
+from copulatest.copulas.base import ArchimedeanCopula, ZSampler
 from copulatest.copulas.frailty import FrailtyCopula
 from copulatest.copulas.independence import IndependenceCopula
 from copulatest.copulas.samplers import (
@@ -21,7 +21,6 @@ from copulatest.copulas.samplers import (
     LogarithmicSampler,
     QMCSampler,
     SibuyaSampler,
-    ZSampler,
 )
 from copulatest.estimation.goodness import GoodnessOfFit
 from copulatest.estimation.kendall import KendallRealizedCopula, goodness_of_fit

@@ -1,6 +1,7 @@
 """The rules of docs/code.md."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -25,11 +26,28 @@ def test_imports_run_one_way():
     for path, tree in MODULES.items():
         part = path.parts[0].removesuffix(".py")
         allowed = [] if part.startswith("_") else ORDER[: ORDER.index(part) + 1]
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("copulatest."):
-                used = node.module.split(".")[1]
-                assert used.startswith("_") or used in allowed, f"{path} imports {node.module}"
-                assert not any(each.name.startswith("_") for each in node.names), path
+        for node in imports_of(tree):
+            used = node.module.split(".")[1]
+            assert used.startswith("_") or used in allowed, f"{path} imports {node.module}"
+            assert not any(each.name.startswith("_") for each in node.names), path
+
+
+def imports_of(tree):
+    return [
+        node
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("copulatest.")
+    ]
+
+
+def test_imports_make_no_circle_not_even_for_types():
+    uses = {
+        ".".join(["copulatest", *path.with_suffix("").parts]).removesuffix(".__init__"): [
+            node.module for node in imports_of(tree)
+        ]
+        for path, tree in MODULES.items()
+    }
+    assert set(graphlib.TopologicalSorter(uses).static_order()) == set(uses)
 
 
 def test_no_module_reaches_into_anothers_private_parts():

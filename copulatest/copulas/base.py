@@ -19,12 +19,40 @@ from copulatest._validation import (
     check_unit_values,
 )
 from copulatest.copulas.quadrature import Quadrature, midpoint_quadrature, support
-from copulatest.copulas.samplers import ZSampler
 
 _BYTES_PER_DRAW = 32  # with the temporaries
 
 # The formulas reach their limits at 0 and 1 through log(0) and exp(inf), by design.
 _through_infinity = np.errstate(divide="ignore", over="ignore")
+
+
+class ZSampler(BaseEstimator, ABC):
+    """The interface for drawing the variable Z behind an Archimedean copula.
+
+    See Also
+    --------
+    ArchimedeanCopula : Takes a sampler.
+    QMCSampler : A sampler for any family.
+
+    References
+    ----------
+    .. [1] Marshall and Olkin (1988). Families of multivariate distributions. Journal of the
+       American Statistical Association 83, 834-841.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from copulatest import ClaytonCopula, ZSampler
+    >>> class PlainGamma(ZSampler):
+    ...     def sample_log(self, copula, n, rng):
+    ...         return np.log(rng.gamma(1 / copula.eta, copula.eta, n))
+    >>> ClaytonCopula(2.0, sampler=PlainGamma()).sample(4, 3, random_state=0).shape
+    (4, 3)
+    """
+
+    @abstractmethod
+    def sample_log(self, copula: "ArchimedeanCopula", n: int, rng: np.random.Generator) -> Array:
+        """Return `n` draws of log Z for `copula`, using only `rng` for randomness."""
 
 
 class ArchimedeanCopula(BaseEstimator, ABC):

@@ -8,10 +8,9 @@ from scipy.interpolate import BSpline, make_interp_spline
 from scipy.special import roots_sh_legendre
 
 from copulatest._validation import Array
-from copulatest.copulas.base import ArchimedeanCopula, LogScaleCopula
+from copulatest.copulas.base import ArchimedeanCopula, LogScaleCopula, ZSampler
 from copulatest.copulas.distributions import LOG_RANGE, Distribution, checked_cdf, has_density
 from copulatest.copulas.quadrature import Cdf, Quadrature, midpoint_quadrature, partition, support
-from copulatest.copulas.samplers import ZSampler
 
 
 class DistributionSampler(ZSampler):

@@ -6,9 +6,8 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.optimize import brentq
 
-from copulatest.copulas.base import ArchimedeanCopula, LogScaleCopula
+from copulatest.copulas.base import ArchimedeanCopula, LogScaleCopula, ZSampler
 from copulatest.copulas.independence import IndependenceCopula
-from copulatest.copulas.samplers import ZSampler
 
 
 class ParametricCopula(LogScaleCopula):

@@ -1,54 +1,25 @@
 """Ways to draw log Z."""
 
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, cast
+from abc import abstractmethod
+from typing import Protocol, cast
 
 import numpy as np
 from scipy.stats import qmc
-from sklearn.base import BaseEstimator
 
 from copulatest._validation import Array
+from copulatest.copulas.base import ArchimedeanCopula, ZSampler
 from copulatest.copulas.logspace import cloglog_of_log
 from copulatest.copulas.quadrature import partition, support
 
-if TYPE_CHECKING:
-    from copulatest.copulas.base import ArchimedeanCopula
-    from copulatest.copulas.parametric import ParametricCopula
 
-
-class ZSampler(BaseEstimator, ABC):
-    """The interface for drawing the variable Z behind an Archimedean copula.
-
-    See Also
-    --------
-    ArchimedeanCopula : Takes a sampler.
-    QMCSampler : A sampler for any family.
-
-    References
-    ----------
-    .. [1] Marshall and Olkin (1988). Families of multivariate distributions. Journal of the
-       American Statistical Association 83, 834-841.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from copulatest import ClaytonCopula, ZSampler
-    >>> class PlainGamma(ZSampler):
-    ...     def sample_log(self, copula, n, rng):
-    ...         return np.log(rng.gamma(1 / copula.eta, copula.eta, n))
-    >>> ClaytonCopula(2.0, sampler=PlainGamma()).sample(4, 3, random_state=0).shape
-    (4, 3)
-    """
-
-    @abstractmethod
-    def sample_log(self, copula: "ArchimedeanCopula", n: int, rng: np.random.Generator) -> Array:
-        """Return `n` draws of log Z for `copula`, using only `rng` for randomness."""
+class _HasEta(Protocol):
+    eta: float
 
 
 class ConstantSampler(ZSampler):
     """Z = 1, for independence."""
 
-    def sample_log(self, copula: "ArchimedeanCopula", n: int, rng: np.random.Generator) -> Array:
+    def sample_log(self, copula: ArchimedeanCopula, n: int, rng: np.random.Generator) -> Array:
         """Return `n` zeros."""
         return np.zeros(n)
 
@@ -56,11 +27,11 @@ class ConstantSampler(ZSampler):
 class _FamilySampler(ZSampler):
     """A sampler of one family, whose formula need not hold at independence."""
 
-    def sample_log(self, copula: "ArchimedeanCopula", n: int, rng: np.random.Generator) -> Array:
+    def sample_log(self, copula: ArchimedeanCopula, n: int, rng: np.random.Generator) -> Array:
         """Return `n` draws of log Z."""
         if copula.is_independence:
             return np.zeros(n)
-        return self._draw(float(cast("ParametricCopula", copula).eta), n, rng)
+        return self._draw(float(cast(_HasEta, copula).eta), n, rng)
 
     @abstractmethod
     def _draw(self, eta: float, n: int, rng: np.random.Generator) -> Array: ...
@@ -205,7 +176,7 @@ class QMCSampler(ZSampler):
     1.0
     """
 
-    def sample_log(self, copula: "ArchimedeanCopula", n: int, rng: np.random.Generator) -> Array:
+    def sample_log(self, copula: ArchimedeanCopula, n: int, rng: np.random.Generator) -> Array:
         """Return `n` evenly spread values of log Z, in random order."""
         if copula.is_independence or n == 0:
             return np.zeros(n)
