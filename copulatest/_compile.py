@@ -1,4 +1,8 @@
-"""How the numerical kernels are compiled."""
+"""How the numerical kernels are compiled.
+
+numba's cache notices a change only in a kernel's own file. So no kernel may use a kernel or a
+constant from another.
+"""
 
 from collections.abc import Callable
 from functools import partial

@@ -50,6 +50,20 @@ def test_imports_make_no_circle_not_even_for_types():
     assert set(graphlib.TopologicalSorter(uses).static_order()) == set(uses)
 
 
+def test_no_kernel_uses_a_name_from_another_file():
+    # numba's cache checks only the kernel's own file, and would keep old code or constants.
+    n_kernels = 0
+    for path, tree in MODULES.items():
+        foreign = {each.asname or each.name for node in imports_of(tree) for each in node.names}
+        for node in ast.walk(tree):
+            if any("kernel" in ast.unparse(each) for each in getattr(node, "decorator_list", [])):
+                body = [each for statement in node.body for each in ast.walk(statement)]
+                used = {each.id for each in body if isinstance(each, ast.Name)}
+                assert not used & foreign, f"{path}: {node.name}"
+                n_kernels += 1
+    assert n_kernels > 20
+
+
 def test_no_module_reaches_into_anothers_private_parts():
     for path, tree in MODULES.items():
         own = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}

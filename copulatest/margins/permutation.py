@@ -14,7 +14,7 @@ from copulatest.linear_model.products import Storage
 from copulatest.linear_model.tails import tabulated_tail
 from copulatest.marginal_tests.base import MarginalTest, Observation
 from copulatest.margins.parametric import Margins
-from copulatest.margins.saddlepoint import KNOTS, make_law, permutation_tails, place_knots
+from copulatest.margins.saddlepoint import KNOTS, fill_knots, floors, permutation_tails
 
 _STRIP = 128  # columns whose knots stay in the processor's first cache
 
@@ -127,10 +127,10 @@ def _tabulate(scores: Array, residuals: Array, test: MarginalTest) -> _Table:
 
     Residuals break the ties of counts, and would reach p-values that no observed sum can.
     """
-    log_chances, gaps = _floors(*_sorted(scores, test.design))
+    log_chances, gaps = floors(*_sorted(scores, test.design))
     limits = -ndtri_exp(np.minimum(log_chances, -1e-9))
     z, deviates = np.empty((2, len(gaps), 2 * KNOTS + 1), np.float32)
-    scales = _fill_knots(*_sorted(residuals, test.design), limits, z, deviates)
+    scales = fill_knots(*_sorted(residuals, test.design), limits, z, deviates)
     # Each tail is read half a step towards the centre.
     towards = test.side or np.sign(np.arange(-KNOTS, KNOTS + 1))
     z += (np.nan_to_num(gaps / scales, posinf=0)[:, None] / 2 * towards).astype(np.float32)
@@ -139,28 +139,6 @@ def _tabulate(scores: Array, residuals: Array, test: MarginalTest) -> _Table:
     else:  # the other end of the range has p = 1
         limits[:, (1 - test.side) // 2] = np.inf
     return _Table(z, deviates, (limits * [-1, 1]).astype(np.float32))
-
-
-@kernel
-def _floors(x: Array, in_class: Array, starts: Array) -> tuple[Array, Array]:
-    log_chances, gaps = np.empty((len(x), 2)), np.empty(len(x))
-    for j in range(len(x)):
-        law = make_law(x[j], in_class[j], starts)
-        log_chances[j, 0], log_chances[j, 1] = law.log_chances
-        gaps[j] = law.least_gap
-    return log_chances, gaps
-
-
-@kernel
-def _fill_knots(
-    x: Array, in_class: Array, starts: Array, limits: Array, z: Array, deviates: Array
-) -> Array:
-    scales = np.empty(len(x))
-    for j in range(len(x)):
-        law = make_law(x[j], in_class[j], starts)
-        place_knots(law, limits[j], z[j], deviates[j])
-        scales[j] = law.scale
-    return scales
 
 
 @kernel

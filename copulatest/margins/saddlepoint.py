@@ -53,7 +53,7 @@ class Law(NamedTuple):
 
 
 @kernel
-def make_law(x: Array, in_class: Array, starts: Array) -> Law:
+def _make_law(x: Array, in_class: Array, starts: Array) -> Law:
     """Return the law for values sorted within the groups that begin at `starts`, NaN last."""
     values, counts = np.empty(len(x)), np.empty(len(x))
     ends, (chosen, sizes) = np.zeros(len(starts), np.int64), np.empty((2, len(starts)))
@@ -104,7 +104,7 @@ def make_law(x: Array, in_class: Array, starts: Array) -> Law:
 
 
 @kernel
-def log_choose(n: float, k: float) -> float:
+def _log_choose(n: float, k: float) -> float:
     """Return the log of the binomial coefficient."""
     return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
 
@@ -127,7 +127,7 @@ def _add_extreme(
         extremes[side] += counts[k] * values[k]
         left, k = left - counts[k], k + direction
     extremes[side] += left * values[k]
-    log_chances[side] += log_choose(counts[k], left) - log_choose(float(n), float(n1))
+    log_chances[side] += _log_choose(counts[k], left) - _log_choose(float(n), float(n1))
 
 
 @kernel
@@ -222,7 +222,7 @@ def _counted_tail(law: Law, sign: int) -> float:
     sums = np.concatenate((np.zeros(1), np.cumsum(np.repeat(values, np.diff(places)))))
     log_all = 0.0
     for g in range(len(sizes)):
-        log_all += log_choose(sizes[g], chosen[g])
+        log_all += _log_choose(sizes[g], chosen[g])
     slack = sign * (law.extremes[(1 + sign) // 2] - law.z) + _ROUNDED_SUM
     # The group, the next value, how many the group still takes, the slack, and the log chance.
     open_choices, total, n_done = [(0, 0, int(chosen[0]), slack, -log_all)], 0.0, 0
@@ -240,7 +240,7 @@ def _counted_tail(law: Law, sign: int) -> float:
             loss = best - taken * values[k] - (sums[after + left - taken] - sums[after])
             if loss > slack:
                 break
-            ways = log_choose(counts[k], float(taken)) if counts[k] > 1 else 0.0
+            ways = _log_choose(counts[k], float(taken)) if counts[k] > 1 else 0.0
             open_choices.append((g, k + 1, left - taken, slack - loss, log_chance + ways))
         if n_done + len(open_choices) > _MOST_CHOICES:
             return np.nan
@@ -267,7 +267,7 @@ def permutation_tails(x: Array, in_class: Array, starts: Array, side: int) -> Ar
     """Return the p-value of each row of `x`; two-sided is twice the smaller tail."""
     pvalues = np.empty(len(x))
     for j in range(len(x)):
-        law = make_law(x[j], in_class[j], starts)
+        law = _make_law(x[j], in_class[j], starts)
         sign = side if side else 1 if law.z > 0 else -1
         p = _tail(law, sign)
         if side == 0 and p > 0.5:  # a skewed law has its median away from its mean
@@ -277,7 +277,7 @@ def permutation_tails(x: Array, in_class: Array, starts: Array, side: int) -> Ar
 
 
 @kernel
-def place_knots(law: Law, last_deviates: Array, z: Array, deviates: Array) -> None:
+def _place_knots(law: Law, last_deviates: Array, z: Array, deviates: Array) -> None:
     """Fill `2 KNOTS + 1` points of the deviate as a rising function of z.
 
     Knots placed by b need no search for b. Each side ends once it passes its `last_deviates`, and
@@ -309,3 +309,27 @@ def place_knots(law: Law, last_deviates: Array, z: Array, deviates: Array) -> No
         while k != KNOTS + sign * KNOTS:
             k += sign
             z[k], deviates[k] = z[k - sign] + sign, deviates[k - sign] + sign
+
+
+@kernel
+def floors(x: Array, in_class: Array, starts: Array) -> tuple[Array, Array]:
+    """Return, for each row of `x`, the log chances of its two extremes and its least step."""
+    log_chances, gaps = np.empty((len(x), 2)), np.empty(len(x))
+    for j in range(len(x)):
+        law = _make_law(x[j], in_class[j], starts)
+        log_chances[j, 0], log_chances[j, 1] = law.log_chances
+        gaps[j] = law.least_gap
+    return log_chances, gaps
+
+
+@kernel
+def fill_knots(
+    x: Array, in_class: Array, starts: Array, limits: Array, z: Array, deviates: Array
+) -> Array:
+    """Fill the knots for each row of `x`, and return the standard deviations of the sums."""
+    scales = np.empty(len(x))
+    for j in range(len(x)):
+        law = _make_law(x[j], in_class[j], starts)
+        _place_knots(law, limits[j], z[j], deviates[j])
+        scales[j] = law.scale
+    return scales
