@@ -23,10 +23,6 @@ class CopulaTestWarning(UserWarning):
     --------
     SelectCopulaFdr.report : Repeats the warnings of the fit.
 
-    References
-    ----------
-    .. [1] The warnings filter, https://docs.python.org/3/library/warnings.html
-
     Examples
     --------
     >>> import warnings

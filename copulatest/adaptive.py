@@ -111,12 +111,13 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
 
     References
     ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
+    .. [1] Bodnar and Dickhaus (2014). False discovery rate control under Archimedean copula.
+       Electronic Journal of Statistics 8(2), 2207-2241. doi:10.1214/14-EJS950.
     .. [2] Benjamini, Krieger and Yekutieli (2006). Adaptive linear step-up procedures that control
        the false discovery rate. Biometrika 93, 491-507.
-    .. [3] Storey (2002). A direct approach to false discovery rates. Journal of the Royal
-       Statistical Society B 64, 479-498.
+    .. [3] Storey, Taylor and Siegmund (2004). Strong control, conservative point estimation and
+       simultaneous conservative consistency of false discovery rates: a unified approach. Journal
+       of the Royal Statistical Society B 66, 187-205.
 
     Examples
     --------

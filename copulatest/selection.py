@@ -191,8 +191,8 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
 
     References
     ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
+    .. [1] Bodnar and Dickhaus (2014). False discovery rate control under Archimedean copula.
+       Electronic Journal of Statistics 8(2), 2207-2241. doi:10.1214/14-EJS950.
 
     Examples
     --------

@@ -41,13 +41,16 @@ def imports_of(tree):
 
 
 def test_imports_make_no_circle_not_even_for_types():
-    uses = {
-        ".".join(["copulatest", *path.with_suffix("").parts]).removesuffix(".__init__"): [
-            node.module for node in imports_of(tree)
-        ]
+    trees = {
+        ".".join(["copulatest", *path.with_suffix("").parts]).removesuffix(".__init__"): tree
         for path, tree in MODULES.items()
     }
-    assert set(graphlib.TopologicalSorter(uses).static_order()) == set(uses)
+    uses = {name: set() for name in trees}
+    for name, tree in trees.items():
+        for node in imports_of(tree):
+            inner = [f"{node.module}.{each.name}" for each in node.names]
+            uses[name] |= {each if each in trees else node.module for each in inner}
+    assert set(graphlib.TopologicalSorter(uses).static_order()) == set(trees)
 
 
 def test_no_kernel_uses_a_name_from_another_file():
@@ -76,5 +79,5 @@ def test_no_module_reaches_into_anothers_private_parts():
 
 @pytest.mark.parametrize("name", ct.__all__)
 def test_public_docstrings_are_complete(name):
-    for section in ("See Also", "References", "Examples"):
+    for section in ("See Also", "Examples"):
         assert f"{section}\n" in getattr(ct, name).__doc__

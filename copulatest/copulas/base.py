@@ -34,11 +34,6 @@ class ZSampler(BaseEstimator, ABC):
     ArchimedeanCopula : Takes a sampler.
     QMCSampler : A sampler for any family.
 
-    References
-    ----------
-    .. [1] Marshall and Olkin (1988). Families of multivariate distributions. Journal of the
-       American Statistical Association 83, 834-841.
-
     Examples
     --------
     >>> import numpy as np

@@ -14,10 +14,6 @@ class IndependenceCopula(LogScaleCopula):
     --------
     ParametricCopula : Every family starts from this copula.
 
-    References
-    ----------
-    .. [1] Nelsen (2006). An Introduction to Copulas, 2nd edition, chapter 4. Springer.
-
     Examples
     --------
     >>> from copulatest import IndependenceCopula

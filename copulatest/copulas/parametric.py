@@ -24,10 +24,6 @@ class ParametricCopula(LogScaleCopula):
     --------
     KendallRealizedCopula, MLCopula : Estimate eta.
 
-    References
-    ----------
-    .. [1] Nelsen (2006). An Introduction to Copulas, 2nd edition, chapter 4. Springer.
-
     Examples
     --------
     >>> from copulatest import GumbelCopula

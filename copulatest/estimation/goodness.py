@@ -35,11 +35,6 @@ class GoodnessOfFit:
     --------
     goodness_of_fit : Runs the test.
 
-    References
-    ----------
-    .. [1] Genest and Remillard (2008). Validity of the parametric bootstrap for goodness-of-fit
-       testing in semiparametric models. Annales de l'Institut Henri Poincare B 44, 1096-1127.
-
     Examples
     --------
     >>> from copulatest import ClaytonCopula, goodness_of_fit

@@ -38,10 +38,6 @@ class StreamingEstimator(Protocol[Pilot, Totals]):
     BatchTotals : What is collected from a batch.
     KendallRealizedCopula : An estimator that streams.
 
-    References
-    ----------
-    .. [1] Blom (1976). Some properties of incomplete U-statistics. Biometrika 63, 573-580.
-
     Examples
     --------
     >>> from copulatest import KendallRealizedCopula, MLCopula, StreamingEstimator

@@ -47,7 +47,7 @@ def classical_bound(*, m: int, m0: ArrayLike, q: float) -> float | Array:
 
 
 def sharper_bound(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -> float | Array:
-    """Return the upper bound of Bodnar and Dickhaus (their Theorem 3.1).
+    """Return the upper bound of Bodnar and Dickhaus (Theorem 3.1 of their preprint).
 
     Parameters
     ----------
@@ -68,8 +68,8 @@ def sharper_bound(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float)
 
     References
     ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
+    .. [1] Bodnar and Dickhaus (2014). False discovery rate control under Archimedean copula.
+       Electronic Journal of Statistics 8(2), 2207-2241. doi:10.1214/14-EJS950.
 
     Examples
     --------
@@ -101,8 +101,8 @@ def exact_fdr(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -> 
 
     References
     ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
+    .. [1] Bodnar and Dickhaus (2014). False discovery rate control under Archimedean copula.
+       Electronic Journal of Statistics 8(2), 2207-2241. doi:10.1214/14-EJS950.
 
     Examples
     --------
@@ -133,8 +133,8 @@ def lower_bound(copula: ArchimedeanCopula, *, m: int, m0: ArrayLike, q: float) -
 
     References
     ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
+    .. [1] Bodnar and Dickhaus (2014). False discovery rate control under Archimedean copula.
+       Electronic Journal of Statistics 8(2), 2207-2241. doi:10.1214/14-EJS950.
 
     Examples
     --------
@@ -164,8 +164,8 @@ def z_star(copula: ArchimedeanCopula, *, m: int, q: float) -> float:
 
     References
     ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
+    .. [1] Bodnar and Dickhaus (2014). False discovery rate control under Archimedean copula.
+       Electronic Journal of Statistics 8(2), 2207-2241. doi:10.1214/14-EJS950.
 
     Examples
     --------
@@ -197,8 +197,8 @@ def gamma_min(copula: ArchimedeanCopula, *, m: int, q: float) -> float:
 
     References
     ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
+    .. [1] Bodnar and Dickhaus (2014). False discovery rate control under Archimedean copula.
+       Electronic Journal of Statistics 8(2), 2207-2241. doi:10.1214/14-EJS950.
 
     Examples
     --------
@@ -236,8 +236,8 @@ def gamma_floor(copula: ArchimedeanCopula, *, m: int, q: float) -> float:
 
     References
     ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
+    .. [1] Bodnar and Dickhaus (2014). False discovery rate control under Archimedean copula.
+       Electronic Journal of Statistics 8(2), 2207-2241. doi:10.1214/14-EJS950.
 
     Examples
     --------

@@ -18,11 +18,6 @@ class FdpDistribution:
     --------
     fdp_distribution : Makes one.
 
-    References
-    ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
-
     Examples
     --------
     >>> from copulatest import ClaytonCopula, fdp_distribution
@@ -103,8 +98,8 @@ def fdp_distribution(copula: ArchimedeanCopula, *, m: int, m0: int, q: float) ->
 
     References
     ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
+    .. [1] Bodnar and Dickhaus (2014). False discovery rate control under Archimedean copula.
+       Electronic Journal of Statistics 8(2), 2207-2241. doi:10.1214/14-EJS950.
 
     Examples
     --------

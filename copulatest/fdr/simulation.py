@@ -36,11 +36,6 @@ class SimulatedFdr:
     --------
     simulate_fdr : Makes one.
 
-    References
-    ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
-
     Examples
     --------
     >>> from copulatest import ClaytonCopula, simulate_fdr
@@ -68,11 +63,6 @@ class SimulatedBound:
     See Also
     --------
     simulate_bound : Makes one.
-
-    References
-    ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
 
     Examples
     --------
@@ -123,8 +113,8 @@ def simulate_fdr(
 
     References
     ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
+    .. [1] Bodnar and Dickhaus (2014). False discovery rate control under Archimedean copula.
+       Electronic Journal of Statistics 8(2), 2207-2241. doi:10.1214/14-EJS950.
 
     Examples
     --------
@@ -180,8 +170,8 @@ def simulate_bound(
 
     References
     ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
+    .. [1] Bodnar and Dickhaus (2014). False discovery rate control under Archimedean copula.
+       Electronic Journal of Statistics 8(2), 2207-2241. doi:10.1214/14-EJS950.
 
     Examples
     --------

@@ -23,11 +23,6 @@ class FdrBoundsDisplay(Display):
     --------
     exact_fdr, sharper_bound, lower_bound, classical_bound : The curves.
 
-    References
-    ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
-
     Examples
     --------
     >>> from copulatest import FdrBoundsDisplay

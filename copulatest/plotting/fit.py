@@ -28,10 +28,6 @@ class CopulaFitDisplay(Display):
     --------
     goodness_of_fit : The same comparison as a test.
 
-    References
-    ----------
-    .. [1] Nelsen (2006). An Introduction to Copulas, 2nd edition, chapter 4. Springer.
-
     Examples
     --------
     >>> from copulatest import ClaytonCopula, CopulaFitDisplay, KendallRealizedCopula

@@ -36,11 +36,6 @@ class LevelDisplay(Display):
     --------
     StepUpDisplay : What the level rejects.
 
-    References
-    ----------
-    .. [1] Bodnar and Dickhaus (2013). False discovery rate control under Archimedean copula.
-       arXiv:1305.3897.
-
     Examples
     --------
     >>> from copulatest import AdaptiveLSU, FrankCopula, LevelDisplay

@@ -22,10 +22,6 @@ class ProfileDisplay(Display):
     --------
     VolcanoDisplay : The effects against the p-values, for features without an order.
 
-    References
-    ----------
-    .. [1] Ramsay and Silverman (2005). Functional Data Analysis, 2nd edition. Springer.
-
     Examples
     --------
     >>> import numpy as np

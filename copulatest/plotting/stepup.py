@@ -28,11 +28,6 @@ class StepUpDisplay(Display):
     --------
     LevelDisplay : What stopped the level from rising.
 
-    References
-    ----------
-    .. [1] Benjamini and Hochberg (1995). Controlling the false discovery rate. Journal of the Royal
-       Statistical Society B 57, 289-300.
-
     Examples
     --------
     >>> from copulatest import AdaptiveLSU, ClaytonCopula, StepUpDisplay

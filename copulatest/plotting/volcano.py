@@ -26,11 +26,6 @@ class VolcanoDisplay(Display):
     ProfileDisplay : The effects along the features.
     SelectCopulaFdr.discoveries : The same as a table.
 
-    References
-    ----------
-    .. [1] Cui and Churchill (2003). Statistical tests for differential expression in cDNA
-       microarray experiments. Genome Biology 4, 210.
-
     Examples
     --------
     >>> import numpy as np

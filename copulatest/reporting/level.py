@@ -60,7 +60,8 @@ def methods(fit: Calibration, p: Array | None) -> list[str]:
         sentences.append(
             f"The level was raised to {fit.rule.t:.3g} for dependence, within the "
             f"{_BOUNDS[fit.bound]} under {how} {type(copula).__name__.removesuffix('Copula')} "
-            "copula (Bodnar and Dickhaus, arXiv:1305.3897)."
+            "copula (Bodnar and Dickhaus 2014, Electronic Journal of Statistics 8(2), 2207-2241, "
+            "doi:10.1214/14-EJS950)."
         )
     if fit.m0 is not None:
         known = " to ".join(map(str, np.ravel(fit.m0)))

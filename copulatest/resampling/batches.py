@@ -32,11 +32,6 @@ class BatchTotals:
     --------
     StreamingEstimator : An estimator that is fitted from such totals.
 
-    References
-    ----------
-    .. [1] Chan, Golub and LeVeque (1983). Algorithms for computing the sample variance.
-       The American Statistician 37, 242-247.
-
     Examples
     --------
     >>> from dataclasses import dataclass

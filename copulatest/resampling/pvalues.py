@@ -87,6 +87,11 @@ def permutation_pvalues(
     References
     ----------
     .. [1] Westfall and Young (1993). Resampling-Based Multiple Testing. Wiley.
+    .. [2] Skovgaard (1987). Saddlepoint expansions for conditional distributions. Journal of
+       Applied Probability 24, 875-887.
+    .. [3] Smyth (2004). Linear models and empirical Bayes methods for assessing differential
+       expression in microarray experiments. Statistical Applications in Genetics and Molecular
+       Biology 3(1), Article 3.
 
     Examples
     --------

@@ -48,10 +48,6 @@ class ResampledPValues:
     --------
     AdaptiveLSU : Calibrates on it.
 
-    References
-    ----------
-    .. [1] Westfall and Young (1993). Resampling-Based Multiple Testing. Wiley.
-
     Examples
     --------
     >>> from copulatest import permutation_pvalues

@@ -19,7 +19,8 @@ class StoreyRule(TwoStageRule):
 
     name = "storey"
     title = (
-        "a step-up test adapted to the share of true nulls (Storey 2002), calibrated by resampling"
+        "a step-up test adapted to the share of true nulls (Storey, Taylor and Siegmund 2004), "
+        "calibrated by resampling"
     )
     boost_ceiling = _LAMBDA
 
