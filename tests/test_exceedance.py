@@ -91,6 +91,21 @@ def test_ties_and_a_light_tail_are_not_spent():
     assert abs(100 * light - 0.05) < 4 * error(0.05, 5000)
 
 
+@pytest.mark.parametrize("size", [6, 7, 8])
+def test_an_observed_p_value_that_ties_with_tabulated_rows_is_not_rejected(size):
+    # Ties make the rank-sum test normal, so observed p-values are exact and null ones tabulated.
+    y = np.arange(2 * size) % 2
+    values = np.r_[np.zeros(2 * size - 6), np.ones(6)]
+    X = np.random.default_rng(0).permuted(np.tile(values[:, None], 300), axis=0)
+    X = X[:, X[y == 0].sum(axis=0) == 3]
+    result = ct.permutation_pvalues(X, y, test="wilcoxon", n_permutations=900, random_state=0)
+    null = np.asarray(result.null)
+    test = ct.AdaptiveFDX(0).fit(result)
+    exact = stats.mannwhitneyu(values[:size], values[size:]).pvalue
+    assert np.mean(null.min(axis=1) < 1.001 * exact) > 0.05  # too common to be a discovery
+    assert not test.predict(np.full(X.shape[1], exact)).any()
+
+
 def test_too_few_rows_fall_back_on_lehmann_and_romano():
     null = np.random.default_rng(0).random((19, 4))
     assert ct.AdaptiveFDX(0).fit(null).critical_values_[0] == null.min()
