@@ -10,7 +10,7 @@ from copulatest.calibration.copula_rows import CopulaRows
 from copulatest.calibration.dependence import EstimatorPilot
 from copulatest.calibration.guard.correction import Correction, strongest
 from copulatest.calibration.guard.estimates import GuardEstimates
-from copulatest.calibration.guard.stages import GuardFindings, GuardPilot
+from copulatest.calibration.guard.readers import GuardFindings, GuardPilot
 from copulatest.calibration.passes import read_rows
 from copulatest.calibration.result import Calibration, Dependence
 from copulatest.copulas.base import ArchimedeanCopula

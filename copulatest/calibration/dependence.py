@@ -1,4 +1,4 @@
-"""The stages that fit a copula: from totals if its estimator streams, else from leading rows."""
+"""Fitting a copula: from totals if its estimator streams, else from the leading rows."""
 
 from typing import NamedTuple
 

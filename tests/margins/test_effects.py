@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -6,6 +8,10 @@ from scipy import stats
 from sklearn.feature_selection import f_classif
 
 import copulatest as ct
+from copulatest.inputs.design import make_design
+from copulatest.inputs.variables import read_variable
+from copulatest.linear_model.products import Storage
+from copulatest.marginal_tests.anova import FTest
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 rng = np.random.default_rng(0)
@@ -75,3 +81,21 @@ def test_discoveries_are_the_rejected_rows_ranked():
     assert list(table.index) == ranked != [1, 3, 5]
     assert table.equals(selector.summary().loc[ranked])
     assert_allclose(table[["effect", "ci_low", "ci_high"]], effects(TWO, data)[ranked])
+
+
+def test_the_model_tests_any_direction_among_many_classes():
+    rng, codes = np.random.default_rng(0), np.arange(40) % 10
+    X, directions = rng.normal(size=(40, 3)), rng.normal(size=(10, 9))
+    indicators = make_design(read_variable(codes, "y", 40), False, (), None)
+    tests = [
+        FTest(each, "two-sided") for each in (indicators, replace(indicators, tested=directions))
+    ]
+    rows = []
+    for test in tests:  # nine directions span what the nine indicators do
+        model = test.permuted()
+        draws = model.draws_of(np.random.default_rng(1).permutation(codes)[None])
+        rows.append(model.compute(model.prepare(X, Storage(float)), draws))
+        np.testing.assert_allclose(
+            test.observe(X).pvalue, stats.f_oneway(*X.reshape(4, 10, 3).swapaxes(0, 1)).pvalue
+        )
+    np.testing.assert_allclose(*rows)

@@ -1,4 +1,4 @@
-"""The guard's stages: the pilot ranks the columns, the main pass sums, and the findings boost."""
+"""The guard's readers: the pilot ranks the columns, and the main pass sums and gives findings."""
 
 from dataclasses import dataclass
 
