@@ -3,17 +3,20 @@
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from functools import cache
+from contextlib import contextmanager
 from numbers import Integral
 from typing import TypeVar
-from uuid import UUID, uuid4
+from uuid import UUID
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
-from threadpoolctl import ThreadpoolController
+
+from copulatest._blas import ONE_BLAS_THREAD, limit_this_thread
 
 T = TypeVar("T")
+
+# Overlapping uses of catch_warnings would put back each other's filters.
+_FILTERS = threading.Lock()
 
 
 def progress(items: Iterable[T], text: str, verbose: bool, total: int | None = None) -> Iterable[T]:
@@ -41,7 +44,7 @@ class Workers:
         client = getattr(get_active_backend()[0], "client", None)
         if client is None or effective_n_jobs(self.n_jobs) == 1:  # then joblib runs locally
             return value
-        with warnings.catch_warnings():
+        with _FILTERS, warnings.catch_warnings():
             warnings.filterwarnings("ignore", message="Sending large graph")
             return client.submit(_identity, value, pure=False)
 
@@ -59,8 +62,8 @@ class Workers:
             parallel = Parallel(return_as="generator", **options)
         except ValueError:  # this backend returns lists only
             parallel = Parallel(**options)
-        with _ONE_BLAS_THREAD:
-            caller = _ONE_BLAS_THREAD.process
+        with ONE_BLAS_THREAD.held():
+            caller = ONE_BLAS_THREAD.process
             results = parallel(delayed(_call)(caller, function, each, *shared) for each in chunks)
             try:
                 yield progress(results, text, self.verbose, total=len(chunks))
@@ -70,44 +73,11 @@ class Workers:
                 raise
 
 
-class _OneBlasThread:
-    """Holds BLAS at one thread while any thread of this process asks for that.
-
-    It also makes the rounding the same for every n_jobs and backend.
-    """
-
-    def __init__(self) -> None:
-        self.process = uuid4()
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._users == 0:
-                self._limit.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                self._limit.close()
-
-
-_ONE_BLAS_THREAD = _OneBlasThread()
-
-
 def _call(caller: UUID, function: Callable[..., T], *arguments: object) -> T:
-    # The caller's own threads leave the limit to the caller: they may outlive an interrupted call.
-    if caller == _ONE_BLAS_THREAD.process:
-        return function(*arguments)
-    with _ONE_BLAS_THREAD:
+    # The caller's threads leave the process's limit to it: they may outlive an interrupted call.
+    with limit_this_thread() if caller == ONE_BLAS_THREAD.process else ONE_BLAS_THREAD.held():
         return function(*arguments)
 
 
 def _identity(value: T) -> T:
     return value
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
