@@ -1,26 +1,43 @@
 """How much memory this process may use, and a quick refusal of what would need more."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
-# Where version 2 and version 1 of Linux's control groups state a container's limit.
-_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
 _SURELY_FITS = 2**27  # bytes; asking the system costs more than such a job
 
 
 def memory_limit() -> int:
-    """Return the bytes of the machine, of its container, or that a cap leaves this process."""
+    """Return the bytes of the machine, container or job, or that a cap leaves this process."""
     limits = [psutil.virtual_memory().total]
-    for path in _CONTAINER_LIMITS:
+    for path in _limit_files():
         with suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
+            limits.append(int(path.read_text()))
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
             limits.append(max(cap - process.memory_info().vms, 0))
     return min(limits)
+
+
+def _limit_files() -> Iterator[Path]:
+    """Yield the limits of this process's control group, and of each group above it.
+
+    SLURM and systemd set theirs on the way, and a container at the root.
+    """
+    own = {}
+    with suppress(ValueError, OSError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, place = line.split(":", 2)
+            own.update(dict.fromkeys(controllers.split(","), place.lstrip("/")))
+    # Version 2 names no controller.
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        group = Path(own.get(controller, ""))
+        yield from (_GROUPS / controller / each / name for each in (group, *group.parents))
 
 
 def check_memory(n_bytes: int, job: str, remedy: str) -> None:
