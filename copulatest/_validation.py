@@ -134,7 +134,9 @@ def first_position(mask: Array) -> tuple[int, ...]:
 def check_unit_values(data: ArrayLike, name: str, *, allow_nan: bool = True) -> Array:
     """Return values in [0, 1] as float64, or name the first that lies outside."""
     values = as_floats(data, name)
-    if values.size == 0 or (values.min() >= 0 and values.max() <= 1):
+    # These make no copy of a large matrix. The first pair skips NaN.
+    lower, higher = (np.fmin, np.fmax) if allow_nan else (np.minimum, np.maximum)
+    if values.size == 0 or (lower.reduce(values, None) >= 0 and higher.reduce(values, None) <= 1):
         return values
     outside = (values < 0) | (values > 1)
     if not allow_nan:

@@ -2,8 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -65,15 +64,3 @@ def one_call(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
             _given.reset(token)
 
     return call
-
-
-@contextmanager
-def as_our_warnings() -> Iterator[None]:
-    """Give as ours the warnings that scikit-learn gives on our behalf, from inside itself."""
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        yield
-    for each in caught:
-        if issubclass(each.category, UserWarning):
-            warn(str(each.message))
-        else:
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)

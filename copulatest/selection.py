@@ -1,23 +1,33 @@
 """Feature selection from X and y, by either procedure."""
 
-from typing import TYPE_CHECKING, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from copulatest._fitting import all_or_nothing
 from copulatest._format import Versioned
 from copulatest._parallel import Workers
-from copulatest._validation import Array, Seed, TrueNulls, check_count, check_option, check_rng
-from copulatest._warnings import as_our_warnings
+from copulatest._validation import (
+    Array,
+    Seed,
+    TrueNulls,
+    check_count,
+    check_option,
+    check_rng,
+    is_pandas,
+)
+from copulatest._warnings import warn
 from copulatest.adaptive import AdaptiveLSU, CopulaChoice
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.exceedance import AdaptiveFDX
-from copulatest.inputs.containers import Matrix, anndata_values, header_of, is_anndata, is_frame
+from copulatest.inputs.containers import Matrix, is_anndata, is_frame
+from copulatest.inputs.features import is_sparse_frame, matrix_of
+from copulatest.inputs.names import KeepsSampleNames, check_names, record_names
 from copulatest.marginal_tests.custom import TestFunction
 from copulatest.reporting import Report
 from copulatest.resampling.sources import NullSource
@@ -29,7 +39,29 @@ if TYPE_CHECKING:
 Kind = TypeVar("Kind", AdaptiveLSU, AdaptiveFDX)
 
 
-class Selector(SelectorMixin, Versioned, Generic[Kind]):
+class _ColumnChooser(SelectorMixin, Versioned):
+    """The part of `transform` that scikit-learn's `set_output` wraps."""
+
+    def transform(self, X: Matrix) -> Matrix:
+        check_is_fitted(self)
+        values = matrix_of(X)
+        # scikit-learn checks the labels only if they are text.
+        if is_frame(X) and not hasattr(self, "feature_names_in_"):
+            self.procedure_.calibration_.hypotheses.check_order(X, "X")
+        check_names(self, X, values.shape[1])
+        if not (chosen := self.get_support(indices=True)).size:
+            warn(
+                "No features were selected: either the data is too noisy or the selection test "
+                "too strict."
+            )
+            return np.empty((values.shape[0], 0), values.dtype)
+        if sparse.issparse(values) and not is_anndata(X):
+            values = cast(sparse.sparray, values).tocsr()
+        # set_output cannot wrap a sparse matrix, and must be able to for a sparse frame.
+        return values[:, chosen].toarray() if is_sparse_frame(X) else values[:, chosen]
+
+
+class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
     """Tests every feature, and streams the null rows into a procedure."""
 
     _procedure: type[Kind]
@@ -74,7 +106,7 @@ class Selector(SelectorMixin, Versioned, Generic[Kind]):
         workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
 
         study = Study(X, y, self.test, self.margins, self.alternative, covariates, groups)
-        validate_data(self, header_of(X) if is_anndata(X) else X, skip_check_array=True)
+        record_names(self, X)
         procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
 
         found = study.found
@@ -85,16 +117,10 @@ class Selector(SelectorMixin, Versioned, Generic[Kind]):
 
     def transform(self, X: Matrix) -> Matrix:
         """Return the selected columns of X; of an AnnData, those of its matrix."""
-        check_is_fitted(self)
-        # scikit-learn checks the labels only if they are text.
-        if is_frame(X) and not hasattr(self, "feature_names_in_"):
-            self.procedure_.calibration_.hypotheses.check_order(X, "X")
-        with as_our_warnings():
-            if is_anndata(X):
-                validate_data(self, header_of(X), skip_check_array=True, reset=False)
-                values: sparse.sparray = anndata_values(X)
-                return values[:, self.get_support(indices=True)]
-            return super().transform(X)
+        result = super().transform(X)
+        if is_pandas(result) and is_pandas(X):  # each column keeps its own type
+            return X.iloc[:, self.get_support()].set_axis(result.columns, axis=1)
+        return sparse.csr_matrix(result) if is_sparse_frame(X) and not is_frame(result) else result
 
     def summary(self) -> "pd.DataFrame":
         """Return a table with a row for each feature, beside the usual tests."""

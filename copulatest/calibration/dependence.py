@@ -9,7 +9,7 @@ from copulatest.calibration.passes import Collectors
 from copulatest.estimation.goodness import diagonal_counts
 from copulatest.estimation.protocols import Estimator, StreamingEstimator
 from copulatest.inputs.pvalues import with_untestable
-from copulatest.resampling.batches import BatchTotals, Collector
+from copulatest.resampling.batches import BatchTotals, Collector, StoredRows
 from copulatest.resampling.scanner import Collected, Scanner
 
 _MAX_HELD_VALUES = 2**25  # 256 MiB, for an estimator that cannot stream
@@ -49,8 +49,14 @@ class EstimatorPass:
         """Fit the estimator."""
         estimator, testable = self.pilot.estimator, self.pilot.testable
         if self.own is None:
-            rows = self.pilot.scanner.leading_rows(_MAX_HELD_VALUES)
-            estimator.fit(with_untestable(rows, testable))
+            estimator.fit(self._matrix())
         else:
             estimator.fit_totals(collected[self.own], testable)
         return FittedCopula(estimator, collected[diagonal_counts].diagonal())
+
+    def _matrix(self) -> Array:
+        """Return rows with NaN for the untestable features, as a user's matrix has them already."""
+        scanner = self.pilot.scanner
+        if isinstance(stored := scanner.rows, StoredRows):
+            return stored.P if len(stored.rows) == len(stored.P) else stored.P[stored.rows]
+        return with_untestable(scanner.leading_rows(_MAX_HELD_VALUES), self.pilot.testable)

@@ -8,16 +8,17 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from copulatest._fitting import all_or_nothing
 from copulatest._format import Versioned
 from copulatest._validation import Array, Seed, check_fraction, check_option, check_unit_values
-from copulatest._warnings import as_our_warnings, warn
+from copulatest._warnings import warn
 from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.goodness import GoodnessOfFit, bootstrap_fit_test
-from copulatest.inputs.pvalues import usable_null
+from copulatest.inputs.names import check_names, record_names
+from copulatest.inputs.pvalues import UsableNull, usable_null
 from copulatest.resampling.result import PValues, null_of
 
 
@@ -34,9 +35,9 @@ class CopulaEstimator(Versioned, ABC):
     def fit(self, P: PValues, y: object = None) -> Self:
         """Estimate eta from null p-values, one resample in each row. `y` is ignored."""
         self._candidates()
-        values, testable = usable_null(null_of(P), min_columns=2)
-        validate_data(self, null_of(P), skip_check_array=True)
-        self._fit(values, testable)
+        null = usable_null(null_of(P), min_columns=2)
+        record_names(self, null_of(P))
+        self._fit(null)
         return self
 
     def confidence_interval(self, confidence: float = 0.95) -> tuple[float, float]:
@@ -69,7 +70,7 @@ class CopulaEstimator(Versioned, ABC):
         return tags
 
     @abstractmethod
-    def _fit(self, P: Array, testable: Array) -> None:
+    def _fit(self, null: UsableNull) -> None:
         """Fit on the testable columns, and end with `_set_fitted`."""
 
     def _candidates(self) -> list[str]:
@@ -101,9 +102,8 @@ class CopulaEstimator(Versioned, ABC):
         values = check_unit_values(P, "P")
         if values.ndim != 2:
             raise ValueError(f"P must be a 2D matrix, got shape {values.shape}. Reshape your data.")
-        with as_our_warnings():
-            validate_data(self, P, skip_check_array=True, reset=False)
-        return usable_null(values, min_columns=2)[0] if np.isnan(values).any() else values
+        check_names(self, P, values.shape[1])
+        return usable_null(values, min_columns=2).matrix() if np.isnan(values).any() else values
 
 
 def highest_tau(family: type[ParametricCopula]) -> float:

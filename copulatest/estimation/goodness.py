@@ -95,7 +95,8 @@ def bootstrap_fit_test(
             f"n_resamples={n_resamples:,} is above the limit of {_MOST_RESAMPLES:,}. Each is a fit "
             "of its own, and 999 are enough for a p-value of 0.001."
         )
-    values, testable = usable_null(P, min_columns=2)
+    null = usable_null(P, min_columns=2)
+    values, testable = null.matrix(), null.testable
 
     def fit(rows: Array) -> tuple[ArchimedeanCopula, float]:
         copula = clone(estimator).fit(with_untestable(rows, testable)).copula_

@@ -22,6 +22,7 @@ from copulatest.estimation.concordance import (
     tie_counts,
 )
 from copulatest.estimation.goodness import GoodnessOfFit
+from copulatest.inputs.pvalues import UsableNull
 from copulatest.resampling.batches import StoredRows
 from copulatest.resampling.result import PValues
 from copulatest.resampling.scanner import Scanner
@@ -94,13 +95,14 @@ class KendallRealizedCopula(CopulaEstimator):
         self.n_features_in_ = len(testable)
         return self
 
-    def _fit(self, P: Array, testable: Array) -> None:
-        scanner = Scanner(StoredRows(P))
-        collector = self.collector(scanner.pilot(self.collect_pilot)[self.collect_pilot], testable)
+    def _fit(self, null: UsableNull) -> None:
+        scanner = Scanner(StoredRows(*null))
+        pilot = scanner.pilot(self.collect_pilot)[self.collect_pilot]
+        collector = self.collector(pilot, null.testable)
         tau, error = scanner.total(collector)[collector].estimate()
         names = self._candidates()
         if len(names) > 1:
-            sample = move_inside(spaced_sample(P, 2000, 64))
+            sample = move_inside(spaced_sample(null.matrix(), 2000, 64))
             within = [name for name in names if tau < highest_tau(FAMILIES[name])] or names[:1]
             names = sorted(
                 within, key=lambda name: -nearest_member(FAMILIES[name], tau).logpdf(sample).sum()

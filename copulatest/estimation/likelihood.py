@@ -12,6 +12,7 @@ from copulatest._warnings import warn
 from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.base import CopulaEstimator, highest_tau, move_inside, spaced_sample
+from copulatest.inputs.pvalues import UsableNull
 
 _STEP = 1e-3  # of the finite differences, in logit(tau / limit)
 
@@ -58,7 +59,8 @@ class MLCopula(CopulaEstimator):
     def __init__(self, family: str = "clayton") -> None:
         self.family = family
 
-    def _fit(self, P: Array, testable: Array) -> None:
+    def _fit(self, null: UsableNull) -> None:
+        P = null.matrix()
         inside = move_inside(P)
         if inside is not P:
             warn(

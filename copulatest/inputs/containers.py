@@ -16,7 +16,7 @@ class AnnData(Protocol):
     """What is read of anndata's class of this name."""
 
     X: sparse.sparray | None
-    obs: "pd.DataFrame"
+    obs_names: "pd.Index"
     var: "pd.DataFrame"
 
 
@@ -36,8 +36,16 @@ def is_series(data: object) -> TypeGuard["pd.Series"]:
 
 
 def is_anndata(data: object) -> TypeGuard[AnnData]:
-    """Tell an AnnData object."""
+    """Tell an AnnData object, or its `raw`."""
     return hasattr(type(data), "var_names") and hasattr(type(data), "obs_names")
+
+
+def check_loaded(data: object, name: str) -> None:
+    """Refuse a LazyFrame of polars, which holds no values yet."""
+    if is_frame(data) and hasattr(type(data), "collect"):
+        raise ValueError(
+            f"{name} is a lazy frame, which holds no values yet. Pass {name}.collect()."
+        )
 
 
 def header_of(X: object) -> "pd.DataFrame | None":

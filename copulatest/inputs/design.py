@@ -82,30 +82,51 @@ def make_design(
                 f"{each.title} is read as categories and has another one in every sample, such as "
                 f"{each.labels[0]!r}, so y is confounded with it. Convert it, or leave it out."
             )
-    regressors = [
-        _indicators(each.codes) if each.numbers is None else _slope(each.numbers)[each.codes]
-        for each in covariates
-        if each.numbers is None or len(each.levels) > 1
-    ]
     absorbed = Groups(group_codes)
-    axes, sizes, _ = np.linalg.svd(
-        absorbed.centre(np.hstack([np.empty((n, 0)), *regressors])), False
-    )
-    nuisance = axes[:, sizes > _COLLINEAR * np.sqrt(n)]
-    _check_rank(absorbed, nuisance, tested[y.codes])
+    nuisance = _basis(absorbed, [_regressors(each) for each in covariates])
+    if _is_confounded(absorbed, nuisance, tested[y.codes]):
+        raise ValueError(_name_confounders(absorbed, covariates, tested[y.codes]))
+    if (rank := len(absorbed) + nuisance.shape[1] + tested.shape[1]) >= n:
+        raise ValueError(
+            f"The {n} samples leave no degrees of freedom for the {rank} parameters of y, "
+            "covariates and groups."
+        )
     return Design(y.levels, y.codes, tested, nuisance, absorbed, y, covariates, continuous)
 
 
-def _check_rank(groups: Groups, nuisance: Array, tested: Array) -> None:
+def _regressors(covariate: Variable) -> Array:
+    if covariate.numbers is None:
+        return _indicators(covariate.codes)
+    if len(covariate.levels) == 1:
+        return np.empty((len(covariate.codes), 0))
+    return _slope(covariate.numbers)[covariate.codes]
+
+
+def _basis(groups: Groups, regressors: Sequence[Array]) -> Array:
+    """Return an orthonormal basis of what these regressors add to the groups' means."""
+    n = len(groups.codes)
+    centred = groups.centre(np.hstack([np.empty((n, 0)), *regressors]))
+    axes, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    return axes[:, sizes > _COLLINEAR * np.sqrt(n)]
+
+
+def _is_confounded(groups: Groups, nuisance: Array, tested: Array) -> bool:
     rank = np.linalg.matrix_rank(np.hstack([nuisance, groups.centre(tested)]), tol=1e-8)
-    if rank < nuisance.shape[1] + tested.shape[1]:
-        raise ValueError("y is confounded with the covariates or groups, so it cannot be tested.")
-    rank += len(groups)
-    if rank >= len(tested):
-        raise ValueError(
-            f"The {len(tested)} samples leave no degrees of freedom for the {rank} parameters of "
-            "y, covariates and groups."
-        )
+    return bool(rank < nuisance.shape[1] + tested.shape[1])
+
+
+def _name_confounders(groups: Groups, covariates: Sequence[Variable], tested: Array) -> str:
+    """Drop every covariate without which y stays confounded, and blame those that remain."""
+    blamed = list(covariates)
+    for covariate in covariates:
+        rest = [each for each in blamed if each is not covariate]
+        if _is_confounded(groups, _basis(groups, [_regressors(each) for each in rest]), tested):
+            blamed = rest
+    names = " together with ".join(each.title for each in blamed) or "the groups"
+    return (
+        f"y is confounded with {names}: the data cannot tell their effects apart. Leave that out "
+        "if it only repeats y. Otherwise the study needs samples in which the two differ."
+    )
 
 
 def _indicators(codes: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from copulatest._validation import is_pandas
 from copulatest._warnings import warn
+from copulatest.inputs.containers import is_anndata
 from copulatest.inputs.variables import Variable
 
 _LISTED = 3  # examples in one message
@@ -32,6 +33,8 @@ _BATCH_WORDS = re.compile(
 def doubt_indexes(**tables: object) -> None:
     """Warn where pandas objects label their rows differently, since rows go by position."""
     indexes = {name: table.index for name, table in tables.items() if is_pandas(table)}
+    if is_anndata(X := tables.get("X")):
+        indexes = {"X": X.obs_names, **indexes}
     names = list(indexes)
     for place, name in enumerate(names):
         for other in names[:place]:

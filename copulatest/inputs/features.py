@@ -18,6 +18,7 @@ from copulatest._validation import (
 from copulatest.inputs.containers import (
     Matrix,
     anndata_values,
+    check_loaded,
     column_labels,
     header_of,
     is_anndata,
@@ -40,10 +41,11 @@ class Features:
     """Any container of samples by features."""
 
     def __init__(self, X: Matrix) -> None:
+        check_loaded(X, "X")
         self.labels = column_labels(header_of(X))
         if is_anndata(X):
             X = anndata_values(X)
-        if _is_sparse_frame(X):
+        if is_sparse_frame(X):
             X = X.sparse.to_coo()
         self.is_sparse = sparse.issparse(X)
         values: sparse.sparray = X if self.is_sparse else self._dense(X)
@@ -66,9 +68,7 @@ class Features:
         panel = np.array(as_floats(part.toarray() if self.is_sparse else part, "X"), order="C")
         if np.isinf(panel).any():
             row, column = first_position(np.isinf(panel))
-            raise ValueError(
-                f"X holds infinity in row {row}, column {self._name(columns[column])}."
-            )
+            self._refuse_infinity(panel[row, column], row, columns[column])
         return panel
 
     def varies(self, panel: Array) -> Array:
@@ -104,8 +104,33 @@ class Features:
             f"{values.item(row, column)!r}. {remedy}"
         )
 
+    def _refuse_infinity(self, value: float, row: int, column: int) -> None:
+        remedy = "Replace it by NaN if the value is missing."
+        if value < 0:
+            remedy = (
+                "Minus infinity is the logarithm of 0. If 0 means not measured, replace it by NaN. "
+                "If it is a count, add 1 before the logarithm."
+            )
+        raise ValueError(f"X holds infinity in row {row}, column {self._name(column)}. {remedy}")
+
     def _name(self, column: int) -> str:
         return str(column) if self.labels is None else repr(self.labels[column])
+
+
+def matrix_of(X: Matrix) -> "Array | sparse.sparray":
+    """Return the values of any container as they are stored, for choosing columns from."""
+    check_loaded(X, "X")
+    if is_anndata(X):
+        X = anndata_values(X)
+    if is_sparse_frame(X):
+        X = X.sparse.to_coo()
+    values: sparse.sparray = X if sparse.issparse(X) else np.asarray(X)
+    _check_shape(values.shape)
+    if values.dtype.kind == "c":
+        raise ValueError("Complex data not supported in X.")
+    if is_pandas(X) and values.dtype == object and all(each.kind in "biuf" for each in X.dtypes):
+        return as_floats(X, "X")  # nullable columns
+    return values
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -129,7 +154,8 @@ def _check_shape(shape: tuple[int, ...]) -> None:
         )
 
 
-def _is_sparse_frame(X: object) -> TypeGuard["pd.DataFrame"]:
+def is_sparse_frame(X: object) -> TypeGuard["pd.DataFrame"]:
+    """Tell a pandas frame whose columns all leave out their zeros."""
     dtypes = list(X.dtypes) if is_frame(X) and is_pandas(X) else []
     fills = [getattr(dtype, "fill_value", None) for dtype in dtypes]
     return bool(fills) and all(isinstance(fill, Real) and fill == 0 for fill in fills)

@@ -1,7 +1,7 @@
 """A user's p-values: which hypotheses count, and which value belongs to which."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -119,8 +119,22 @@ class Hypotheses:
         raise ValueError(f"The names of p do not match the fitted feature names: {odd}.")
 
 
-def usable_null(P: ArrayLike, min_columns: int) -> tuple[Array, Array]:
-    """Return a user's null p-values without NaN, and which columns they keep."""
+class UsableNull(NamedTuple):
+    """A user's null p-values as they came, with masks of the rows and columns that have no NaN."""
+
+    values: Array
+    complete: Array
+    testable: Array
+
+    def matrix(self) -> Array:
+        """Return those rows and columns, which takes a copy unless they are all."""
+        if self.complete.all() and self.testable.all():
+            return self.values
+        return self.values[np.ix_(self.complete, self.testable)]
+
+
+def usable_null(P: ArrayLike, min_columns: int) -> UsableNull:
+    """Check a user's null p-values, without copying them."""
     values = check_unit_values(P, "P")
     if values.ndim != 2:
         raise ValueError(
@@ -131,23 +145,20 @@ def usable_null(P: ArrayLike, min_columns: int) -> tuple[Array, Array]:
         raise ValueError(
             f"P has 0 feature(s) (shape={values.shape}) while a minimum of 1 is required."
         )
-    missing = np.isnan(values)
-    testable = np.asarray(~missing.all(axis=0))
-    if missing.any():
-        complete = ~missing[:, testable].any(axis=1)
-        if not complete.all():
-            warn(
-                f"{np.sum(~complete)} of {len(values)} rows of P hold NaN in a testable column "
-                "and are left out."
-            )
-        values = values[np.ix_(complete, testable)]
-    if len(values) < 2 or values.shape[1] < min_columns:
+    testable = ~np.isnan(np.fmin.reduce(values, axis=0, initial=np.nan))
+    complete = ~np.isnan(values.min(axis=1, where=testable, initial=1))
+    if not complete.all():
+        warn(
+            f"{np.sum(~complete)} of {len(values)} rows of P hold NaN in a testable column "
+            "and are left out."
+        )
+    if complete.sum() < 2 or testable.sum() < min_columns:
         raise ValueError(
             f"P needs at least 2 rows and {min_columns} column(s) without NaN, got "
-            f"{len(values)} sample(s) and {values.shape[1]} feature(s). "
+            f"{complete.sum()} sample(s) and {testable.sum()} feature(s). "
             "Make null p-values with permutation_pvalues(X, y).null."
         )
-    return values, testable
+    return UsableNull(values, complete, testable)
 
 
 def with_untestable(P: Array, testable: Array) -> Array:

@@ -8,9 +8,10 @@ from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from copulatest._validation import Array, is_pandas
-from copulatest.inputs.containers import Matrix, is_frame
+from copulatest.inputs.containers import Matrix, check_loaded, is_frame
 
 _TICK = datetime.timedelta(microseconds=1)
 
@@ -48,6 +49,7 @@ class Variable:
 
 def read_variable(data: ArrayLike, title: str, n: int, name: object = None) -> Variable:
     """Check a vector of `n` values. Its distinct ones are sorted, or in their declared order."""
+    check_loaded(data, title)
     if is_frame(data) and len(data.columns) == 1:
         ((_, data),) = _columns(data)
     values = _present_values(data, title, n)
@@ -71,6 +73,9 @@ def read_variable(data: ArrayLike, title: str, n: int, name: object = None) -> V
 
 def read_covariates(covariates: Matrix | None, n: int) -> list[Variable]:
     """Check each column of the covariates."""
+    check_loaded(covariates, "covariates")
+    if sparse.issparse(covariates):
+        covariates = cast(sparse.sparray, covariates).toarray()
     return [
         read_variable(data, f"column {name!r} of covariates", n, name)
         for name, data in ([] if covariates is None else _columns(cast(ArrayLike, covariates)))

@@ -60,7 +60,7 @@ class CopulaFitDisplay(Display):
             check_is_fitted(estimator)
             copula, diagonal = estimator.copula_, None
         if P is not None:
-            values = usable_null(null_of(P), min_columns=2)[0]
+            values = usable_null(null_of(P), min_columns=2).matrix()
             diagonal = observed_diagonal(values, np.geomspace(0.002, 0.5, 16))
         if diagonal is None:
             raise ValueError("P is needed, since this fit kept nothing of its null p-values.")

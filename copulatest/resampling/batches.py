@@ -94,11 +94,15 @@ class NullRows(ABC):
 
 
 class StoredRows(NullRows):
-    """Null p-values that are in memory."""
+    """Null p-values that are in memory. Masks choose the `rows` and `columns` that count."""
 
-    def __init__(self, P: Array) -> None:
-        self.P, self.shape = P, (P.shape[0], P.shape[1])
+    def __init__(self, P: Array, rows: Array | None = None, columns: Array | None = None) -> None:
+        self.P = P
+        self.rows = np.arange(len(P)) if rows is None else np.flatnonzero(rows)
+        self.columns = None if columns is None or columns.all() else np.flatnonzero(columns)
+        self.shape = len(self.rows), P.shape[1] if self.columns is None else len(self.columns)
 
     def batch(self, number: int) -> Array:
         """Return one batch."""
-        return np.ascontiguousarray(self.P[self.batches[number]])
+        batch = self.P[self.rows[self.batches[number]]]
+        return np.ascontiguousarray(batch if self.columns is None else batch[:, self.columns])

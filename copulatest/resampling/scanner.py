@@ -15,7 +15,6 @@ from copulatest.resampling.batches import (
     BatchTotals,
     Collector,
     NullRows,
-    StoredRows,
     Totals_co,
 )
 
@@ -55,8 +54,6 @@ class Scanner:
     def leading_rows(self, max_values: int) -> Array:
         """Return the whole matrix if it has at most `max_values`, else its first batches."""
         n_rows, m = self.rows.shape
-        if isinstance(self.rows, StoredRows):
-            return self.rows.P
         if n_rows * m <= max_values:
             return self.store(np.empty((n_rows, m)), slice(None))
         tasks = self._tasks(max(1, max_values // (m * len(self.rows.batches[0]))))

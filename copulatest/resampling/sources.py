@@ -43,18 +43,18 @@ class NullSource:
     def of_pvalues(cls, P: PValues, *, needs_rows: bool) -> Self:
         """Read a user's null p-values; unless it `needs_rows`, any p-values show the hypotheses."""
         if needs_rows:
-            values, testable = usable_null(null_of(P), min_columns=0)
-            hypotheses = Hypotheses.of(testable, null_of(P))
+            null = usable_null(null_of(P), min_columns=0)
+            hypotheses = Hypotheses.of(null.testable, null_of(P))
         else:
             hypotheses = Hypotheses.of_pvalues(observed_of(P))
         if not isinstance(P, ResampledPValues):
-            return cls(hypotheses, lambda: Nulls(StoredRows(values)))
+            return cls(hypotheses, lambda: Nulls(StoredRows(*null)))
         permuted, by_class = (
             None if each is None else StoredRows(each) for each in (P.permuted, P.by_class)
         )
         return cls(
             hypotheses,
-            lambda: Nulls(StoredRows(values), permuted, lambda: by_class),
+            lambda: Nulls(StoredRows(*null), permuted, lambda: by_class),
             Workers(),
             P.description,
             P.warnings,

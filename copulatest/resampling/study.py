@@ -1,6 +1,6 @@
 """One data set with its test: the observed p-values, and null rows on demand."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from functools import cache
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from copulatest._memory import check_memory
 from copulatest._validation import Array, Seed, check_rng
 from copulatest._warnings import warn
-from copulatest.inputs.containers import Matrix, header_of, is_anndata
+from copulatest.inputs.containers import Matrix, header_of
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.pvalues import Hypotheses
@@ -46,7 +46,8 @@ class Study:
     ) -> None:
         self.features = Features(X)
         n, m = self.features.shape
-        doubt_indexes(X=X.obs if is_anndata(X) else X, y=y, covariates=covariates, groups=groups)
+        _check_orientation(y, n, m)
+        doubt_indexes(X=X, y=y, covariates=covariates, groups=groups)
         self.test = make_test(test, alternative, n, y, covariates, groups)
         self.n_assignments = count_assignments(self.test.design)
         many = self.n_assignments >= _ASSIGNMENTS_PER_FEATURE * m
@@ -146,3 +147,11 @@ class Study:
             panel = self.features.read(part)
             panel[:, ~self.features.varies(panel)] = np.nan
             yield panel
+
+
+def _check_orientation(y: object, n: int, m: int) -> None:
+    if isinstance(y, Sized) and getattr(y, "ndim", None) != 0 and len(y) == m != n:
+        raise ValueError(
+            f"X has {n} samples, but y has {m}, as many as X has columns. X must have a row for "
+            "each sample and a column for each feature: pass its transpose, X.T."
+        )

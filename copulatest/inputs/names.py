@@ -1,0 +1,69 @@
+"""The names of features and samples, kept through scikit-learn's `fit` and `transform`."""
+
+from collections import Counter
+
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import validate_data
+
+from copulatest._validation import is_pandas
+from copulatest._warnings import warn
+from copulatest.inputs.containers import Matrix, column_labels, header_of, is_anndata
+from copulatest.inputs.doubts import list_some
+
+
+def record_names(estimator: BaseEstimator, X: Matrix) -> None:
+    """Set `n_features_in_`, and `feature_names_in_` if the names are text."""
+    _validate(estimator, X, reset=True)
+
+
+def check_names(estimator: BaseEstimator, X: Matrix, width: int) -> None:
+    """Refuse an X whose `width` or names are not those of the fit.
+
+    scikit-learn's own warnings could be made ours only by `catch_warnings`, which is not safe in
+    threads. So it is asked only where it has none to give.
+    """
+    labels, owner = column_labels(header_of(X)), type(estimator).__name__
+    named = labels is not None and any(isinstance(label, str) for label in labels)
+    if named == hasattr(estimator, "feature_names_in_"):
+        _validate(estimator, X, reset=False)
+    elif named:
+        warn(f"X has feature names, but {owner} was fitted without feature names")
+    else:
+        warn(f"X does not have valid feature names, but {owner} was fitted with feature names")
+    if width != estimator.n_features_in_:
+        raise ValueError(
+            f"X has {width} features, but {owner} is expecting {estimator.n_features_in_} "
+            "features as input."
+        )
+
+
+class KeepsSampleNames:
+    """Gives the frame of ``set_output("pandas")`` the names of an AnnData's samples.
+
+    It must come before the class whose `transform` scikit-learn wraps.
+    """
+
+    def transform(self, X: Matrix) -> Matrix:
+        """Transform X, and label the rows of a resulting frame."""
+        result = super().transform(X)  # type: ignore[misc]
+        if is_pandas(result) and is_anndata(X):
+            result.index = X.obs_names
+        return result
+
+
+def _validate(estimator: BaseEstimator, X: Matrix, *, reset: bool) -> None:
+    header = header_of(X)
+    try:
+        validate_data(
+            estimator, X if header is None else header, skip_check_array=True, reset=reset
+        )
+    except ValueError as error:
+        labels = column_labels(header)
+        counts = Counter([] if labels is None else labels.tolist())
+        if repeated := [label for label, count in counts.items() if count > 1]:
+            remedy = "adata.var_names_make_unique()" if is_anndata(X) else "X.columns = new_names"
+            raise ValueError(
+                f"These names of features are repeated: {list_some(repeated)}. Give each feature "
+                f"a name of its own, with {remedy}."
+            ) from error
+        raise
