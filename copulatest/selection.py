@@ -58,7 +58,8 @@ class _ColumnChooser(SelectorMixin, Versioned):
         if sparse.issparse(values) and not is_anndata(X):
             values = cast(sparse.sparray, values).tocsr()
         # set_output cannot wrap a sparse matrix, and must be able to for a sparse frame.
-        return values[:, chosen].toarray() if is_sparse_frame(X) else values[:, chosen]
+        kept: sparse.sparray = values[:, chosen]
+        return kept.toarray() if is_sparse_frame(X) else kept
 
 
 class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
@@ -140,6 +141,13 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         check_is_fitted(self)
         return self.procedure_.report(self.pvalues_)
 
+    @property
+    def only_in_(self) -> dict[object, list[object]]:
+        """For each class, the untestable features that all its samples have, and no other."""
+        check_is_fitted(self)
+        description = self.procedure_.calibration_.description
+        return {label: list(names) for label, names in (description.only_in if description else ())}
+
     def _keep_results(self) -> None:
         """Set the attributes that follow from the fitted procedure."""
         description = self.procedure_.calibration_.description
@@ -205,6 +213,9 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         As in `AdaptiveLSU`. `pvalues_` are those before the correction.
     classes_ : ndarray or None
         The classes of y, if it has any. A positive score means higher values in the last.
+    only_in_ : dict
+        For each class, the features that are present in all its samples and in no other. They
+        cannot be tested.
     q_adjusted_ : float
         The calibrated level, at least `q`.
     procedure_ : AdaptiveLSU
@@ -296,7 +307,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
 
     Attributes
     ----------
-    scores_, pvalues_, effects_, effect_intervals_, test_, margins_, classes_
+    scores_, pvalues_, effects_, effect_intervals_, test_, margins_, classes_, only_in_
         As in `SelectCopulaFdr`.
     critical_values_ : ndarray
         One for each rank of a p-value.

@@ -65,7 +65,8 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
     q_guard = _guard_level(settings, estimates, q_model, m) if estimates else None
     if found.correction:
         q_guard = q
-        warn(found.correction.warning(q, source.description))
+        if not (source.description and source.description.corrected_often):
+            warn(found.correction.warning(q, source.description))
     t = min((each for each in (q_model, q_guard) if each is not None), default=q)
     rule, boost = replace(settings.rule, t=t), None
     enough_rows = found.n_rows is None or found.n_rows >= FEWEST_CHECK_ROWS

@@ -82,6 +82,13 @@ def column_labels(data: object) -> Array | None:
     return np.fromiter(labels, dtype=object, count=len(labels))
 
 
+def row_labels(data: object) -> "pd.Index | None":
+    """Return the index of a pandas object, or the names of an AnnData's samples."""
+    if is_anndata(data):
+        return data.obs_names
+    return data.index if is_pandas(data) else None
+
+
 def has_names(data: object) -> bool:
     """Whether there are labels other than the numbers 0, 1, 2... that pandas gives by default."""
     labels = column_labels(data)

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from copulatest._validation import is_pandas
 from copulatest._warnings import warn
-from copulatest.inputs.containers import is_anndata
+from copulatest.inputs.containers import row_labels
 from copulatest.inputs.variables import Variable
 
 _LISTED = 3  # examples in one message
@@ -32,9 +31,8 @@ _BATCH_WORDS = re.compile(
 
 def doubt_indexes(**tables: object) -> None:
     """Warn where pandas objects label their rows differently, since rows go by position."""
-    indexes = {name: table.index for name, table in tables.items() if is_pandas(table)}
-    if is_anndata(X := tables.get("X")):
-        indexes = {"X": X.obs_names, **indexes}
+    labels = {name: row_labels(table) for name, table in tables.items()}
+    indexes = {name: index for name, index in labels.items() if index is not None}
     names = list(indexes)
     for place, name in enumerate(names):
         for other in names[:place]:

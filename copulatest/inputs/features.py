@@ -23,6 +23,7 @@ from copulatest.inputs.containers import (
     header_of,
     is_anndata,
     is_frame,
+    row_labels,
 )
 
 if TYPE_CHECKING:
@@ -33,6 +34,9 @@ _PANEL_VALUES = 2**18
 # A product with a narrower one mostly reads the draws, but no panel should exceed 32 MB.
 _PANEL_WIDTHS = 64, 2048
 _MOST_PANEL_VALUES = 2**22
+# A check reads a few thousand features, or fewer if there are many samples.
+_JUDGED_VALUES = 2**19
+_JUDGED_COLUMNS = 16, 2000
 # A span this small beside the values is a few units in their last place, as of 0.1 + 0.2 and 0.3.
 _ROUNDING = {"float64": 2e-15, "float32": 2.5e-7}
 
@@ -43,6 +47,7 @@ class Features:
     def __init__(self, X: Matrix) -> None:
         check_loaded(X, "X")
         self.labels = column_labels(header_of(X))
+        self.sample_labels = row_labels(X)
         if is_anndata(X):
             X = anndata_values(X)
         if is_sparse_frame(X):
@@ -70,6 +75,23 @@ class Features:
             row, column = first_position(np.isinf(panel))
             self._refuse_infinity(panel[row, column], row, columns[column])
         return panel
+
+    def read_some(self, columns: Array | None = None) -> Array:
+        """Return a fixed random choice of these columns, or of all: enough to judge a mean."""
+        columns = np.arange(self.shape[1]) if columns is None else columns
+        size = int(np.clip(_JUDGED_VALUES // self.shape[0], *_JUDGED_COLUMNS))
+        if len(columns) > size:
+            columns = np.sort(np.random.default_rng(0).choice(columns, size, replace=False))
+        return self.read(columns) if len(columns) else np.empty((self.shape[0], 0))
+
+    def with_gaps(self) -> Array:
+        """Return the columns that lack a value."""
+        values = self.values.data if has_mask(self.values) else self.values
+        with np.errstate(over="ignore", invalid="ignore"):
+            gaps = np.isnan(values.sum(axis=0, dtype=float))
+        if has_mask(self.values):
+            gaps |= np.ma.getmaskarray(self.values).any(axis=0)
+        return np.flatnonzero(gaps)
 
     def varies(self, panel: Array) -> Array:
         """Return which columns vary by more than storing them rounds them."""
@@ -100,7 +122,7 @@ class Features:
                 "leave out a column that is no feature."
             )
         raise ValueError(
-            f"X must hold numbers, but row {row}, column {self._name(column)} holds "
+            f"X must hold numbers, but row {row}, column {self.name(column)} holds "
             f"{values.item(row, column)!r}. {remedy}"
         )
 
@@ -111,9 +133,19 @@ class Features:
                 "Minus infinity is the logarithm of 0. If 0 means not measured, replace it by NaN. "
                 "If it is a count, add 1 before the logarithm."
             )
-        raise ValueError(f"X holds infinity in row {row}, column {self._name(column)}. {remedy}")
+        raise ValueError(f"X holds infinity in row {row}, column {self.name(column)}. {remedy}")
 
-    def _name(self, column: int) -> str:
+    def sample_name(self, row: int) -> str:
+        """Return a row's number, with its label if that says more."""
+        if (
+            self.sample_labels is None
+            or (label := self.sample_labels[row : row + 1].tolist()[0]) == row
+        ):
+            return f"row {row}"
+        return f"row {row} ({label!r})"
+
+    def name(self, column: int) -> str:
+        """Return a column's label or number, for a message."""
         return str(column) if self.labels is None else repr(self.labels[column])
 
 

@@ -38,10 +38,10 @@ class Projections(NullModel[UnitResiduals, Directions]):
     to the true ones then cannot make every p-value large at once, as plain permutation does.
     """
 
-    def __init__(self, model: LinearModel, side: int) -> None:
+    def __init__(self, model: LinearModel, side: int, least_df: int = 1) -> None:
         self.model, self.side, self.values_per_draw = model, side, model.regressors.size
-        # At least one degree of freedom must remain for the error.
-        self.rank = min(model.regressors.shape[1], model.df - 1)
+        # So many degrees of freedom must remain for the error.
+        self.rank = min(model.regressors.shape[1], max(model.df - least_df, 1))
         self._many_classes = self.rank == model.regressors.shape[1] and has_many_classes(model)
 
     def prepare(self, panel: Array, storage: Storage) -> UnitResiduals:

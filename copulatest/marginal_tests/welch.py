@@ -8,6 +8,7 @@ import numpy as np
 
 from copulatest._compile import kernel
 from copulatest._validation import Array
+from copulatest.inputs.design import Design
 from copulatest.inputs.variables import Variable
 from copulatest.linear_model.least_squares import ROUNDING, LinearModel, rescale
 from copulatest.linear_model.null_model import NullModel
@@ -17,6 +18,17 @@ from copulatest.linear_model.tails import t_tail, tabulated_tail
 from copulatest.marginal_tests.base import MarginalTest, Observation, Outcome, t_reach
 from copulatest.marginal_tests.class_rotations import ClassRotations
 from copulatest.marginal_tests.residuals import class_residuals
+
+# Two values often lie close by chance. Their variance then drops out of the degrees of freedom,
+# and the p-value is far too small.
+_FEWEST_VALUES = 3
+
+
+def suits_welch(design: Design, *, any_pair: bool = False) -> bool:
+    """Return whether Welch's test can take this design, or else each pair of its classes."""
+    if design.y is None or design.continuous or design.covariates or len(design.groups) > 1:
+        return False
+    return (any_pair or len(design.levels) == 2) and bool(design.y.sizes.min() >= _FEWEST_VALUES)
 
 
 class WelchTest(MarginalTest):
@@ -28,12 +40,13 @@ class WelchTest(MarginalTest):
 
     @classmethod
     def check_outcome(cls, y: Variable | None) -> None:
-        """Refuse a class that has no variance of its own."""
+        """Refuse a class whose variance would be a guess."""
         super().check_outcome(y)
-        if y and y.sizes.min() < 2:
+        if y and y.sizes.min() < _FEWEST_VALUES:
             raise ValueError(
-                f"test='welch' needs two samples in each class, but class "
-                f"{y.labels[y.sizes.argmin()]!r} has one."
+                f"test='welch' needs three samples in each class, but class "
+                f"{y.labels[y.sizes.argmin()]!r} has {y.sizes.min()}. test='t' takes fewer, if the "
+                "classes are equally noisy."
             )
 
     def observe(self, panel: Array) -> Observation:
@@ -46,7 +59,9 @@ class WelchTest(MarginalTest):
                 mean = np.nansum(part, axis=0) / size
                 moments.append((size - 1, mean, np.nansum((part - mean) ** 2, axis=0) / size))
             df, means, squares = np.array(moments).transpose(1, 0, 2)
-            variances = np.where(squares > 1e-28, squares, 0) / np.where(df > 0, df, np.nan)
+            variances = np.where(squares > 1e-28, squares, 0) / np.where(
+                df + 1 >= _FEWEST_VALUES, df, np.nan
+            )
             t = (means[1] - means[0]) / np.sqrt(variances.sum(axis=0))
             welch_df = variances.sum(axis=0) ** 2 / np.sum(variances**2 / df, axis=0)
         welch_df[np.isinf(t)] = 1
@@ -149,5 +164,6 @@ def _welch_from_sums(t: Array, df: Array, counts: Array, sizes: Array, totals: A
             mean1, mean0 = total / n1, -total / n0
             v1 = abs(df[b, j] - total * mean1) / (n1 * (n1 - 1))
             v0 = abs(totals[j] - df[b, j] + total * mean0) / (n0 * (n0 - 1))
-            t[b, j] = (mean1 - mean0) / np.sqrt(v0 + v1) if min(n0, n1) > 1 else np.nan
+            enough = min(n0, n1) >= _FEWEST_VALUES
+            t[b, j] = (mean1 - mean0) / np.sqrt(v0 + v1) if enough else np.nan
             df[b, j] = (v0 + v1) ** 2 * (n0 - 1) * (n1 - 1) / (v0**2 * (n1 - 1) + v1**2 * (n0 - 1))

@@ -1,5 +1,7 @@
 """Margins: the ways from a test's statistic to a p-value, and their registry."""
 
+from collections.abc import Collection
+
 from copulatest._validation import check_option
 from copulatest.marginal_tests import TESTS
 from copulatest.marginal_tests.base import MarginalTest
@@ -12,16 +14,14 @@ MARGINS: dict[str, type[Margins]] = {
 }
 
 
-def make_margins(margins: str, test: MarginalTest, *, many_assignments: bool) -> Margins:
+def make_margins(margins: str, test: MarginalTest, unsuited: Collection[type[Margins]]) -> Margins:
     """Return the margins that a user asks for, or say why they do not apply.
 
-    "auto" reads the design alone. Permutation p-values are small enough with `many_assignments`.
+    "auto" takes the first that the test offers, unless it is `unsuited` to the data.
     """
     if check_option(margins, "margins", ["auto", *MARGINS]) == "auto":
-        liked: list[type[Margins]] = [ModeratedMargins, Margins]
-        if many_assignments:
-            liked.insert(0, PermutationMargins)
-        return next(kind for kind in liked if not kind.refusal(test))(test)
+        liked = (PermutationMargins, ModeratedMargins, Margins)
+        return next(kind for kind in liked if kind not in unsuited and not kind.refusal(test))(test)
     kind = MARGINS[margins]
     if reason := kind.refusal(test):
         tests = ", ".join(repr(name) for name, each in TESTS.items() if margins in each.margins)

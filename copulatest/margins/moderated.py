@@ -16,26 +16,63 @@ from copulatest.linear_model.tails import tabulated_tail
 from copulatest.marginal_tests.base import Observation
 from copulatest.marginal_tests.linear import LinearTest
 from copulatest.margins.parametric import Margins
-from copulatest.margins.variance_prior import FLOOR, shrink, trend_basis
+from copulatest.margins.variance_prior import FLOOR, in_common_units, shrink, trend_basis
 
 _NEARLY_NORMAL = 1e9  # degrees of freedom that stand in for infinity, where F has no formula
 _VALUES_AT_ONCE = 2**18  # of a batch, so that the temporaries stay in the processor's cache
+# With one degree of freedom left no prior can be estimated, and null rows show an excess of small
+# p-values that the data do not have.
+_LEAST_ROW_DF = 2
 
 
 @dataclass(frozen=True)
 class _Variances:
-    """The testable features' sums of squared residuals on one scale, and what their prior needs."""
+    """The testable features' sums of squared residuals on one scale, and what their prior needs.
+
+    The features that are not `shared` are in other units, and keep their own variance.
+    """
 
     errors: Array
     df: Array
-    basis: Array
+    means: Array | None
+    shared: Array
     floor: float
     capped: bool
 
-    def moderate(self, errors: Array, df: Array) -> tuple[Array, Array]:
+    def prior(self, lost_df: int = 0) -> "_Prior":
+        """Return the moderation of the data, or of null rows with `lost_df` less."""
+        df = self.df - lost_df
+        usable = df >= (_LEAST_ROW_DF if lost_df else 1)
+        members = self.shared & usable
+        basis = trend_basis(None if self.means is None else self.means[members], members.sum())
+        cap = df[members].sum() if self.capped else _NEARLY_NORMAL
+        return _Prior(np.where(usable, df, np.nan), members, basis, self.floor, cap)
+
+
+@dataclass(frozen=True)
+class _Prior:
+    """Moderates the variances of its `members`. `df` is NaN where a feature is no evidence."""
+
+    df: Array
+    members: Array
+    basis: Array
+    floor: float
+    most_df: float
+
+    def moderate(self, errors: Array) -> tuple[Array, Array]:
         """Return the posterior variances and their degrees of freedom, for rows of `errors`."""
-        variances, prior_df = shrink(errors / df, df, self.basis, self.floor)
-        return variances, np.minimum(df + prior_df, df.sum() if self.capped else _NEARLY_NORMAL)
+        variances, members = errors / self.df, self.members
+        if members.all():
+            return self._shrink(variances, self.df)
+        df = np.tile(self.df, (len(errors), 1))
+        variances[:, members], df[:, members] = self._shrink(
+            variances[:, members], self.df[members]
+        )
+        return variances, df
+
+    def _shrink(self, variances: Array, df: Array) -> tuple[Array, Array]:
+        variances, prior_df = shrink(variances, df, self.basis, self.floor)
+        return variances, np.minimum(df + prior_df, self.most_df)
 
 
 class ModeratedMargins(Margins):
@@ -45,39 +82,53 @@ class ModeratedMargins(Margins):
     title = "variances moderated across the features (Smyth 2004)"
     assumption = "noise that is close enough to normal, with variances that follow a smooth prior"
     rotates_tiny_designs = True
+    corrected_often = True
 
     _variances: _Variances | None = None
 
+    @property
+    def rows_are_evidence(self) -> bool:
+        """Whether any feature keeps enough degrees of freedom in a null row."""
+        if self._variances is None:
+            return self.test.can_resample
+        return bool(self._variances.df.max() > _LEAST_ROW_DF)
+
     def observe(self, panels: Iterable[Array]) -> Observation:
-        """Fit the prior to all testable columns, and test each with its posterior variance."""
+        """Fit the prior to the testable columns, and test each with its posterior variance."""
         test = cast(LinearTest, self.test)
         parts = [test.model.squares(panel) for panel in panels]
         names = [field.name for field in fields(Squares)]
         squares = Squares(*(np.concatenate([getattr(part, n) for part in parts]) for n in names))
-        kept = ~np.isnan(squares.effect)
+        kept = np.flatnonzero(~np.isnan(squares.effect))
         error, df = squares.error.copy(), squares.df.copy()
-        if kept.any():
-            scales = (squares.scale[kept] / np.median(squares.scale[kept])) ** 2
+        if kept.size:
             # The one-sample test has no trend, since its mean is the effect.
             means = None if test.design.flips_signs else squares.mean[kept]
-            errors, own_df = error[kept] * scales, df[kept]
-            # limma limits the degrees of freedom of t to those of all features, but not those of F.
+            log_scales = 2 * np.log(squares.scale[kept] / np.median(squares.scale[kept]))
+            totals, total_df = (squares.effect + error)[kept], (squares.rank + df)[kept]
+            shared = in_common_units(np.log(totals / total_df) + log_scales, total_df, means)
+            scales = np.exp(np.where(shared, log_scales, 0))
+            errors = error[kept] * scales
             self._variances = _Variances(
-                errors,
-                own_df,
-                trend_basis(means, len(errors)),
-                _floor(errors / own_df),
-                test.directional,
+                errors=errors,
+                df=df[kept],
+                means=means,
+                shared=shared,
+                floor=_floor((errors / df[kept])[shared]),
+                # limma limits the degrees of freedom of t to those of all features, but not of F.
+                capped=test.directional,
             )
-            variances, total_df = self._variances.moderate(errors[None], own_df)
-            df[kept] = total_df[0]
-            error[kept] = variances[0] * total_df[0] / scales
+            variances, moderated_df = self._variances.prior().moderate(errors[None])
+            df[kept] = moderated_df[0]
+            error[kept] = variances[0] * moderated_df[0] / scales
         return test.from_squares(squares, replace(squares, error=error, df=df))
 
     def permuted(self, panels: Iterable[Array]) -> NullModel:
-        """Return the model that fits the prior again in every row."""
+        """Return the model that fits the prior again in every row, or else the plain test's."""
         test = cast(LinearTest, self.test)
-        return _Moderated(test, self._variances) if self._variances else test.permuted()
+        if self._variances and self.rows_are_evidence:
+            return _Moderated(test, self._variances)
+        return test.permuted()
 
     def rotated(self, panels: Iterable[Array]) -> NullModel:
         """Return the same model, which also takes Gaussian directions."""
@@ -92,8 +143,8 @@ class _Moderated(Projections):
     """
 
     def __init__(self, test: LinearTest, variances: _Variances) -> None:
-        super().__init__(test.model, test.side)
-        self.variances = variances
+        super().__init__(test.model, test.side, _LEAST_ROW_DF)
+        self.variances, self.prior = variances, variances.prior(self.rank)
 
     def compute(self, prepared: UnitResiduals, draws: Directions) -> Array:
         return self.cosines(prepared, draws)
@@ -108,13 +159,15 @@ class _Moderated(Projections):
                 )
 
     def _pvalues(self, cosines: Array, rank: int) -> Array:
-        errors, df = self.variances.errors, np.maximum(self.variances.df - rank, 1)
+        errors = self.variances.errors
+        prior = self.prior if rank == self.rank else self.variances.prior(rank)
         # An undefined cosine stays NaN in the statistic, and takes nothing from the variance.
         left = np.fmin(1 - cosines**2, 1).clip(min=0) * errors
-        variances, total_df = self.variances.moderate(left, df)
+        variances, total_df = prior.moderate(left)
         with np.errstate(divide="ignore", invalid="ignore"):
             root = cosines * np.sqrt(errors / rank / variances)
-        return tabulated_tail(root, total_df, self.side, (df.min(), _NEARLY_NORMAL), rank)
+        least_df = max(self.variances.df.min() - rank, _LEAST_ROW_DF)
+        return tabulated_tail(root, total_df, self.side, (least_df, _NEARLY_NORMAL), rank)
 
 
 def _floor(variances: Array) -> float:

@@ -20,6 +20,7 @@ class Margins:
     title: ClassVar[str] = "the test's usual formula"
     assumption: ClassVar[str] = "p-values that the test's formula gets right far into the tail"
     rotates_tiny_designs: ClassVar[bool] = False  # if they have too few assignments
+    corrected_often: ClassVar[bool] = False  # so that a correction is no cause for a warning
 
     def __init__(self, test: MarginalTest) -> None:
         self.test = test
@@ -28,6 +29,11 @@ class Margins:
     def refusal(cls, test: MarginalTest) -> str | None:
         """Return why these margins do not apply to a test and its design, or None if they do."""
         return None if cls.name in test.margins else f"test={test.name!r} does not offer them"
+
+    @property
+    def rows_are_evidence(self) -> bool:
+        """Whether null rows say anything about these p-values, once the data are observed."""
+        return self.test.can_resample
 
     def observe(self, panels: Iterable[Array]) -> Observation:
         """Test every column."""

@@ -6,10 +6,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import orth
 from scipy.special import digamma, polygamma
+from scipy.stats import chi2
 
 from copulatest._validation import Array
 
 FLOOR = 1e-5  # of the median variance: the log of a variance near 0 would dominate the fit
+# A variance this far below the trend is in other units, unless so few values make that likely.
+_OTHER_UNITS, _BY_CHANCE = 1e-3, 1e-6
+_MOST_ROUNDS = 10
 _FEATURES_FOR_EACH_KNOT = 3, 6, 30  # the trend gains a degree of freedom at each
 _NEWTON_STEPS = 8  # from Smyth's start, the inverse of trigamma is then exact to rounding
 
@@ -29,7 +33,25 @@ def trend_basis(means: Array | None, m: int) -> Array:
             unit = (means - means.min()) / np.ptp(means)
             knots = np.unique(np.quantile(unit, np.linspace(0, 1, size)))
             return orth(CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(unit))
-    return np.full((m, 1), m**-0.5)
+    return np.full((m, 1), max(m, 1) ** -0.5)
+
+
+def in_common_units(log_totals: Array, df: Array, means: Array | None) -> Array:
+    """Return False for features whose total variance is orders of magnitude below the trend.
+
+    The prior would drown them. No label enters a total variance, so leaving them out biases no
+    test, and a feature that the model merely fits exactly stays in.
+    """
+    distinct, which = np.unique(df, return_inverse=True)
+    lowest = np.log(np.minimum(chi2.ppf(_BY_CHANCE, distinct) / distinct, _OTHER_UNITS))[which]
+    shared = log_totals - np.median(log_totals) > np.minimum(lowest, np.log(FLOOR))
+    for _ in range(_MOST_ROUNDS):  # those that are left in still pull the trend down
+        basis = trend_basis(None if means is None else means[shared], shared.sum())
+        above = log_totals[shared] - basis @ (log_totals[shared] @ basis) > lowest[shared]
+        if above.all():
+            break
+        shared[np.flatnonzero(shared)] = above
+    return shared
 
 
 def shrink(variances: Array, df: Array, basis: Array, floor: float) -> Shrunk:

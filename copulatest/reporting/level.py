@@ -1,5 +1,7 @@
 """Sentences on the level of the step-up test, and on what it found."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from copulatest._validation import Array
@@ -16,6 +18,7 @@ def findings(fit: Calibration, p: Array | None) -> list[str]:
     """Say how the level came about, and what it rejects of `p` if there is one."""
     return [
         _dependence(fit.dependence, fit.hypotheses.m),
+        _routine_correction(fit, p),
         _level(fit),
         fit.rule.explain(None if p is None else fit.families(p)),
         "" if p is None else _discoveries(fit, p),
@@ -93,6 +96,19 @@ def _dependence(found: Dependence, m: int) -> str:
     )
 
 
+def _routine_correction(fit: Calibration, p: Array | None) -> str:
+    if not (fit.correction and fit.description and fit.description.corrected_often):
+        return ""
+    sentences = (
+        "The null rows showed the p-values to be too small, so they were corrected. With moderated "
+        "variances that is routine, and the list can be trusted as corrected."
+    )
+    if p is None:
+        return sentences
+    uncorrected = replace(fit, correction=None).reject(p).sum()
+    return f"{sentences} The uncorrected p-values would have given {uncorrected} discoveries."
+
+
 def _level(fit: Calibration) -> str:
     by_model = fit.limited_by == "model"
     if fit.rule.t <= fit.q * _NO_RISE:
@@ -101,7 +117,8 @@ def _level(fit: Calibration) -> str:
             why = "the p-values had to be corrected"
         elif by_model:
             why = "the modelled dependence allows no higher level"
-        return f"Nothing is gained from dependence, because {why}: the level stays at {fit.q:g}."
+        verb = "stays" if fit.rule.proved else "starts"
+        return f"Nothing is gained from dependence, because {why}: the level {verb} at {fit.q:g}."
     cause = (
         f"the model's {_BOUNDS[fit.bound]}"
         if by_model

@@ -26,16 +26,18 @@ class Report(str):
 def describe(fit: Fit, p: Array | None) -> Report:
     """Describe a calibration, and its decisions on `p` if there is one."""
     warnings = [[f"Warning: {each}"] for each in fit.warnings]
+    only_in = tested.only_in_one_class(fit.description)
     if fit.hypotheses.m == 0:
         nothing = "No feature could be tested, so nothing is gained and nothing is rejected."
-        paragraphs = [tested.design(fit), [nothing], *warnings]
+        paragraphs = [tested.design(fit), [nothing], only_in, *warnings]
     else:
         procedure = level if isinstance(fit, Calibration) else exceedance
         paragraphs = [
             tested.design(fit),
             procedure.findings(fit, p),
-            [*procedure.assumptions(fit), tested.unchecked_spread(fit.description)],
+            only_in,
+            [*procedure.assumptions(fit), tested.equal_spread(fit.description)],
             *warnings,
             [_METHODS, *tested.methods(fit), *procedure.methods(fit, p)],
         ]
-    return Report("\n\n".join(" ".join(filter(None, each)) for each in paragraphs))
+    return Report("\n\n".join(" ".join(filter(None, each)) for each in paragraphs if each))

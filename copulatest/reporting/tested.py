@@ -10,6 +10,7 @@ _SOURCES = {
     "bootstrap": "random rotations of the residuals (the parametric bootstrap)",
     "gaussian": "normal draws with the given correlations",
 }
+_MOST_NAMED = 100
 _UNBALANCED = 1.25  # the ratio of class sizes from which on unequal variances are worth a sentence
 
 
@@ -49,20 +50,39 @@ def rests_on(description: Description | None, n_checked: int) -> str:
     return f"{need}. That was not checked, so with few samples it rests on normal noise."
 
 
-def unchecked_spread(description: Description | None) -> str:
+def equal_spread(description: Description | None) -> str:
     """Name the fault of a pooled test on unequal classes that no null rows can show."""
-    sizes = (
-        [size for _, size in description.class_sizes]
-        if description and description.pools_spread
-        else []
-    )
+    if description is None or not description.pools_spread:
+        return ""
+    sizes = [size for _, size in description.class_sizes]
     if not sizes or max(sizes) < _UNBALANCED * min(sizes):
         return ""
-    remedy = " If it may be so, use test='welch'." if len(sizes) == 2 else ""
-    return (
+    sentences = [
         "The classes differ in size, so the p-values are too small if the smallest class is the "
-        f"noisiest. Resampling cannot check that.{remedy}"
-    )
+        "noisiest."
+    ]
+    if description.spread_checked:
+        sentences.append("On average over the features, it is not clearly so.")
+    elif description.suits_welch:
+        sentences.append("If it may be so, use test='welch'.")
+    return " ".join(sentences)
+
+
+def only_in_one_class(description: Description | None) -> list[str]:
+    """Count and name the features that one class alone has."""
+    if description is None or not description.only_in:
+        return []
+    total = sum(len(names) for _, names in description.only_in)
+    sentences = [
+        f"{total} features are present in every sample of one class and in no other. They cannot "
+        "be tested and are not among the discoveries, but may well differ."
+    ]
+    for label, names in description.only_in:
+        shown = [repr(name) for name in names[:_MOST_NAMED]]
+        if len(names) > _MOST_NAMED:
+            shown.append(f"{len(names) - _MOST_NAMED} more, which a selector's only_in_ lists")
+        sentences.append(f"{len(names)} features are only in {label!r}: {listed(shown)}.")
+    return sentences
 
 
 def name_of_test(description: Description) -> str:

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest.margins.parametric import Margins
-from copulatest.margins.permutation import PermutationMargins
+from copulatest.checks.untestable import OnlyIn
+from copulatest.margins import MARGINS, Margins
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -15,6 +15,8 @@ class Description:
     """A test and its design in plain values. `classes` is None unless y holds classes.
 
     `slopes` and `categories` name the covariates, the latter with their numbers of levels.
+    `only_in` lists each class with the features that it alone has. The `suits_` fields say what
+    advice this study can use.
     """
 
     test: str
@@ -29,9 +31,18 @@ class Description:
     categories: tuple[tuple[object, int], ...] = ()
     n_groups: int = 0
     margins: str = "parametric"
-    offers_permutation: bool = False
     effect_title: str = ""
     pools_spread: bool = False
+    spread_checked: bool = False
+    suits_permutation: bool = False
+    suits_welch: bool = False
+    only_in: OnlyIn = ()
+    rows_are_evidence: bool = True
+
+    @property
+    def corrected_often(self) -> bool:
+        """Whether a correction is routine under these margins."""
+        return MARGINS[self.margins].corrected_often
 
     @classmethod
     def of_statistics(cls, df: float, alternative: str) -> Self:
@@ -67,7 +78,7 @@ class Description:
             categories=tuple((each.name, len(each.levels)) for each in categories),
             n_groups=len(design.groups),
             margins=margins.name,
-            offers_permutation=PermutationMargins.refusal(test) is None,
+            rows_are_evidence=margins.rows_are_evidence,
             effect_title=test.effect_title,
             pools_spread=test.pools_spread,
         )

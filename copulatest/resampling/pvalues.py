@@ -10,7 +10,6 @@ from copulatest._warnings import one_call, warn, warnings_so_far
 from copulatest.inputs.containers import Matrix
 from copulatest.marginal_tests.custom import TestFunction
 from copulatest.resampling.batches import NullRows
-from copulatest.resampling.description import Description
 from copulatest.resampling.result import ResampledPValues
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.study import Study
@@ -51,7 +50,8 @@ def permutation_pvalues(
         is for "t" without covariates, "one-sample" and "wilcoxon". "moderated" borrows variances
         across the features as limma does, which helps with few samples; it is for "t", "f",
         "correlation" and "one-sample". "auto" takes "permutation" if there are 1,000 assignments of
-        the labels for each feature, else "moderated", as far as the test offers them.
+        the labels for each feature and few features lack the values for that; else "moderated",
+        unless the features are standardised; each as far as the test offers them.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means a higher mean in the last class, a positive correlation, or a positive
         mean. Classes are sorted, unless y is an ordered categorical.
@@ -175,10 +175,10 @@ def _resample(
         columns = slice(None) if complete else np.flatnonzero(study.hypotheses.testable)
         Scanner(rows, workers).store(null, columns)
     permuted = _stored(study.permuted_beside(rows), argument, workers)
-    if permuted is not None:
+    if permuted is not None and not study.margins.corrected_often:
         _doubt_rotations(permuted)
     by_class = _stored(study.by_class_beside(rows, size), argument, workers)
-    description = Description.of(study.margins, resampling)
+    description = study.describe(resampling)
     return ResampledPValues.of(
         study.found, null, study.hypotheses, description, warnings_so_far(), permuted, by_class
     )

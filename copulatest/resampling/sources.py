@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from copulatest._parallel import Workers
 from copulatest._validation import Seed
 from copulatest._warnings import warn
@@ -13,6 +15,11 @@ from copulatest.resampling.batches import NullRows, StoredRows
 from copulatest.resampling.description import Description
 from copulatest.resampling.result import PValues, ResampledPValues, null_of, observed_of
 from copulatest.resampling.study import Study
+
+_UNCHECKED = (
+    "Too few samples to resample, so nothing could be checked and dependence is not used. The "
+    "result rests on the noise being normal."
+)
 
 
 class Nulls(NamedTuple):
@@ -42,6 +49,13 @@ class NullSource:
     @classmethod
     def of_pvalues(cls, P: PValues, *, needs_rows: bool) -> Self:
         """Read a user's null p-values; unless it `needs_rows`, any p-values show the hypotheses."""
+        if (
+            isinstance(P, ResampledPValues)
+            and P.description
+            and not P.description.rows_are_evidence
+        ):
+            hypotheses = Hypotheses.of_pvalues(P.observed)
+            return cls(hypotheses, _no_evidence, Workers(), P.description, P.warnings)
         if needs_rows:
             null = usable_null(null_of(P), min_columns=0)
             hypotheses = Hypotheses.of(null.testable, null_of(P))
@@ -68,16 +82,23 @@ class NullSource:
         resampling = study.resampling_for(resampling, size)
 
         def nulls() -> Nulls:
+            if not study.margins.rows_are_evidence:
+                return _no_evidence()
             made = study.null_rows(resampling, size, random_state)
             if made.shape[0] < 2:
-                warn("Too few samples to resample, so dependence is not used.")
+                warn(_UNCHECKED)
             by_class = partial(study.by_class_beside, made, size)
             return Nulls(made, study.permuted_beside(made), by_class)
 
-        return cls(study.hypotheses, nulls, workers, Description.of(study.margins, resampling))
+        return cls(study.hypotheses, nulls, workers, study.describe(resampling))
 
     def n_checked(self, nulls: Nulls) -> int:
         """Return how many of the rows are no rotations, and so can show skewness."""
         rotated = self.description is not None and self.description.resampling != "permutation"
         checked = nulls.permuted if rotated else nulls.rows
         return checked.shape[0] if checked else 0
+
+
+def _no_evidence() -> Nulls:
+    warn(_UNCHECKED)
+    return Nulls(StoredRows(np.empty((0, 0))))

@@ -1,7 +1,8 @@
 """One data set with its test: the observed p-values, and null rows on demand."""
 
 from collections.abc import Iterator, Sized
-from functools import cache
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,20 +10,25 @@ from numpy.typing import ArrayLike
 from copulatest._memory import check_memory
 from copulatest._validation import Array, Seed, check_rng
 from copulatest._warnings import warn
+from copulatest.checks.resolution import Resolution
+from copulatest.checks.scale import is_standardised
+from copulatest.checks.spread import doubt_spread, unequal_spread
+from copulatest.checks.twins import doubt_twins
+from copulatest.checks.untestable import doubt_untestable, only_in_one_class
+from copulatest.checks.values import doubt_zeros
+from copulatest.inputs.assignments import code_type, draw_assignments
 from copulatest.inputs.containers import Matrix, header_of
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.pvalues import Hypotheses
 from copulatest.marginal_tests import make_test
 from copulatest.marginal_tests.custom import TestFunction
-from copulatest.margins import make_margins
-from copulatest.resampling.assignments import code_type, count_assignments, draw_assignments
+from copulatest.marginal_tests.welch import suits_welch
+from copulatest.margins import Margins, ModeratedMargins, PermutationMargins, make_margins
 from copulatest.resampling.batches import NullRows
+from copulatest.resampling.description import Description
 from copulatest.resampling.rows import ResampledRows
 
-# With fewer, the chance that some feature has the most extreme assignment is above 1 in 1,000.
-# Then an exact fit may be luck, and a permutation p-value cannot find one effect alone.
-_ASSIGNMENTS_PER_FEATURE = 1000
 # Fewer permuted rows than this, as from 4 against 4, cannot show an excess. The most show an FDR
 # of 0.05 to within 0.005.
 FEWEST_CHECK_ROWS = 100
@@ -49,38 +55,79 @@ class Study:
         _check_orientation(y, n, m)
         doubt_indexes(X=X, y=y, covariates=covariates, groups=groups)
         self.test = make_test(test, alternative, n, y, covariates, groups)
-        self.n_assignments = count_assignments(self.test.design)
-        many = self.n_assignments >= _ASSIGNMENTS_PER_FEATURE * m
-        self.margins = make_margins(margins, self.test, many_assignments=many)
+        self.resolution = Resolution(self.features, self.test.design, self.test.side)
+        self.n_assignments = self.resolution.n_assignments
+        self.some = self.features.read_some()
+        self.margins = make_margins(
+            margins, self.test, self._unsuited() if margins == "auto" else ()
+        )
 
         self.found = self.margins.observe(self._panels(np.arange(m)))
         untestable = np.isnan(self.found.pvalue)
         self.hypotheses = Hypotheses.of(~untestable, header_of(X))
         for values in self.found:
             values[untestable] = np.nan
-        if untestable.any():
-            warn(
-                f"{untestable.sum()} of {m} features cannot be tested, being constant or "
-                "having too few values. They get the p-value NaN and are never rejected."
+        self.only_in = only_in_one_class(self.features, self.test.design, untestable)
+        self.spread_factor = None
+        if self.test.pools_spread:
+            self.spread_factor = unequal_spread(
+                self.features, self.test.design, self.found.pvalue, self.test.side
             )
-        self._doubt_exact_fits()
+        self._doubt()
 
-    def _doubt_exact_fits(self) -> None:
-        """Warn of p = 0 where so few assignments exist that one may fit exactly by chance."""
-        enough = _ASSIGNMENTS_PER_FEATURE * self.hypotheses.m
-        count = cache(lambda mask: count_assignments(self.test.design, np.frombuffer(mask, bool)))
-        doubtful = sum(
-            count(present.tobytes()) < enough
-            for columns in self.features.panels(np.flatnonzero(self.found.pvalue == 0))
-            for present in ~np.isnan(self.features.read(columns)).T
+    def describe(self, resampling: str) -> Description:
+        """Return what a report says of this study."""
+        pooled = self.test.pools_spread and self.spread_factor is None
+        return replace(
+            Description.of(self.margins, resampling),
+            only_in=self.only_in,
+            spread_checked=pooled,
+            suits_welch=suits_welch(self.test.design),
+            suits_permutation=PermutationMargins not in self._unsuited()
+            and not PermutationMargins.refusal(self.test),
         )
-        if doubtful:
+
+    @cached_property
+    def _is_standardised(self) -> bool:
+        return is_standardised(self.some)
+
+    @property
+    def _can_moderate(self) -> bool:
+        return not ModeratedMargins.refusal(self.test) and not self._is_standardised
+
+    def _unsuited(self) -> list[type[Margins]]:
+        """Return the margins that "auto" passes over. That never depends on the result."""
+        unsuited: list[type[Margins]] = [] if self._can_moderate else [ModeratedMargins]
+        # The rank-sum test has no p-value that could go lower for features with few values.
+        has_other = not ModeratedMargins.refusal(self.test)
+        if not (self.resolution.suffices if has_other else self.resolution.design_suffices):
+            unsuited.append(PermutationMargins)
+        return unsuited
+
+    def _doubt(self) -> None:
+        """Warn of all that makes the result doubtful, with remedies that this study can use."""
+        doubt_untestable(~self.hypotheses.testable, self.only_in)
+        doubt_twins(self.features)
+        doubt_zeros(self.some)
+        if self.spread_factor:
+            doubt_spread(self.spread_factor, self.test.design)
+        moderated = isinstance(self.margins, ModeratedMargins)
+        if moderated and self._is_standardised:
             warn(
-                f"{doubtful} features have no variance within the classes, which gives them p = 0. "
-                "With so few samples this happens by chance, above all with small counts, so they "
-                "may well be false discoveries. Filter out features with low counts, or use "
+                "The features seem to be standardised, each by its own spread. Moderation then "
+                "hides strong effects. Test the values before they are scaled, or use "
                 "margins='auto'."
             )
+        if isinstance(self.margins, PermutationMargins):
+            remedy = "Only more samples can help this test."
+            if not ModeratedMargins.refusal(self.test):
+                other = "moderated" if self._can_moderate else "parametric"
+                remedy = f"With margins={other!r} they can be."
+            self.resolution.doubt_lowest_pvalues(self.hypotheses.testable, remedy)
+        remedy = "Filter out features with low counts"
+        if not moderated and self._can_moderate:
+            remedy += ", or use margins='auto'"
+        self.resolution.doubt_exact_fits(self.found.pvalue, f"{remedy}.")
 
     def resampling_for(self, asked: str, size: int) -> str:
         """Return the resampling that gives `size` rows, if the margins allow another."""

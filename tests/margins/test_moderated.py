@@ -19,6 +19,7 @@ def run(X, y, **options):
     return ct.permutation_pvalues(X, y, **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*standardised")
 @pytest.mark.parametrize("name", limma.NAMES)
 def test_equals_limma(name):
     X, y, design, _, _ = limma.case(name)
@@ -72,10 +73,7 @@ def test_a_tiny_design_gets_rotations_that_are_uniform():
 def test_rows_with_their_own_prior_show_that_a_common_factor_makes_the_test_liberal():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(6, 500)) + np.array([[-1.5], [1], [1.5], [0], [0], [-1]])
-    with pytest.warns(ct.CopulaTestWarning, match="too liberal"):
-        assert (
-            ct.SelectCopulaFdr(margins="moderated", random_state=0).fit(X, THREE).margins_corrected_
-        )
+    assert ct.SelectCopulaFdr(margins="moderated", random_state=0).fit(X, THREE).margins_corrected_
 
 
 @pytest.mark.parametrize(

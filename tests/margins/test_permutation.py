@@ -9,7 +9,9 @@ from sklearn.feature_selection import f_classif
 import copulatest as ct
 from tests.laws import standard_error
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:.*cannot be tested")
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "ignore:.*(cannot be tested|differ in spread|lowest possible)"
+)
 SIDES = ["two-sided", "greater", "less"]
 NOISES = {
     "normal": lambda rng, shift: rng.normal(shift),

@@ -215,6 +215,7 @@ def test_bad_input(options, message):
         run(**{"X": X, **options})
 
 
+@pytest.mark.filterwarnings("ignore:.*identical")
 def test_a_null_matrix_beyond_memory():
     with pytest.raises(MemoryError, match=r"GB.*SelectCopulaFdr"):
         run(np.tile(X, (4, 100)), np.tile(TWO, 4), n_permutations=10**11)

@@ -30,20 +30,18 @@ class Correction:
         return np.maximum(p, read_cdf(self.cdf, p))
 
     def warning(self, q: float, description: Description | None) -> str:
-        """Say what was found at level q, what was done, and what would be better."""
-        advice = (
-            "margins='permutation', which test='t' and test='wilcoxon' offer without covariates"
-        )
+        """Say what was found at level q, what was done, and what would be better for this study."""
+        advice = "a transformation that makes the data less skewed, or more samples"
         if self.by_class:
             advice = "a transformation that evens out the classes' variances, or more samples"
-        elif description and description.margins == "permutation":
-            advice = "a transformation that makes the data less skewed, or test='wilcoxon'"
-        elif description and description.offers_permutation:
+        elif description is None or not description.n_samples:
+            advice = "a test whose p-values are valid for such data"
+        elif description.suits_permutation and description.margins != "permutation":
             advice = "margins='permutation'"
         return (
             f"The p-values are too liberal: on the null rows the plain step-up test has an FDR of "
-            f"{self.plain_rate:.3f} at q={q}. They were corrected by the pooled null p-values, "
-            f"and the level was not raised. Better is {advice}."
+            f"{self.plain_rate:.3f} at q={q}. They were corrected by the pooled null p-values. "
+            f"Better is {advice}."
         )
 
 

@@ -9,14 +9,15 @@ from scipy.special import gammaln
 
 from copulatest._validation import Array
 from copulatest.inputs.design import Design
+from copulatest.inputs.groups import Groups
 
 _COUNTLESS = 10**30  # more than any comparison needs, and spares the factorial of a million
 _VALUES_AT_ONCE = 2**20
 
 
-def count_assignments(design: Design, present: Array | slice = slice(None)) -> int:
-    """Return how many distinct assignments there are, of all samples or of those `present`."""
-    codes, groups = design.codes[present], design.groups.codes[present]
+def count_assignments(design: Design) -> int:
+    """Return how many distinct assignments there are."""
+    codes, groups = design.codes, design.groups.codes
     if design.flips_signs:
         return min(2 ** len(codes), _COUNTLESS)
     sizes = np.bincount(groups)
@@ -24,6 +25,23 @@ def count_assignments(design: Design, present: Array | slice = slice(None)) -> i
     if gammaln(sizes + 1).sum() - gammaln(cells + 1).sum() > math.log(_COUNTLESS):
         return _COUNTLESS
     return math.prod(map(math.factorial, sizes)) // math.prod(map(math.factorial, cells))
+
+
+def count_own_assignments(design: Design, present: Array) -> Array:
+    """Return the same for each column of a mask of the samples that a feature has, as floats."""
+    if design.flips_signs:
+        logs = present.sum(axis=0) * math.log(2)
+    else:
+        cells = Groups(
+            np.unique(design.groups.codes * len(design.levels) + design.codes, return_inverse=True)[
+                1
+            ]
+        )
+        whole, parts = (
+            gammaln(each.sums(1.0 * present) + 1).sum(axis=0) for each in (design.groups, cells)
+        )
+        logs = whole - parts
+    return np.rint(np.exp(np.minimum(logs, math.log(_COUNTLESS))))
 
 
 def draw_assignments(
