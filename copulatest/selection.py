@@ -26,10 +26,12 @@ from copulatest.adaptive import AdaptiveLSU, CopulaChoice
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.exceedance import AdaptiveFDX
 from copulatest.inputs.containers import Matrix, is_anndata, is_frame
+from copulatest.inputs.contrasts import ContrastChoice
 from copulatest.inputs.features import is_sparse_frame, matrix_of
 from copulatest.inputs.names import KeepsSampleNames, check_names, record_names
 from copulatest.marginal_tests.custom import TestFunction
 from copulatest.reporting import Report
+from copulatest.resampling.setup import Choices
 from copulatest.resampling.sources import NullSource
 from copulatest.resampling.study import Study
 
@@ -67,6 +69,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
 
     _procedure: type[Kind]
     procedure_: Kind
+    contrast: ContrastChoice = None  # of an object from an earlier release
 
     def __init__(
         self,
@@ -74,6 +77,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         test: str | TestFunction,
         margins: str,
         alternative: str,
+        contrast: ContrastChoice,
         resampling: str,
         n_permutations: int,
         random_state: Seed,
@@ -83,6 +87,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         self.test = test
         self.margins = margins
         self.alternative = alternative
+        self.contrast = contrast
         self.resampling = resampling
         self.n_permutations = n_permutations
         self.random_state = random_state
@@ -97,6 +102,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         *,
         covariates: Matrix | None = None,
         groups: ArrayLike | None = None,
+        subjects: ArrayLike | None = None,
     ) -> Self:
         """Test every feature and calibrate; the data are as in `permutation_pvalues`."""
         names = self._procedure().get_params()
@@ -106,7 +112,8 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         n_rows = check_count(self.n_permutations, "n_permutations", minimum=2)
         workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
 
-        study = Study(X, y, self.test, self.margins, self.alternative, covariates, groups)
+        choices = Choices(self.test, self.margins, self.alternative, self.contrast)
+        study = Study(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
         record_names(self, X)
         procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
 
@@ -191,7 +198,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         The later ones find more where many effects are real; see `AdaptiveLSU`.
     copula, bound, m0, two_stage, guard, confidence
         As in `AdaptiveLSU`.
-    test, alternative, n_permutations, random_state, n_jobs, verbose
+    test, alternative, contrast, n_permutations, random_state, n_jobs, verbose
         As in `permutation_pvalues`.
     resampling : {"permutation", "bootstrap"}, default="permutation"
         "bootstrap" draws `n_permutations` rows as `bootstrap_pvalues` does.
@@ -201,9 +208,9 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
     scores_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_features,)
         Each feature's statistic, p-value and adjusted p-value; NaN where it is untestable.
     effects_ : ndarray of shape (n_features,)
-        The difference of means, last class less first, adjusted for any covariates and groups; the
-        mean for "one-sample"; the correlation; eta squared for "f"; the probability of superiority
-        for "wilcoxon"; NaN for a function.
+        The difference of means, last class less first, or the contrast, adjusted for any covariates
+        and groups; the mean for "one-sample"; the correlation, or the mean slope within subjects;
+        eta squared for "f"; the probability of superiority for "wilcoxon"; NaN for a function.
     effect_intervals_ : ndarray of shape (n_features, 2)
         Their two-sided 95 % intervals, each on its own, from the parametric or the moderated test.
         NaN for "f" and "wilcoxon".
@@ -212,7 +219,8 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
     margins_corrected_ : bool
         As in `AdaptiveLSU`. `pvalues_` are those before the correction.
     classes_ : ndarray or None
-        The classes of y, if it has any. A positive score means higher values in the last.
+        The classes of y, if it has any. Without a contrast, a positive score means higher values
+        in the last.
     only_in_ : dict
         For each class, the features that are present in all its samples and in no other. They
         cannot be tested.
@@ -260,6 +268,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         test: str | TestFunction = "auto",
         margins: str = "parametric",
         alternative: str = "two-sided",
+        contrast: ContrastChoice = None,
         resampling: str = "permutation",
         n_permutations: int = 5000,
         random_state: Seed = None,
@@ -278,6 +287,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
             test=test,
             margins=margins,
             alternative=alternative,
+            contrast=contrast,
             resampling=resampling,
             n_permutations=n_permutations,
             random_state=random_state,
@@ -302,7 +312,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
     ----------
     fdp, alpha, copula
         As in `AdaptiveFDX`. ``fdp=0`` holds the family-wise error rate.
-    test, margins, alternative, resampling, n_permutations, random_state, n_jobs, verbose
+    test, margins, alternative, contrast, resampling, n_permutations, random_state, n_jobs, verbose
         As in `SelectCopulaFdr`.
 
     Attributes
@@ -346,6 +356,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
         test: str | TestFunction = "auto",
         margins: str = "parametric",
         alternative: str = "two-sided",
+        contrast: ContrastChoice = None,
         resampling: str = "permutation",
         n_permutations: int = 5000,
         random_state: Seed = None,
@@ -359,6 +370,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
             test=test,
             margins=margins,
             alternative=alternative,
+            contrast=contrast,
             resampling=resampling,
             n_permutations=n_permutations,
             random_state=random_state,

@@ -16,9 +16,9 @@ MODULES = {
 }
 # A part may import the parts before it.
 ORDER = [
-    "inputs", "linear_model", "marginal_tests", "margins", "checks", "resampling", "copulas",
-    "fdr", "estimation", "rules", "calibration", "reporting", "procedure", "adaptive",
-    "exceedance", "selection", "plotting",
+    "inputs", "subjects", "linear_model", "marginal_tests", "margins", "checks", "resampling",
+    "copulas", "fdr", "estimation", "rules", "calibration", "reporting", "procedure", "adaptive",
+    "exceedance", "selection", "preprocessing", "comparison", "plotting",
 ]  # fmt: skip
 
 

@@ -23,10 +23,10 @@ def reference_assignments(design: Design) -> Array:
     )
 
 
-def stands_out(observed: float, references: Array) -> bool:
-    """Return whether a value exceeds 99 % of the references. Fewer than 99 cannot show that."""
+def stands_out(observed: float, references: Array, n_checks: int = 1) -> bool:
+    """Return whether so high a value has a chance of at most 1 %, shared among `n_checks`."""
     as_high = np.sum(~(references < observed))  # NaN counts as high
-    return bool(1 + as_high <= _FALSE_ALARMS * (1 + len(references)))
+    return bool(1 + as_high <= _FALSE_ALARMS / n_checks * (1 + len(references)))
 
 
 def unit_residuals(design: Design, panel: Array) -> tuple[Array, Array]:

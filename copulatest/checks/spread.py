@@ -14,7 +14,7 @@ from copulatest.checks.reference import (
 )
 from copulatest.inputs.design import Design
 from copulatest.inputs.features import Features
-from copulatest.linear_model.least_squares import orthonormal, remove
+from copulatest.linear_model.least_squares import LinearModel, orthonormal, remove
 from copulatest.marginal_tests.welch import suits_welch
 
 # Real effects often change the spread too, as in counts, and a step-up test rejects only the strong
@@ -22,6 +22,7 @@ from copulatest.marginal_tests.welch import suits_welch
 _QUIET = 0.25
 # Unequal spread under a common factor can push nearly all below it. Then the quietest are read.
 _FEWEST_SHARE, _FEWEST = 0.1, 10
+_FITTED_EXACTLY = 1e-9
 _VALUES_AT_ONCE = 2**21
 
 
@@ -34,6 +35,12 @@ def unequal_spread(features: Features, design: Design, pvalues: Array, side: int
     n_quiet = max(np.sum(p > _QUIET), int(_FEWEST_SHARE * len(p)), _FEWEST)
     quiet = np.sort(testable[np.argsort(-p, kind="stable")[:n_quiet]])
     residuals, present = unit_residuals(design, features.read_some(quiet))
+    # Covariates and groups take more from some samples' residuals than from others'.
+    left = 1 - np.sum(LinearModel(design).basis ** 2, axis=1)
+    left -= 1 / design.groups.sizes[design.groups.codes]
+    usual = 1 - 1 / np.bincount(design.codes)[design.codes]
+    present &= left[:, None] > _FITTED_EXACTLY
+    residuals *= present * np.sqrt(usual / np.maximum(left, _FITTED_EXACTLY))[:, None]
     ratio = _VarianceRatio(design, present)
     if not (observed := ratio(residuals, design.codes[None])[0]) > NEGLIGIBLE:
         return None

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
 
 from copulatest._memory import check_memory
 from copulatest._validation import Array
+from copulatest.inputs.contrasts import Contrast
 from copulatest.inputs.groups import Groups
 from copulatest.inputs.variables import Variable
 
@@ -31,11 +33,22 @@ class Design:
     y: Variable | None = None
     covariates: Sequence[Variable] = ()
     continuous: bool = False
+    contrast: Contrast | None = None
 
     @property
     def flips_signs(self) -> bool:
         """Whether there is no y, so that the levels are the signs of the samples."""
         return self.y is None
+
+    @property
+    def effect_unit(self) -> float:
+        """The effect that a tested coefficient of 1 stands for.
+
+        The other directions v among the means have c'v = 0. So along u, the contrast is c'u.
+        """
+        if self.contrast is None or self.y is None:
+            return 1.0
+        return float(self.contrast.over(self.y) @ self.tested[:, 0])
 
     @property
     def tests_indicators(self) -> bool:
@@ -44,54 +57,100 @@ class Design:
         return rank == n_levels - 1 and np.array_equal(self.tested, np.eye(n_levels)[:, 1:])
 
 
-def sign_design(n: int) -> Design:
-    """Return the design that tests the mean against 0."""
+def sign_design(n: int, covariates: Sequence[Variable] = ()) -> Design:
+    """Return the design that tests the mean against 0: where any `covariates` are 0."""
     signs, ones = np.array([-1.0, 1.0]), np.ones(n, dtype=int)
-    return Design(signs, ones, signs[:, None], np.empty((n, 0)), Groups(ones - 1))
+    nuisance = _basis([_scaled(each.levels)[each.codes, None] for each in covariates], n)
+    if _is_confounded(nuisance, np.ones((n, 1))):
+        raise ValueError(_confounded(covariates))
+    _check_df(n, nuisance.shape[1] + 1)
+    return Design(signs, ones, signs[:, None], nuisance, Groups(ones - 1), covariates=covariates)
 
 
 def make_design(
-    y: Variable, continuous: bool, covariates: Sequence[Variable], groups: Variable | None
+    y: Variable,
+    continuous: bool,
+    covariates: Sequence[Variable],
+    groups: Variable | None,
+    contrast: Contrast | None = None,
 ) -> Design:
     """Return the design that tests y, as a slope if `continuous`; refuse what has no valid test."""
     n = len(y.codes)
-    if not continuous:
-        check_memory(
-            _COPIES * 8 * n * len(y.levels),
-            f"y with {len(y.levels):,} classes in {n:,} samples",
-            "If y is a measurement, pass it as numbers with test='correlation'.",
-        )
-    tested = (
-        _slope(y.numbers) if continuous and y.numbers is not None else np.eye(len(y.levels))[:, 1:]
-    )
     group_codes = np.zeros(n, dtype=int) if groups is None else groups.codes
     if groups and len(set(zip(group_codes, y.codes, strict=True))) == len(groups.levels):
         raise ValueError(
             "Each of the groups lies within one class of y, as repeated measures of a subject do. "
-            "Average the samples of each group first, and test the averages."
+            "Pass them as subjects= instead. Averages of each one's samples are then tested."
         )
-    for each in covariates:
-        if each.numbers is None:
-            check_memory(
-                _COPIES * 8 * n * len(each.levels),
-                f"{each.title}, with {len(each.levels):,} categories in {n:,} samples,",
-                "Pass it as groups instead.",
-            )
-        if each.numbers is None and len(each.levels) == n:
+    _check_categories(y if not continuous else None, covariates)
+    absorbed = Groups(group_codes)
+    tested, others = _directions(y, continuous, contrast)
+
+    def nuisance_of(some: Sequence[Variable]) -> Array:
+        regressors = [*map(_regressors, some), others[y.codes]]
+        return _basis([absorbed.centre(each) for each in regressors if each.size], n)
+
+    nuisance, under_test = nuisance_of(covariates), absorbed.centre(tested[y.codes])
+    if _is_confounded(nuisance, under_test):
+        blamed = list(covariates)
+        for covariate in covariates:  # one without which y stays confounded is not to blame
+            rest = [each for each in blamed if each is not covariate]
+            if _is_confounded(nuisance_of(rest), under_test):
+                blamed = rest
+        raise ValueError(_confounded(blamed))
+    _check_df(n, len(absorbed) + nuisance.shape[1] + tested.shape[1])
+    return Design(
+        y.levels,
+        y.codes,
+        tested,
+        nuisance,
+        absorbed,
+        y=y,
+        covariates=covariates,
+        continuous=continuous,
+        contrast=contrast,
+    )
+
+
+def _directions(y: Variable, continuous: bool, contrast: Contrast | None) -> tuple[Array, Array]:
+    """Return the directions among the levels that are tested, and those that are nuisance."""
+    none = np.empty((len(y.levels), 0))
+    if continuous and y.numbers is not None:
+        return _slope(y.numbers), none
+    if contrast is None:
+        return np.eye(len(y.levels))[:, 1:], none
+    weights = _scaled(contrast.over(y))
+    return weights[:, None], null_space([weights, np.ones(len(weights))])
+
+
+def _check_categories(classes: Variable | None, covariates: Sequence[Variable]) -> None:
+    if classes:
+        n = len(classes.codes)
+        check_memory(
+            _COPIES * 8 * n * len(classes.levels),
+            f"y with {len(classes.levels):,} classes in {n:,} samples",
+            "If y is a measurement, pass it as numbers with test='correlation'.",
+        )
+    for each in (each for each in covariates if each.numbers is None):
+        n = len(each.codes)
+        check_memory(
+            _COPIES * 8 * n * len(each.levels),
+            f"{each.title}, with {len(each.levels):,} categories in {n:,} samples,",
+            "Pass it as groups instead.",
+        )
+        if len(each.levels) == n:
             raise ValueError(
                 f"{each.title} is read as categories and has another one in every sample, such as "
                 f"{each.labels[0]!r}, so y is confounded with it. Convert it, or leave it out."
             )
-    absorbed = Groups(group_codes)
-    nuisance = _basis(absorbed, [_regressors(each) for each in covariates])
-    if _is_confounded(absorbed, nuisance, tested[y.codes]):
-        raise ValueError(_name_confounders(absorbed, covariates, tested[y.codes]))
-    if (rank := len(absorbed) + nuisance.shape[1] + tested.shape[1]) >= n:
+
+
+def _check_df(n: int, rank: int) -> None:
+    if rank >= n:
         raise ValueError(
             f"The {n} samples leave no degrees of freedom for the {rank} parameters of y, "
             "covariates and groups."
         )
-    return Design(y.levels, y.codes, tested, nuisance, absorbed, y, covariates, continuous)
 
 
 def _regressors(covariate: Variable) -> Array:
@@ -102,30 +161,23 @@ def _regressors(covariate: Variable) -> Array:
     return _slope(covariate.numbers)[covariate.codes]
 
 
-def _basis(groups: Groups, regressors: Sequence[Array]) -> Array:
-    """Return an orthonormal basis of what these regressors add to the groups' means."""
-    n = len(groups.codes)
-    centred = groups.centre(np.hstack([np.empty((n, 0)), *regressors]))
-    axes, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+def _basis(regressors: Sequence[Array], n: int) -> Array:
+    """Return an orthonormal basis of these regressors, whose values are at most about 1."""
+    axes, sizes, _ = np.linalg.svd(np.hstack([np.empty((n, 0)), *regressors]), full_matrices=False)
     return axes[:, sizes > _COLLINEAR * np.sqrt(n)]
 
 
-def _is_confounded(groups: Groups, nuisance: Array, tested: Array) -> bool:
-    rank = np.linalg.matrix_rank(np.hstack([nuisance, groups.centre(tested)]), tol=1e-8)
+def _is_confounded(nuisance: Array, tested: Array) -> bool:
+    rank = np.linalg.matrix_rank(np.hstack([nuisance, tested]), tol=1e-8)
     return bool(rank < nuisance.shape[1] + tested.shape[1])
 
 
-def _name_confounders(groups: Groups, covariates: Sequence[Variable], tested: Array) -> str:
-    """Drop every covariate without which y stays confounded, and blame those that remain."""
-    blamed = list(covariates)
-    for covariate in covariates:
-        rest = [each for each in blamed if each is not covariate]
-        if _is_confounded(groups, _basis(groups, [_regressors(each) for each in rest]), tested):
-            blamed = rest
-    names = " together with ".join(each.title for each in blamed) or "the groups"
+def _confounded(covariates: Sequence[Variable]) -> str:
+    names = " together with ".join(dict.fromkeys(each.title for each in covariates))
     return (
-        f"y is confounded with {names}: the data cannot tell their effects apart. Leave that out "
-        "if it only repeats y. Otherwise the study needs samples in which the two differ."
+        f"y is confounded with {names or 'the groups'}: the data cannot tell their effects apart. "
+        "Leave that out if it only repeats y. Otherwise the study needs samples in which the two "
+        "differ."
     )
 
 
@@ -135,5 +187,8 @@ def _indicators(codes: Array) -> Array:
 
 def _slope(values: Array) -> Array:
     """Return numbers as one column within [-1, 1]."""
-    centred = values - values.mean()
-    return (centred / np.abs(centred).max())[:, None]
+    return _scaled(values - values.mean())[:, None]
+
+
+def _scaled(values: Array) -> Array:
+    return values / np.abs(values).max()

@@ -12,6 +12,7 @@ from copulatest.inputs.containers import row_labels
 from copulatest.inputs.variables import Variable
 
 _LISTED = 3  # examples in one message
+_MOST_CHOICES = 40
 _LOOKS_LIKE = {
     "dates": (
         re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(T?[\d:.+Z-]+)?"),
@@ -52,7 +53,12 @@ def doubt_classes(variable: Variable, noun: str) -> None:
             f"{title} has a {noun} of one sample: {list_some(lonely)}. Check for a mistyped label, "
             "or a row that is no sample, such as a total."
         )
-    spellings = defaultdict(list)
+    doubt_spelling(variable, noun)
+
+
+def doubt_spelling(variable: Variable, noun: str) -> None:
+    """Warn of labels that seem to be the same, or to mark missing values."""
+    labels, title, spellings = variable.labels, variable.title, defaultdict(list)
     for label in labels:
         if isinstance(label, str):
             spellings[_plain(label)].append(label)
@@ -118,7 +124,12 @@ def _plain(label: str) -> str:
     return "".join(each for each in letters if each.isprintable() and not each.isspace())
 
 
-def list_some(labels: Sequence[object]) -> str:
+def list_some(labels: Sequence[object], most: int = _LISTED) -> str:
     """List the first few labels."""
-    more = f" and {len(labels) - _LISTED} more" if len(labels) > _LISTED else ""
-    return ", ".join(map(repr, labels[:_LISTED])) + more
+    more = f" and {len(labels) - most} more" if len(labels) > most else ""
+    return ", ".join(map(repr, labels[:most])) + more
+
+
+def list_choices(labels: Sequence[object]) -> str:
+    """List the labels from which a user can choose: all, unless they would fill the screen."""
+    return list_some(labels, _MOST_CHOICES)

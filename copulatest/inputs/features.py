@@ -1,8 +1,9 @@
 """The user's X, read a panel of columns at a time so that it is never copied as a whole."""
 
+import copy
 import datetime
 from numbers import Real
-from typing import TYPE_CHECKING, TypeGuard
+from typing import TYPE_CHECKING, Self, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -59,6 +60,24 @@ class Features:
         if values.dtype.kind == "c":
             raise ValueError("Complex data not supported in X.")
         self.values = sparse.csc_array(values) if self.is_sparse else values
+        self.rounding = _ROUNDING.get(self.values.dtype.name, _ROUNDING["float64"])
+        self.rows: Array | None = None  # of `values`, if not all
+        self.numbered = True  # whether a row's number means anything to the user
+
+    def take(self, rows: Array) -> Self:
+        """Return the same features in some of the samples, without a copy."""
+        taken = copy.copy(self)
+        taken.rows = rows if self.rows is None else self.rows[rows]
+        taken.shape = len(rows), self.shape[1]
+        return taken
+
+    def summarised(self, values: Array, labels: Array) -> Self:
+        """Return the same features with other `values`, whose rows have these labels."""
+        summary = copy.copy(self)
+        summary.values, summary.shape = values, (len(values), self.shape[1])
+        summary.is_sparse, summary.rows = False, None
+        summary.sample_labels, summary.numbered = labels, False
+        return summary
 
     def panels(self, columns: Array) -> list[Array]:
         """Split column numbers into panels that fit in the processor's cache."""
@@ -70,10 +89,13 @@ class Features:
         """Return these columns as a new float64 array, with NaN where a value is missing."""
         adjacent = columns[-1] - columns[0] == len(columns) - 1
         part = self.values[:, slice(columns[0], columns[-1] + 1) if adjacent else columns]
-        panel = np.array(as_floats(part.toarray() if self.is_sparse else part, "X"), order="C")
+        dense = part.toarray() if self.is_sparse else part
+        panel = np.array(
+            as_floats(dense if self.rows is None else dense[self.rows], "X"), order="C"
+        )
         if np.isinf(panel).any():
             row, column = first_position(np.isinf(panel))
-            self._refuse_infinity(panel[row, column], row, columns[column])
+            self.refuse_infinity(panel[row, column], row, columns[column])
         return panel
 
     def read_some(self, columns: Array | None = None) -> Array:
@@ -85,7 +107,7 @@ class Features:
         return self.read(columns) if len(columns) else np.empty((self.shape[0], 0))
 
     def with_gaps(self) -> Array:
-        """Return the columns that lack a value."""
+        """Return the columns that may lack a value."""
         values = self.values.data if has_mask(self.values) else self.values
         with np.errstate(over="ignore", invalid="ignore"):
             gaps = np.isnan(values.sum(axis=0, dtype=float))
@@ -97,7 +119,7 @@ class Features:
         """Return which columns vary by more than storing them rounds them."""
         size = np.fmax.reduce(np.abs(panel))
         span = np.fmax.reduce(panel) - np.fmin.reduce(panel)
-        return span > _ROUNDING.get(self.values.dtype.name, _ROUNDING["float64"]) * size
+        return span > self.rounding * size
 
     def _dense(self, X: Matrix) -> Array:
         if has_mask(X):
@@ -126,23 +148,25 @@ class Features:
             f"{values.item(row, column)!r}. {remedy}"
         )
 
-    def _refuse_infinity(self, value: float, row: int, column: int) -> None:
+    def refuse_infinity(self, value: float, row: int, column: int) -> None:
+        """Raise the error for an infinite value."""
         remedy = "Replace it by NaN if the value is missing."
         if value < 0:
             remedy = (
                 "Minus infinity is the logarithm of 0. If 0 means not measured, replace it by NaN. "
                 "If it is a count, add 1 before the logarithm."
             )
-        raise ValueError(f"X holds infinity in row {row}, column {self.name(column)}. {remedy}")
+        raise ValueError(
+            f"X holds infinity in {self.sample_name(row)}, column {self.name(column)}. {remedy}"
+        )
 
     def sample_name(self, row: int) -> str:
         """Return a row's number, with its label if that says more."""
-        if (
-            self.sample_labels is None
-            or (label := self.sample_labels[row : row + 1].tolist()[0]) == row
-        ):
-            return f"row {row}"
-        return f"row {row} ({label!r})"
+        row = row if self.rows is None else int(self.rows[row])
+        label = row if self.sample_labels is None else self.sample_labels[row : row + 1].tolist()[0]
+        if not self.numbered:
+            return repr(label)
+        return f"row {row}" if label == row else f"row {row} ({label!r})"
 
     def name(self, column: int) -> str:
         """Return a column's label or number, for a message."""

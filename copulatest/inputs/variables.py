@@ -1,10 +1,10 @@
 """One value for each sample: y, the groups, or a covariate."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,8 @@ class Variable:
     """Sample i has the value `levels[codes[i]]`.
 
     `numbers` places the levels on a line, if they are numbers or times. `declared` categories
-    have none. `title` names the variable in a message, and `name` is its label as a column.
+    have none. `title` names the variable in a message, and `name` is its label as a column. If it
+    combines several columns, those are its `factors`.
     """
 
     title: str
@@ -30,6 +31,7 @@ class Variable:
     numbers: Array | None
     declared: bool = False
     name: object = None
+    factors: tuple["Variable", ...] = ()
 
     @property
     def sizes(self) -> Array:
@@ -45,6 +47,41 @@ class Variable:
     def whole(self) -> bool:
         """Whether the levels are whole numbers."""
         return self.numbers is not None and not np.any(self.numbers % 1)
+
+    @property
+    def places(self) -> Array:
+        """The levels as a slope counts them: times in days, and two classes one apart."""
+        if self.numbers is None:
+            return np.arange(len(self.levels), dtype=float)
+        if self.levels.dtype.kind in "mM":
+            return (self.levels - self.levels[0]).astype("m8[us]") / np.timedelta64(1, "D")
+        if isinstance(self.levels[0], datetime.date | datetime.time | datetime.timedelta):
+            return self.numbers * (_TICK / datetime.timedelta(days=1))
+        return self.numbers
+
+    def take(self, rows: Array) -> Self:
+        """Return the variable of these samples, with only the levels that they have."""
+        kept, codes = np.unique(self.codes[rows], return_inverse=True)
+        numbers = None if self.numbers is None else self.numbers[kept]
+        return replace(self, levels=self.levels[kept], codes=codes, numbers=numbers)
+
+    def reversed(self) -> Self:
+        """Return the same classes in the opposite order."""
+        codes = len(self.levels) - 1 - self.codes
+        return replace(self, levels=self.levels[::-1], codes=codes, numbers=None)
+
+
+def read_outcome(y: ArrayLike, n: int) -> Variable:
+    """Check y. The classes of a table of factors are tuples, in the order of their levels."""
+    check_loaded(y, "y")
+    if len(columns := _columns(y)) < 2:
+        return read_variable(y, "y", n)
+    factors = [read_variable(data, f"column {name!r} of y", n, name) for name, data in columns]
+    cells, codes = np.unique([each.codes for each in factors], axis=1, return_inverse=True)
+    labels = [each.labels for each in factors]
+    classes = (tuple(own[i] for own, i in zip(labels, cell, strict=True)) for cell in cells.T)
+    levels = np.fromiter(classes, dtype=object)
+    return Variable("y", levels, codes.ravel(), None, factors=tuple(factors))
 
 
 def read_variable(data: ArrayLike, title: str, n: int, name: object = None) -> Variable:
@@ -89,7 +126,7 @@ def _columns(table: ArrayLike) -> list[tuple[object, ArrayLike]]:
         return [(name, table[name]) for name in table.columns]
     # A list is read as objects, or one text in it would turn every number into text.
     values = np.array(table, dtype=object) if isinstance(table, list | tuple) else table
-    if np.ndim(values) == 2:
+    if np.asarray(values).ndim == 2:
         masked = np.ma.array(table, dtype=np.asarray(values).dtype)
         return list(enumerate(masked.T))
     return [(getattr(table, "name", None) or 0, table)]

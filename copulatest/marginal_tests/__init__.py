@@ -1,17 +1,15 @@
 """The tests of one feature, one in each file, and their registry."""
 
-from numpy.typing import ArrayLike
-
 from copulatest._validation import check_option
-from copulatest.inputs.containers import Matrix
-from copulatest.inputs.design import Design, make_design, sign_design
-from copulatest.inputs.doubts import doubt_classes, doubt_covariate, doubt_text
-from copulatest.inputs.variables import Variable, read_covariates, read_variable
-from copulatest.linear_model.tails import SIDES
+from copulatest.inputs.contrasts import Contrast
+from copulatest.inputs.design import make_design, sign_design
+from copulatest.inputs.samples import Samples
+from copulatest.inputs.variables import Variable
 from copulatest.marginal_tests.anova import FTest
 from copulatest.marginal_tests.base import MarginalTest, Outcome
 from copulatest.marginal_tests.correlation import CorrelationTest
 from copulatest.marginal_tests.custom import CallableTest, TestFunction
+from copulatest.marginal_tests.linear import LinearTest
 from copulatest.marginal_tests.one_sample import OneSampleTest
 from copulatest.marginal_tests.student import StudentTest
 from copulatest.marginal_tests.welch import WelchTest
@@ -24,55 +22,45 @@ TESTS: dict[str, type[MarginalTest]] = {
 }
 
 
-def make_test(
-    test: str | TestFunction,
-    alternative: str,
-    n: int,
-    y: ArrayLike | None,
-    covariates: Matrix | None,
-    groups: ArrayLike | None,
-) -> MarginalTest:
-    """Return the test that a user asks for on `n` samples, or say why it does not apply."""
-    check_option(alternative, "alternative", SIDES)
-    if n < 2:
-        raise ValueError(f"X needs at least 2 samples, got {n} sample.")
-    outcome = None if y is None else read_variable(y, "y", n)
-    kind = _choose(test, outcome)
-    kind.check_outcome(outcome)
-    _check_adjustment(kind, covariates=covariates, groups=groups)
-    design = sign_design(n) if outcome is None else _design(kind, outcome, covariates, groups)
-    return CallableTest(design, alternative, test) if callable(test) else kind(design, alternative)
-
-
-def _design(
-    kind: type[MarginalTest], y: Variable, covariates: Matrix | None, groups: ArrayLike | None
-) -> Design:
-    """Read the rest of the design. Warnings come first, since they may explain an error."""
-    continuous = (kind.outcome or Outcome.of(y)) is Outcome.NUMBERS
-    adjusted = read_covariates(covariates, len(y.codes))
-    grouping = None if groups is None else read_variable(groups, "groups", len(y.codes))
-    doubt_text(y)
-    if not continuous:
-        doubt_classes(y, "class")
-    for covariate in adjusted:
-        doubt_covariate(covariate)
-    if grouping:
-        doubt_classes(grouping, "group")
-    return make_design(y, continuous, adjusted, grouping)
-
-
-def _choose(test: str | TestFunction, y: Variable | None) -> type[MarginalTest]:
+def choose_test(
+    test: str | TestFunction, y: Variable | None, contrast: Contrast | None
+) -> type[MarginalTest]:
+    """Return the kind of test that a user asks for."""
     if callable(test):
         return CallableTest
-    if check_option(test, "test", ["auto", *TESTS]) != "auto":
-        return TESTS[test]
-    return next(kind for kind in TESTS.values() if kind.outcome is Outcome.of(y))
+    if check_option(test, "test", ["auto", *TESTS]) == "auto":
+        outcome = Outcome.TWO_CLASSES if contrast else Outcome.of(y)
+        return next(kind for kind in TESTS.values() if kind.outcome is outcome)
+    if contrast and TESTS[test].outcome is not Outcome.TWO_CLASSES:
+        raise ValueError(f"{test=} cannot take a contrast, which is tested with test='t'.")
+    return TESTS[test]
 
 
-def _check_adjustment(kind: type[MarginalTest], **given: object) -> None:
-    for name, value in given.items():
-        if value is not None and not kind.adjusts:
+def check_adjustment(kind: type[MarginalTest], samples: Samples) -> None:
+    """Refuse covariates and groups that a test would ignore."""
+    for name, given in (("covariates", samples.covariates), ("groups", samples.groups)):
+        if given and not kind.adjusts:
             able = ", ".join(repr(each.name) for each in TESTS.values() if each.adjusts)
             raise ValueError(
                 f"test={kind.name!r} cannot take {name} into account. Only {able} can."
             )
+
+
+def make_test(
+    test: str | TestFunction, alternative: str, samples: Samples, contrast: Contrast | None = None
+) -> MarginalTest:
+    """Return the test of independent samples that a user asks for, or say why it does not apply."""
+    kind, y = choose_test(test, samples.y, contrast), samples.y
+    if contrast is None:
+        kind.check_outcome(y)
+    elif not issubclass(kind, LinearTest):
+        raise ValueError(
+            f"test={kind.name!r} compares two classes, so its contrast must be a pair (a, b). "
+            "test='t' takes any contrast."
+        )
+    if y is None:
+        design = sign_design(samples.n, samples.covariates)
+    else:
+        continuous = contrast is None and kind.reads_numbers(y)
+        design = make_design(y, continuous, samples.covariates, samples.groups, contrast)
+    return CallableTest(design, alternative, test) if callable(test) else kind(design, alternative)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from copulatest._validation import Array
+from copulatest.inputs.contrasts import Contrast
 from copulatest.inputs.design import Design
 from copulatest.inputs.doubts import list_some
 from copulatest.inputs.variables import Variable
@@ -93,16 +94,23 @@ class MarginalTest(ABC):
         if cls.outcome is Outcome.TWO_CLASSES and len(y.levels) != 2:
             raise ValueError(
                 f"test={cls.name!r} needs two classes, but y has {len(y.levels)}: "
-                f"{list_some(y.labels)}. Use test='f' to compare them all, or keep the samples of "
-                "two."
+                f"{list_some(y.labels)}. Use test='f' to compare them all, or name two with "
+                "contrast=(a, b)."
             )
+
+    @classmethod
+    def reads_numbers(cls, y: Variable | None) -> bool:
+        """Return whether this test takes y for numbers, and not for classes."""
+        return (cls.outcome or Outcome.of(y)) is Outcome.NUMBERS
 
     def explain_sign(self) -> str:
         """Say what a positive statistic means, or nothing if it has no sign."""
         if not self.directional or self.design.y is None:
             return ""
+        if self.design.contrast:
+            return self.design.contrast.explain_sign()
         low, high = self.design.y.labels
-        return f"A positive statistic means higher values in {high!r} than in {low!r}."
+        return Contrast({high: 1, low: -1}).explain_sign()
 
     @abstractmethod
     def observe(self, panel: Array) -> Observation:

@@ -32,7 +32,7 @@ class LinearTest(MarginalTest):
         """Return t, its p-value and the coefficient, where `tested` may have a moderated error."""
         t = tested.sign * np.sqrt(tested.f)
         with np.errstate(divide="ignore", invalid="ignore"):
-            unit = tested.scale / np.sqrt(tested.precision)
+            unit = self.design.effect_unit * tested.scale / np.sqrt(tested.precision)
             effect = tested.sign * np.sqrt(tested.effect) * unit
             reach = t_reach(np.sqrt(tested.error / tested.df) * unit, tested.df)
         return Observation.of(t, t_tail(t, tested.df, self.side), effect, reach)

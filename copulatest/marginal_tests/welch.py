@@ -28,6 +28,8 @@ def suits_welch(design: Design, *, any_pair: bool = False) -> bool:
     """Return whether Welch's test can take this design, or else each pair of its classes."""
     if design.y is None or design.continuous or design.covariates or len(design.groups) > 1:
         return False
+    if design.contrast and design.contrast.pair:
+        return bool(design.y.sizes[design.tested[:, 0] != 0].min() >= _FEWEST_VALUES)
     return (any_pair or len(design.levels) == 2) and bool(design.y.sizes.min() >= _FEWEST_VALUES)
 
 

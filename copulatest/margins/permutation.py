@@ -44,9 +44,11 @@ class PermutationMargins(Margins):
 
     @classmethod
     def refusal(cls, test: MarginalTest) -> str | None:
-        """Refuse covariates too."""
+        """Refuse covariates too, and a contrast in a model of more classes."""
         if test.design.covariates:
             return "samples that differ in their covariates cannot be exchanged"
+        if test.design.contrast:
+            return "they compare two classes, and the contrast is no pair"
         return super().refusal(test)
 
     def observe_panel(self, panel: Array) -> Observation:

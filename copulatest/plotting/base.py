@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from copulatest._validation import Array
 from copulatest.calibration.fit import Fit
 from copulatest.calibration.result import Calibration
+from copulatest.inputs.contrasts import plain
 from copulatest.procedure import Procedure
 from copulatest.resampling.result import PValues, observed_of
 from copulatest.selection import Selector
@@ -52,7 +53,12 @@ def effects_of(selector: Selector) -> tuple[Array, str]:
     if description is None or np.isnan(selector.effects_).all():
         return selector.scores_, "Statistic"
     title = description.effect_title
-    if len(description.class_sizes) == 2 and description.sign:
+    if (contrast := description.contrast) and description.sign:
+        if contrast.pair:
+            title += ", " + " against ".join(map(plain, contrast.pair))
+        elif not contrast.is_interaction:
+            title += f", {contrast.formula}"
+    elif len(description.class_sizes) == 2 and description.sign:
         (first, _), (last, _) = description.class_sizes
         title += f", {last} against {first}"
     return selector.effects_, title

@@ -26,9 +26,15 @@ def design(fit: Fit) -> list[str]:
             rows,
         ]
     classes = listed([f"{label!r} (n = {size})" for label, size in description.class_sizes])
-    samples = f"{description.n_samples} samples" + (f": {classes}" if classes else "")
+    units = (
+        f"{description.n_subjects} subjects"
+        if description.n_subjects
+        else f"{description.n_samples} samples"
+    )
+    samples = f"{units}: {classes}" if classes else units
     return [
         f"Each feature was tested with {name_of_test(description)} on {samples}.",
+        description.units,
         description.sign,
         f"The test adjusts for {terms}."
         if (terms := adjustments(description))
@@ -117,8 +123,13 @@ def methods(fit: Fit) -> list[str]:
         return []
     terms = adjustments(description)
     adjusting = f", adjusting for {terms}" if terms else ""
+    contrast = description.contrast
+    of_what = f" of {contrast.name if contrast.pair else contrast.formula}" if contrast else ""
+    units = (
+        f" on the summaries of {description.n_subjects} subjects" if description.n_subjects else ""
+    )
     return [
-        f"We tested {fit.hypotheses.m:,} features with {name_of_test(description)}"
+        f"We tested {fit.hypotheses.m:,} features with {name_of_test(description)}{of_what}{units}"
         f"{adjusting}, with p-values from "
         f"{MARGINS[description.margins].title}."
     ]

@@ -7,7 +7,11 @@ import numpy as np
 
 from copulatest._validation import Array
 from copulatest.checks.untestable import OnlyIn
+from copulatest.inputs.contrasts import Contrast
+from copulatest.marginal_tests.linear import MeanTest
+from copulatest.marginal_tests.welch import WelchTest
 from copulatest.margins import MARGINS, Margins
+from copulatest.resampling.setup import Setup
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +42,9 @@ class Description:
     suits_welch: bool = False
     only_in: OnlyIn = ()
     rows_are_evidence: bool = True
+    contrast: Contrast | None = None
+    n_subjects: int = 0
+    units: str = ""  # how samples became subjects
 
     @property
     def corrected_often(self) -> bool:
@@ -59,26 +66,40 @@ class Description:
         )
 
     @classmethod
-    def of(cls, margins: Margins, resampling: str) -> Self:
+    def of(cls, setup: Setup, margins: Margins, resampling: str) -> Self:
         """Describe a test on its margins."""
-        test, design = margins.test, margins.test.design
+        test, design, reduction = setup.test, setup.test.design, setup.reduction
         y = None if design.continuous and len(design.levels) > 2 else design.y
-        slopes = [each for each in design.covariates if each.numbers is not None]
-        categories = [each for each in design.covariates if each.numbers is None]
+        covariates = reduction.adjusted if reduction else design.covariates
+        slopes = [each for each in covariates if each.numbers is not None]
+        categories = [each for each in covariates if each.numbers is None]
+        summary = reduction.summary if reduction else None
+        title, sign, effect_title = test.title, test.explain_sign(), test.effect_title
+        if summary == "pairs" and test.directional:
+            title = "the paired t-test"
+        elif summary == "slopes":
+            sign, effect_title = "A positive statistic means values that rise with y.", "Mean slope"
+        elif (contrast := setup.contrast) and not contrast.pair:
+            sign = contrast.explain_sign() if test.directional else ""
+            if isinstance(test, MeanTest | WelchTest):
+                effect_title = "Interaction" if contrast.is_interaction else "Contrast"
         return cls(
             test=test.name,
-            title=test.title,
+            title=title,
             alternative=test.alternative,
-            sign=test.explain_sign(),
+            sign=sign,
             resampling=resampling,
             n_samples=len(design.codes),
             classes=None if y is None else y.levels,
             class_sizes=() if y is None else tuple(zip(y.labels, y.sizes.tolist(), strict=True)),
             slopes=tuple(each.name for each in slopes),
             categories=tuple((each.name, len(each.levels)) for each in categories),
-            n_groups=len(design.groups),
+            n_groups=1 if summary == "pairs" else len(design.groups),
+            contrast=setup.contrast,
+            n_subjects=reduction.n_subjects if reduction else 0,
+            units=reduction.account if reduction else "",
             margins=margins.name,
             rows_are_evidence=margins.rows_are_evidence,
-            effect_title=test.effect_title,
+            effect_title=effect_title,
             pools_spread=test.pools_spread,
         )

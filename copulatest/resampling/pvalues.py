@@ -8,10 +8,12 @@ from copulatest._parallel import Workers
 from copulatest._validation import Array, Seed, check_count
 from copulatest._warnings import one_call, warn, warnings_so_far
 from copulatest.inputs.containers import Matrix
+from copulatest.inputs.contrasts import ContrastChoice
 from copulatest.marginal_tests.custom import TestFunction
 from copulatest.resampling.batches import NullRows
 from copulatest.resampling.result import ResampledPValues
 from copulatest.resampling.scanner import Scanner
+from copulatest.resampling.setup import Choices
 from copulatest.resampling.study import Study
 
 _USUAL_LEVEL = 0.05
@@ -25,9 +27,11 @@ def permutation_pvalues(
     test: str | TestFunction = "auto",
     margins: str = "parametric",
     alternative: str = "two-sided",
+    contrast: ContrastChoice = None,
     n_permutations: int = 5000,
     covariates: Matrix | None = None,
     groups: ArrayLike | None = None,
+    subjects: ArrayLike | None = None,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: bool = False,
@@ -38,8 +42,8 @@ def permutation_pvalues(
     ----------
     X : array-like, frame, sparse matrix or AnnData of shape (n_samples, m)
         Each feature uses the samples in which it is not NaN.
-    y : array-like of shape (n_samples,), optional
-        Classes or a continuous outcome.
+    y : array-like of shape (n_samples,), or a table of factors, optional
+        Classes or a continuous outcome. The classes of a table are tuples.
     test : str or callable, default="auto"
         "t", "welch", "f", "wilcoxon", "correlation", "one-sample", or a function
         ``(X, y) -> (statistics, pvalues)`` that treats each column on its own. "auto" is "t" for
@@ -54,15 +58,23 @@ def permutation_pvalues(
         unless the features are standardised; each as far as the test offers them.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means a higher mean in the last class, a positive correlation, or a positive
-        mean. Classes are sorted, unless y is an ordered categorical.
+        mean. Classes are sorted, unless y is an ordered categorical. With a contrast it means that
+        the contrast is above 0.
+    contrast : (a, b), dict or "interaction", optional
+        What is tested among the classes' means: a less b, or a sum with weights that add up to 0.
+        "interaction" is (a2 b2 - a2 b1) - (a1 b2 - a1 b1) for two factors of two levels. All
+        classes inform the variance, unless the test or its margins know only two.
     n_permutations : int, default=5000
         The number of null rows. No assignment of the labels comes twice, so a tiny sample gives
         fewer; with moderated margins it gets rotations instead, as in `bootstrap_pvalues`.
     covariates : array-like or frame, optional
         Numeric or categorical columns to adjust for.
     groups : array-like of shape (n_samples,), optional
-        Sets of exchangeable samples, such as pairs. They enter as fixed effects, and samples move
-        only within them.
+        Sets of exchangeable samples, such as batches, blocks or pairs. They enter as fixed
+        effects, and samples move only within them.
+    subjects : array-like of shape (n_samples,), optional
+        The independent units, where each has several samples. A subject's samples are averaged in
+        each class, and the test is on the subjects' means, differences, scores or slopes.
     random_state : int or Generator, optional
         The seed.
     n_jobs : int, optional
@@ -103,7 +115,8 @@ def permutation_pvalues(
     ((8,), (5000, 8))
     """
     size, workers = check_count(n_permutations, "n_permutations"), Workers(n_jobs, verbose)
-    study = Study(X, y, test, margins, alternative, covariates, groups)
+    choices = Choices(test, margins, alternative, contrast)
+    study = Study(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
     resampling = study.resampling_for("permutation", size)
     return _resample(study, resampling, "n_permutations", size, random_state, workers)
 
@@ -116,9 +129,11 @@ def bootstrap_pvalues(
     test: str | TestFunction = "auto",
     margins: str = "parametric",
     alternative: str = "two-sided",
+    contrast: ContrastChoice = None,
     n_resamples: int = 5000,
     covariates: Matrix | None = None,
     groups: ArrayLike | None = None,
+    subjects: ArrayLike | None = None,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: bool = False,
@@ -133,7 +148,9 @@ def bootstrap_pvalues(
 
     Parameters
     ----------
-    X, y, test, margins, alternative, covariates, groups, random_state, n_jobs, verbose
+    X, y, test, margins, alternative, contrast, covariates, groups, subjects
+        As in `permutation_pvalues`.
+    random_state, n_jobs, verbose
         As in `permutation_pvalues`.
     n_resamples : int, default=5000
         The number of null rows.
@@ -159,7 +176,8 @@ def bootstrap_pvalues(
     (1000, 8)
     """
     size, workers = check_count(n_resamples, "n_resamples"), Workers(n_jobs, verbose)
-    study = Study(X, y, test, margins, alternative, covariates, groups)
+    choices = Choices(test, margins, alternative, contrast)
+    study = Study(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
     return _resample(study, "bootstrap", "n_resamples", size, random_state, workers)
 
 

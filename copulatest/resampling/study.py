@@ -1,6 +1,6 @@
 """One data set with its test: the observed p-values, and null rows on demand."""
 
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from copulatest._memory import check_memory
 from copulatest._validation import Array, Seed, check_rng
 from copulatest._warnings import warn
+from copulatest.checks.groups import doubt_exchange, doubt_nesting
 from copulatest.checks.resolution import Resolution
 from copulatest.checks.scale import is_standardised
 from copulatest.checks.spread import doubt_spread, unequal_spread
@@ -21,13 +22,13 @@ from copulatest.inputs.containers import Matrix, header_of
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.pvalues import Hypotheses
-from copulatest.marginal_tests import make_test
-from copulatest.marginal_tests.custom import TestFunction
+from copulatest.inputs.samples import Samples
 from copulatest.marginal_tests.welch import suits_welch
 from copulatest.margins import Margins, ModeratedMargins, PermutationMargins, make_margins
 from copulatest.resampling.batches import NullRows
 from copulatest.resampling.description import Description
 from copulatest.resampling.rows import ResampledRows
+from copulatest.resampling.setup import Choices, set_up
 
 # Fewer permuted rows than this, as from 4 against 4, cannot show an excess. The most show an FDR
 # of 0.05 to within 0.005.
@@ -44,23 +45,22 @@ class Study:
         self,
         X: Matrix,
         y: ArrayLike | None,
-        test: str | TestFunction,
-        margins: str,
-        alternative: str,
-        covariates: Matrix | None,
-        groups: ArrayLike | None,
+        choices: Choices,
+        *,
+        covariates: Matrix | None = None,
+        groups: ArrayLike | None = None,
+        subjects: ArrayLike | None = None,
     ) -> None:
-        self.features = Features(X)
-        n, m = self.features.shape
-        _check_orientation(y, n, m)
-        doubt_indexes(X=X, y=y, covariates=covariates, groups=groups)
-        self.test = make_test(test, alternative, n, y, covariates, groups)
+        given = Features(X)
+        doubt_indexes(X=X, y=y, covariates=covariates, groups=groups, subjects=subjects)
+        samples = Samples.read(given.shape, y, covariates, groups, subjects)
+        self.setup = set_up(given, samples, choices)
+        self.features, self.test, m = self.setup.features, self.setup.test, given.shape[1]
         self.resolution = Resolution(self.features, self.test.design, self.test.side)
         self.n_assignments = self.resolution.n_assignments
-        self.some = self.features.read_some()
-        self.margins = make_margins(
-            margins, self.test, self._unsuited() if margins == "auto" else ()
-        )
+        self.some = given.read_some()  # as the user scaled and coded them
+        unsuited = self._unsuited() if choices.margins == "auto" else ()
+        self.margins = make_margins(choices.margins, self.test, unsuited)
 
         self.found = self.margins.observe(self._panels(np.arange(m)))
         untestable = np.isnan(self.found.pvalue)
@@ -79,7 +79,7 @@ class Study:
         """Return what a report says of this study."""
         pooled = self.test.pools_spread and self.spread_factor is None
         return replace(
-            Description.of(self.margins, resampling),
+            Description.of(self.setup, self.margins, resampling),
             only_in=self.only_in,
             spread_checked=pooled,
             suits_welch=suits_welch(self.test.design),
@@ -111,6 +111,10 @@ class Study:
         doubt_zeros(self.some)
         if self.spread_factor:
             doubt_spread(self.spread_factor, self.test.design)
+        if len(self.test.design.groups) > 1:
+            doubt_nesting(self.test.design)
+            if self.setup.reduction is None:
+                doubt_exchange(self.features, self.test.design)
         moderated = isinstance(self.margins, ModeratedMargins)
         if moderated and self._is_standardised:
             warn(
@@ -194,11 +198,3 @@ class Study:
             panel = self.features.read(part)
             panel[:, ~self.features.varies(panel)] = np.nan
             yield panel
-
-
-def _check_orientation(y: object, n: int, m: int) -> None:
-    if isinstance(y, Sized) and getattr(y, "ndim", None) != 0 and len(y) == m != n:
-        raise ValueError(
-            f"X has {n} samples, but y has {m}, as many as X has columns. X must have a row for "
-            "each sample and a column for each feature: pass its transpose, X.T."
-        )

@@ -42,8 +42,14 @@ NAMES = [
     "one-sample, alike", "pairs", "gaps", "no variance", "few features", "five features",
 ]  # fmt: skip
 
+CONTRASTS = {"pair": {2: 1, 0: -1}, "weights": {0: -1, 1: 0.25, 2: 0.75}}
+
 if __name__ == "__main__":
     from tests.studies.datasets import run_r
+
+    def line(name, found):
+        rows = [[float(f"{value:.10g}") for value in column] for column in found[SHOWN].T]
+        return f'  "{name}": {json.dumps(rows)}'
 
     lines = []
     for name in NAMES:
@@ -53,7 +59,16 @@ if __name__ == "__main__":
         table <- topTable(fit, coef=seq({nuisance.shape[1] + 1}, ncol(design)), number=Inf,
                           sort.by="none", confint={str(tested.shape[1] == 1).upper()})
         result <- table[, intersect(c("P.Value", "t", "F", "CI.L"), names(table))]"""
-        found = run_r(script, X=X, design=np.c_[nuisance, tested])[SHOWN]
-        rows = [[float(f"{value:.10g}") for value in column] for column in found.T]
-        lines.append(f'  "{name}": {json.dumps(rows)}')
+        lines.append(line(name, run_r(script, X=X, design=np.c_[nuisance, tested])))
+    X, y, options, _, _ = case("f, covariate")
+    for name, weights in CONTRASTS.items():
+        script = """library(limma)
+        fit <- eBayes(contrasts.fit(lmFit(t(X), design), weights), trend=TRUE)
+        table <- topTable(fit, number=Inf, sort.by="none", confint=TRUE)
+        result <- table[c("P.Value", "t", "CI.L")]"""
+        design, column = (
+            np.c_[np.eye(3)[y], options["covariates"]],
+            [weights.get(k, 0) for k in range(4)],
+        )
+        lines.append(line(name, run_r(script, X=X, design=design, weights=column)))
     FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -10,7 +10,8 @@ import copulatest as ct
 from tests.laws import standard_error
 
 pytestmark = pytest.mark.filterwarnings(
-    "error::RuntimeWarning", "ignore:.*(cannot be tested|differ in spread|lowest possible)"
+    "error::RuntimeWarning",
+    "ignore:.*(cannot be tested|differ in spread|respond differently|lowest possible)",
 )
 SIDES = ["two-sided", "greater", "less"]
 NOISES = {

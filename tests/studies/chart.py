@@ -7,6 +7,7 @@ from copulatest.plotting.base import BLUE, GREEN, GREY, VERMILION
 TITLES = {
     "skewed": "Skewed and sparse data",
     "recommended": "The recommended call",
+    "designs": "Subjects and contrasts",
     "exceedance": "Exceedance",
 }
 STYLES = {

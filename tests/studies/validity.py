@@ -1,6 +1,7 @@
 """The error rate and the power, from X and y through to the selection.
 
 Run: python -m tests.studies.validity FOLDER [part ...]
+The part on designs needs COPULATEST_DATA; see datasets.py.
 Finished cells are kept in the folder, so that a run can be resumed. It takes over an hour of CPU.
 """
 
@@ -16,11 +17,13 @@ from joblib import Parallel, delayed
 import copulatest as ct
 from tests.laws import standard_error
 from tests.studies.chart import draw, overview
+from tests.studies.designs import DESIGNED
 from tests.studies.scenarios import EXCEEDANCE, RECOMMENDED, SKEWED
 
 Q, FDP, N_PERMUTATIONS, PRECISION = 0.05, 0.1, 2000, 0.01
 # The share of real effects, their size in standard errors, and the fewest runs.
 EFFECTS = {"none": (0, 0, 500), "few": (0.1, 5, 100), "many": (0.5, 2.5, 100)}
+MARGINAL = "test", "margins", "alternative", "contrast"
 METHODS = {
     "BH": None,
     "default": {},
@@ -31,6 +34,7 @@ METHODS = {
 PARTS = {
     "skewed": (SKEWED, ["BH", "default", "permutation"], ["none", "few"]),
     "recommended": (RECOMMENDED, ["BH", "recommended"], ["none", "few", "many"]),
+    "designs": (DESIGNED, ["BH", "recommended"], ["none", "few"]),
     "exceedance": (EXCEEDANCE, ["BH", "exceedance"], ["none", "many"]),
 }
 
@@ -41,7 +45,7 @@ def decide(method, X, y, design, options, seed):
     if method == "exceedance":
         selector = ct.SelectCopulaFdx(FDP, Q, n_permutations=N_PERMUTATIONS, random_state=seed)
         return selector.set_params(**options).fit(X, y, **design).get_support()
-    marginal = {key: options[key] for key in ("test", "margins", "alternative") if key in options}
+    marginal = {key: options[key] for key in MARGINAL if key in options}
     p = ct.permutation_pvalues(X, y, n_permutations=1, **marginal, **design).observed
     # The guard never allows a level above 4 q, and no rule goes higher without a discovery.
     if method == "BH" or not ct.lsu(p, 4 * Q).any():
@@ -64,13 +68,14 @@ def run_cell(folder, part, name, method, effects):
     if not file.exists():
         scenario, (share, size, fewest) = PARTS[part][0][name], EFFECTS[effects]
         fewest = EFFECTS["none"][2] if part == "exceedance" else fewest  # rare events too
-        rng, errors, powers = np.random.default_rng(seed), [], []
-        warnings.simplefilter("ignore", ct.CopulaTestWarning)
+        rng, errors, powers, warned = np.random.default_rng(seed), [], [], []
 
         def run_until(precision):
             while len(errors) < fewest or len(errors) % 50 or standard_error(errors) > precision:
                 X, y, design, real = scenario.data(share, size, rng)
-                rejected = decide(method, X, y, design, scenario.options, len(errors))
+                with warnings.catch_warnings(record=True, action="always") as caught:
+                    rejected = decide(method, X, y, design, scenario.options, len(errors))
+                warned.append(any("differ in spread" in str(each.message) for each in caught))
                 fdp = rejected[~real].sum() / max(rejected.sum(), 1)
                 errors.append(fdp > FDP if part == "exceedance" else fdp)
                 powers.append(rejected[real].sum() / max(real.sum(), 1))
@@ -80,7 +85,7 @@ def run_cell(folder, part, name, method, effects):
             run_until(PRECISION / 2)
         cell = {"part": part, "data": name, "method": method, "effects": effects}
         found = {"rate": np.mean(errors), "error": standard_error(errors), "power": np.mean(powers)}
-        pd.Series({**cell, **found, "runs": len(errors)}).to_json(file)
+        pd.Series({**cell, **found, "warned": np.mean(warned), "runs": len(errors)}).to_json(file)
     return pd.read_json(file, typ="series")
 
 

@@ -1,0 +1,99 @@
+"""From a user's arguments to the features and the test that a study runs on them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from copulatest._validation import check_option
+from copulatest.checks.resolution import Resolution
+from copulatest.inputs.contrasts import Contrast, ContrastChoice, read_contrast
+from copulatest.inputs.features import Features
+from copulatest.inputs.samples import Samples
+from copulatest.linear_model.tails import SIDES
+from copulatest.marginal_tests import check_adjustment, choose_test, make_test
+from copulatest.marginal_tests.base import MarginalTest
+from copulatest.marginal_tests.custom import TestFunction
+from copulatest.marginal_tests.linear import LinearTest
+from copulatest.subjects.designs import reduce_to_subjects
+from copulatest.subjects.reducer import Reduction
+
+
+@dataclass(frozen=True)
+class Choices:
+    """How a user wants each feature tested."""
+
+    test: str | TestFunction
+    margins: str
+    alternative: str
+    contrast: ContrastChoice
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The `test` of these `features`, whose rows may be subjects, or two classes' samples only."""
+
+    features: Features
+    test: MarginalTest
+    contrast: Contrast | None
+    reduction: Reduction | None
+
+
+def set_up(features: Features, samples: Samples, choices: Choices) -> Setup:
+    """Reduce any subjects, keep the samples that the test needs, and make it."""
+    check_option(choices.alternative, "alternative", SIDES)
+    contrast = read_contrast(choices.contrast, samples.y)
+    kind = choose_test(choices.test, samples.y, contrast)
+    if contrast is None:
+        kind.check_outcome(samples.y)
+    check_adjustment(kind, samples)
+    continuous = contrast is None and kind.reads_numbers(samples.y)
+    samples.doubt(continuous=continuous)
+    if samples.subjects is None:
+        return Setup(*_test_of(features, samples, contrast, choices), contrast, None)
+
+    reduction = reduce_to_subjects(
+        features, samples, samples.subjects, contrast, continuous=continuous
+    )
+    against_zero = reduction.samples.y is None
+    if (against_zero or reduction.summary == "pairs") and not issubclass(kind, LinearTest):
+        raise ValueError(
+            f"test={kind.name!r} compares different subjects, but here each subject is compared "
+            "with itself. Use test='auto', which needs no equal spread for that."
+        )
+    if against_zero:
+        choices = replace(choices, test="one-sample")
+    tested = _test_of(reduction.features, reduction.samples, reduction.contrast, choices)
+    return Setup(*tested, contrast, reduction)
+
+
+def _test_of(
+    features: Features, samples: Samples, contrast: Contrast | None, choices: Choices
+) -> tuple[Features, MarginalTest]:
+    """Test a pair on its own samples where that is needed, or lets permutation margins work."""
+    y = samples.y
+    if y is None or contrast is None or contrast.pair is None:
+        return features, make_test(choices.test, choices.alternative, samples, contrast)
+
+    rows = np.flatnonzero(contrast.over(y)[y.codes])
+    own_features, pair = features.take(rows), samples.take(rows)
+    if pair.y and pair.y.labels[0] == contrast.pair[0]:
+        pair = replace(pair, y=pair.y.reversed())
+    linear = issubclass(choose_test(choices.test, y, contrast), LinearTest)
+    if len(y.levels) == 2 or not linear or choices.margins == "permutation":
+        return own_features, make_test(choices.test, choices.alternative, pair)
+    if choices.margins == "auto" and not samples.covariates and _stands_alone(pair):
+        test = make_test(choices.test, choices.alternative, pair)
+        if Resolution(own_features, test.design, test.side).suffices:
+            return own_features, test
+    return features, make_test(choices.test, choices.alternative, samples, contrast)
+
+
+def _stands_alone(pair: Samples) -> bool:
+    """Return whether two classes meet in some group, and leave a degree of freedom."""
+    if pair.y is None or pair.groups is None:
+        return pair.n > 2
+    n_groups, n_cells = (
+        len(pair.groups.levels),
+        len(np.unique(2 * pair.groups.codes + pair.y.codes)),
+    )
+    return n_cells > n_groups and pair.n > n_groups + 1

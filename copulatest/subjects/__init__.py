@@ -1,0 +1,1 @@
+"""Repeated measures, reduced to what independent subjects give to a test."""
