@@ -3,6 +3,7 @@
 from copulatest._format import alias_moved_modules as _alias_moved_modules
 from copulatest._warnings import CopulaTestWarning
 from copulatest.adaptive import AdaptiveLSU
+from copulatest.comparison import Comparison, compare
 from copulatest.copulas import (
     AMHCopula,
     ClaytonCopula,
@@ -46,6 +47,7 @@ from copulatest.plotting.level import LevelDisplay
 from copulatest.plotting.profile import ProfileDisplay
 from copulatest.plotting.stepup import StepUpDisplay
 from copulatest.plotting.volcano import VolcanoDisplay
+from copulatest.preprocessing import LogCPM
 from copulatest.resampling.batches import BatchTotals
 from copulatest.resampling.gaussian import gaussian_pvalues
 from copulatest.resampling.pvalues import bootstrap_pvalues, permutation_pvalues
@@ -63,6 +65,7 @@ __all__ = [
     "ArchimedeanCopula",
     "BatchTotals",
     "ClaytonCopula",
+    "Comparison",
     "CopulaFitDisplay",
     "CopulaTestWarning",
     "FdpDistribution",
@@ -78,6 +81,7 @@ __all__ = [
     "KanterSampler",
     "KendallRealizedCopula",
     "LevelDisplay",
+    "LogCPM",
     "LogarithmicSampler",
     "MLCopula",
     "ParametricCopula",
@@ -96,6 +100,7 @@ __all__ = [
     "adjusted_level",
     "bootstrap_pvalues",
     "classical_bound",
+    "compare",
     "exact_fdr",
     "fdp_distribution",
     "gamma_floor",

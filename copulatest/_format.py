@@ -21,6 +21,17 @@ _MOVED_MODULES = {
 State: TypeAlias = dict[str, Any]
 
 
+def stored_format(item: object, state: State) -> int:
+    """Return the format of an object that is being opened, and refuse a later one."""
+    version = state.get("format_version_", 1)
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"This {type(item).__name__} was stored in format {version}, and this copulatest "
+            f"reads formats up to {FORMAT_VERSION}. Upgrade copulatest to open it."
+        )
+    return int(version)
+
+
 class Versioned(BaseEstimator):
     """An estimator that records `format_version_` in `fit`, and opens older pickles.
 
@@ -28,12 +39,7 @@ class Versioned(BaseEstimator):
     """
 
     def __setstate__(self, state: State) -> None:
-        version = state.get("format_version_", 1)
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"This {type(self).__name__} was stored in format {version}, and this copulatest "
-                f"reads formats up to {FORMAT_VERSION}. Upgrade copulatest to open it."
-            )
+        version = stored_format(self, state)
         super().__setstate__(state)
         if version < FORMAT_VERSION and "n_features_in_" in state:
             if version == 1:

@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -13,6 +14,7 @@ Result = TypeVar("Result")
 # The packages that stand between a user's line and ours.
 _LIBRARIES = {"copulatest", "sklearn", "joblib", "contextlib"}
 _given: ContextVar[list[str] | None] = ContextVar("given", default=None)
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
 class CopulaTestWarning(UserWarning):
@@ -39,10 +41,24 @@ def warn(message: str) -> None:
         if message in given:
             return
         given.append(message)
+    if _quiet.get():
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, CopulaTestWarning, stacklevel=level)
+
+
+@contextmanager
+def withheld() -> Iterator[list[str]]:
+    """Run a part of a call as a call of its own, and list its warnings instead of giving them."""
+    messages: list[str] = []
+    given, quiet = _given.set(messages), _quiet.set(True)
+    try:
+        yield messages
+    finally:
+        _given.reset(given)
+        _quiet.reset(quiet)
 
 
 def warnings_so_far() -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Feature selection from X and y, by either procedure."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Generic, Self, TypeVar, cast
 
 import numpy as np
@@ -21,7 +22,7 @@ from copulatest._validation import (
     check_rng,
     is_pandas,
 )
-from copulatest._warnings import warn
+from copulatest._warnings import warn, warnings_so_far
 from copulatest.adaptive import AdaptiveLSU, CopulaChoice
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.exceedance import AdaptiveFDX
@@ -117,7 +118,9 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         record_names(self, X)
         procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
 
-        found = study.found
+        found, fit = study.found, procedure.calibration_
+        study.doubt_discoveries(fit.reject(found.pvalue))
+        procedure.calibration_ = replace(fit, warnings=warnings_so_far())
         self.procedure_, self.scores_, self.pvalues_ = procedure, found.statistic, found.pvalue
         self.effects_, self.effect_intervals_ = found.effect, np.c_[found.ci_low, found.ci_high]
         self._keep_results()

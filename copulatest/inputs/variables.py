@@ -73,6 +73,8 @@ class Variable:
 
 def read_outcome(y: ArrayLike, n: int) -> Variable:
     """Check y. The classes of a table of factors are tuples, in the order of their levels."""
+    if isinstance(y, Variable):
+        return y
     check_loaded(y, "y")
     if len(columns := _columns(y)) < 2:
         return read_variable(y, "y", n)
@@ -86,6 +88,8 @@ def read_outcome(y: ArrayLike, n: int) -> Variable:
 
 def read_variable(data: ArrayLike, title: str, n: int, name: object = None) -> Variable:
     """Check a vector of `n` values. Its distinct ones are sorted, or in their declared order."""
+    if isinstance(data, Variable):  # as `compare` hands it on
+        return data
     check_loaded(data, title)
     if is_frame(data) and len(data.columns) == 1:
         ((_, data),) = _columns(data)
@@ -110,6 +114,8 @@ def read_variable(data: ArrayLike, title: str, n: int, name: object = None) -> V
 
 def read_covariates(covariates: Matrix | None, n: int) -> list[Variable]:
     """Check each column of the covariates."""
+    if isinstance(covariates, list) and all(isinstance(each, Variable) for each in covariates):
+        return covariates
     check_loaded(covariates, "covariates")
     if sparse.issparse(covariates):
         covariates = cast(sparse.sparray, covariates).toarray()

@@ -67,6 +67,7 @@ class MarginalTest(ABC):
     name: ClassVar[str]
     title: str  # in a sentence
     effect_title: ClassVar[str] = "Difference of means"  # on an axis
+    no_effect: ClassVar[float] = 0.0
     outcome: ClassVar[Outcome | None]  # None takes y for what it seems to be
     adjusts: ClassVar[bool] = False  # for covariates and groups
     directional: ClassVar[bool] = True

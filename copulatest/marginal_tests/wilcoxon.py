@@ -22,6 +22,7 @@ class WilcoxonTest(MarginalTest):
     name = "wilcoxon"
     title = "the Wilcoxon rank-sum test"
     effect_title = "Probability of superiority"
+    no_effect = 0.5
     outcome = Outcome.TWO_CLASSES
     pools_spread = True
     margins = ("parametric", "permutation")

@@ -1,7 +1,7 @@
 """What the pictures share."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -9,16 +9,31 @@ from sklearn.utils.validation import check_is_fitted
 from copulatest._validation import Array
 from copulatest.calibration.fit import Fit
 from copulatest.calibration.result import Calibration
+from copulatest.comparison import Comparison
 from copulatest.inputs.contrasts import plain
 from copulatest.procedure import Procedure
 from copulatest.resampling.result import PValues, observed_of
-from copulatest.selection import Selector
+from copulatest.selection import SelectCopulaFdr, Selector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
+
+
+Estimator = TypeVar("Estimator")
+
+
+def estimator_of(
+    source: Estimator | Comparison, contrast: str | None
+) -> Estimator | SelectCopulaFdr:
+    """Return the selector of a comparison's contrast, or else the estimator itself."""
+    if isinstance(source, Comparison):
+        return source.selector(contrast)
+    if contrast is not None:
+        raise ValueError(f"{contrast=} is for a Comparison, got {type(source).__name__}.")
+    return source
 
 
 def fit_of(test: Procedure | Selector) -> Fit:

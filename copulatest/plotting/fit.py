@@ -8,10 +8,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from copulatest._validation import Array
 from copulatest.adaptive import AdaptiveLSU
+from copulatest.comparison import Comparison
 from copulatest.estimation.goodness import fitted_diagonal, observed_diagonal
 from copulatest.estimation.protocols import Estimator
 from copulatest.inputs.pvalues import usable_null
-from copulatest.plotting.base import BLUE, GREY, Display, calibration_of
+from copulatest.plotting.base import BLUE, GREY, Display, calibration_of, estimator_of
 from copulatest.procedure import Procedure
 from copulatest.resampling.result import PValues, null_of
 from copulatest.selection import SelectCopulaFdr, Selector
@@ -44,15 +45,19 @@ class CopulaFitDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Estimator | AdaptiveLSU | SelectCopulaFdr,
+        estimator: Estimator | AdaptiveLSU | SelectCopulaFdr | Comparison,
         P: PValues | None = None,
         *,
+        contrast: str | None = None,
         ax: "Axes | None" = None,
     ) -> Self:
         """Draw a fitted copula against the null p-values `P`.
 
         An `AdaptiveLSU` or a selector that estimated its copula needs no `P`: it kept the points.
+
+        A `Comparison` will do, with the name of a `contrast` if it has several.
         """
+        estimator = estimator_of(estimator, contrast)
         if isinstance(estimator, Procedure | Selector):
             dependence = calibration_of(estimator).dependence
             copula, diagonal = dependence.copula, dependence.diagonal

@@ -7,6 +7,7 @@ import numpy as np
 
 from copulatest._validation import Array, check_m0_range
 from copulatest.adaptive import AdaptiveLSU
+from copulatest.comparison import Comparison
 from copulatest.fdr.level import HIGHEST_LEVEL, worst_case
 from copulatest.fdr.model import StepUpModel
 from copulatest.plotting.base import (
@@ -16,6 +17,7 @@ from copulatest.plotting.base import (
     VERMILION,
     Display,
     calibration_of,
+    estimator_of,
     pvalues_of,
 )
 from copulatest.resampling.result import PValues
@@ -54,12 +56,17 @@ class LevelDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        test: AdaptiveLSU | SelectCopulaFdr,
+        test: AdaptiveLSU | SelectCopulaFdr | Comparison,
         p: PValues | None = None,
         *,
+        contrast: str | None = None,
         ax: "Axes | None" = None,
     ) -> Self:
-        """Draw a fitted `AdaptiveLSU`, on the p-values `p` if any, or a `SelectCopulaFdr`."""
+        """Draw a fitted `AdaptiveLSU`, on the p-values `p` if any, or a `SelectCopulaFdr`.
+
+        A `Comparison` will do, with the name of a `contrast` if it has several.
+        """
+        test = estimator_of(test, contrast)
         fit, values = calibration_of(test), pvalues_of(test, p)
         used = fit.rule.t if values is None else float(fit.level(values))
         top = min(1.2 * max(fit.rule.t, fit.q_model or 0), HIGHEST_LEVEL)

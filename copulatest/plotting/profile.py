@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._validation import Array, as_floats
-from copulatest.plotting.base import BLUE, ORANGE, Display, effects_of
+from copulatest.comparison import Comparison
+from copulatest.plotting.base import BLUE, ORANGE, Display, effects_of, estimator_of
 from copulatest.selection import Selector
 
 if TYPE_CHECKING:
@@ -43,9 +44,18 @@ class ProfileDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, selector: Selector, x: ArrayLike | None = None, *, ax: "Axes | None" = None
+        cls,
+        selector: Selector | Comparison,
+        x: ArrayLike | None = None,
+        *,
+        contrast: str | None = None,
+        ax: "Axes | None" = None,
     ) -> Self:
-        """Draw a fitted selector; `x` places the features, as wavelengths or times do."""
+        """Draw a fitted selector; `x` places the features, as wavelengths or times do.
+
+        A `Comparison` will do, with the name of a `contrast` if it has several.
+        """
+        selector = estimator_of(selector, contrast)
         effects, title = effects_of(selector)
         places = np.arange(len(effects), dtype=float) if x is None else as_floats(x, "x")
         if places.shape != effects.shape or not np.isfinite(places).all():

@@ -8,8 +8,18 @@ import numpy as np
 from copulatest._validation import Array
 from copulatest.calibration.exceedance.result import ExceedanceCalibration
 from copulatest.calibration.result import Calibration
+from copulatest.comparison import Comparison
 from copulatest.fdr.stepup import lsu
-from copulatest.plotting.base import BLUE, GREY, ORANGE, VERMILION, Display, fit_of, pvalues_of
+from copulatest.plotting.base import (
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    Display,
+    estimator_of,
+    fit_of,
+    pvalues_of,
+)
 from copulatest.procedure import Procedure
 from copulatest.resampling.result import PValues
 from copulatest.selection import Selector
@@ -48,12 +58,17 @@ class StepUpDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        test: Procedure | Selector,
+        test: Procedure | Selector | Comparison,
         p: PValues | None = None,
         *,
+        contrast: str | None = None,
         ax: "Axes | None" = None,
     ) -> Self:
-        """Draw a fitted procedure on the p-values `p`, or a fitted selector."""
+        """Draw a fitted procedure on the p-values `p`, or a fitted selector.
+
+        A `Comparison` will do, with the name of a `contrast` if it has several.
+        """
+        test = estimator_of(test, contrast)
         fit, values = fit_of(test), pvalues_of(test, p)
         if values is None:
             raise ValueError("p is needed, unless test is a fitted selector.")

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from copulatest._validation import Array, check_count
-from copulatest.plotting.base import BLUE, GREY, ORANGE, VERMILION, Display, effects_of
+from copulatest.comparison import Comparison
+from copulatest.plotting.base import (
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    Display,
+    effects_of,
+    estimator_of,
+)
 from copulatest.selection import Selector
 
 if TYPE_CHECKING:
@@ -46,9 +55,18 @@ class VolcanoDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, selector: Selector, *, n_names: int = 5, ax: "Axes | None" = None
+        cls,
+        selector: Selector | Comparison,
+        *,
+        n_names: int = 5,
+        contrast: str | None = None,
+        ax: "Axes | None" = None,
     ) -> Self:
-        """Draw a fitted selector, and name its `n_names` discoveries with the smallest p-values."""
+        """Draw a fitted selector, and name its `n_names` discoveries with the smallest p-values.
+
+        A `Comparison` will do, with the name of a `contrast` if it has several.
+        """
+        selector = estimator_of(selector, contrast)
         effects, title = effects_of(selector)
         table = selector.summary()
         p, rejected, plain = (table[name].to_numpy() for name in ("pvalue", "rejected", "bh"))

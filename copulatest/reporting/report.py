@@ -7,7 +7,7 @@ from copulatest.calibration.fit import Fit
 from copulatest.calibration.result import Calibration
 from copulatest.reporting import exceedance, level, tested
 
-_METHODS = "For a methods section:"
+METHODS = "For a methods section:"
 
 
 class Report(str):
@@ -16,7 +16,7 @@ class Report(str):
     @property
     def methods(self) -> str:
         """The sentences for a methods section."""
-        return self.rpartition(_METHODS)[2].strip() if _METHODS in self else ""
+        return self.rpartition(METHODS)[2].strip() if METHODS in self else ""
 
     def _repr_html_(self) -> str:
         paragraphs = html.escape(self).split("\n\n")
@@ -38,6 +38,6 @@ def describe(fit: Fit, p: Array | None) -> Report:
             only_in,
             [*procedure.assumptions(fit), tested.equal_spread(fit.description)],
             *warnings,
-            [_METHODS, *tested.methods(fit), *procedure.methods(fit, p)],
+            [METHODS, *tested.methods(fit), *procedure.methods(fit, p)],
         ]
     return Report("\n\n".join(" ".join(filter(None, each)) for each in paragraphs if each))

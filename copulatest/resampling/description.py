@@ -38,6 +38,7 @@ class Description:
     effect_title: str = ""
     pools_spread: bool = False
     spread_checked: bool = False
+    spread_factor: float | None = None  # by which unequal spread understates a variance
     suits_permutation: bool = False
     suits_welch: bool = False
     only_in: OnlyIn = ()

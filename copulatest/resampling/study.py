@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from copulatest._memory import check_memory
 from copulatest._validation import Array, Seed, check_rng
 from copulatest._warnings import warn
+from copulatest.checks.depth import doubt_one_direction, doubt_raw_counts
 from copulatest.checks.groups import doubt_exchange, doubt_nesting
 from copulatest.checks.resolution import Resolution
 from copulatest.checks.scale import is_standardised
@@ -73,6 +74,7 @@ class Study:
             self.spread_factor = unequal_spread(
                 self.features, self.test.design, self.found.pvalue, self.test.side
             )
+        doubt_raw_counts(given, self.some)
         self._doubt()
 
     def describe(self, resampling: str) -> Description:
@@ -82,6 +84,7 @@ class Study:
             Description.of(self.setup, self.margins, resampling),
             only_in=self.only_in,
             spread_checked=pooled,
+            spread_factor=self.spread_factor,
             suits_welch=suits_welch(self.test.design),
             suits_permutation=PermutationMargins not in self._unsuited()
             and not PermutationMargins.refusal(self.test),
@@ -132,6 +135,13 @@ class Study:
         if not moderated and self._can_moderate:
             remedy += ", or use margins='auto'"
         self.resolution.doubt_exact_fits(self.found.pvalue, f"{remedy}.")
+
+    def doubt_discoveries(self, rejected: Array) -> None:
+        """Warn of discoveries that suggest a shift of whole samples."""
+        compares = self.test.design.y is not None or self.setup.reduction is not None
+        if compares and self.test.directional:
+            directions = self.found.effect - self.test.no_effect
+            doubt_one_direction(directions, rejected, self.hypotheses.m)
 
     def resampling_for(self, asked: str, size: int) -> str:
         """Return the resampling that gives `size` rows, if the margins allow another."""

@@ -86,6 +86,14 @@ class Cells:
             return False
         return np.array_equal(variable.codes[self.rows], own[self.codes[self.rows]])
 
+    def check_groups(self, groups: Variable | None) -> None:
+        """Refuse groups that split a subject."""
+        if groups and not self.is_constant(groups, in_subjects=True):
+            raise ValueError(
+                "Some subjects have samples in several groups, so they cannot be compared within "
+                "groups. Pass the groups as a covariate of categories instead."
+            )
+
     def summarise_covariate(
         self, covariate: Variable, finish: Callable[[Array], Array]
     ) -> list[Variable]:

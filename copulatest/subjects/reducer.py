@@ -75,11 +75,7 @@ class Reducer:
         cells, groups = self.cells, self.samples.groups
         if (n_subjects := len(cells.starts)) < 2:
             raise ValueError(f"A test needs at least 2 subjects, got 1. {self.left_out}".strip())
-        if groups and not cells.is_constant(groups, in_subjects=True):
-            raise ValueError(
-                "Some subjects have samples in several groups, so they cannot be compared within "
-                "groups. Pass the groups as a covariate of categories instead."
-            )
+        cells.check_groups(groups)
         # What is the same throughout a subject cancels where each is compared with itself alone.
         cancels = summary == "pairs" or (summary != "means" and taken.y is None)
         covariates, adjusted = [], []

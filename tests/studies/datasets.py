@@ -51,6 +51,18 @@ def bladder():
 
 
 @cache
+def leukaemia():
+    """B-cell leukaemia, 37 BCR/ABL (1) and 42 NEG (0), by Chiaretti et al. (2004).
+
+    Debian: r-bioc-all.
+    """
+    data = run_r("""library(ALL); data(ALL)
+    kept <- grepl("^B", ALL$BT) & ALL$mol.biol %in% c("BCR/ABL", "NEG")
+    result <- cbind(t(exprs(ALL))[kept, ], ALL$mol.biol[kept] == "BCR/ABL")""")
+    return data[:, :-1], data[:, -1].astype(int)
+
+
+@cache
 def digits():
     """Images of handwritten digits, by Alpaydin and Kaynak (1998). Many pixels are mostly 0."""
     return load_digits(return_X_y=True)

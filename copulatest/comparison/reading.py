@@ -1,0 +1,136 @@
+"""A user's table, split into its features and the columns that describe its samples."""
+
+import difflib
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from copulatest._validation import are_numbers, is_pandas
+from copulatest._warnings import warn
+from copulatest.inputs.containers import Matrix, check_loaded, is_anndata, is_frame
+from copulatest.inputs.doubts import doubt_indexes, list_choices, list_some
+from copulatest.inputs.features import Features
+from copulatest.inputs.samples import Samples
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """Reads as an AnnData whose X is one of its layers, without changing the user's object."""
+
+    X: object
+    whole: Any
+
+    @property
+    def var(self) -> "pd.DataFrame":
+        return self.whole.var
+
+    @property
+    def var_names(self) -> "pd.Index":
+        return self.whole.var_names
+
+    @property
+    def obs_names(self) -> "pd.Index":
+        return self.whole.obs_names
+
+
+def read_table(X: Matrix, layer: str | None, **design: Any) -> tuple[Matrix, Features, Samples]:
+    """Return the features as a selector takes them and as they are read, and the samples."""
+    check_loaded(X, "X")
+    columns = getattr(X, "obs", None) if is_anndata(X) else X if is_frame(X) else None
+    used: list[Hashable] = []
+    for argument, value in design.items():
+        if (names := _as_names(value, columns)) is not None:
+            design[argument] = _look_up(names, columns, argument)
+            used += names
+    if is_frame(X):
+        X = _without(X, used)
+    X = _choose_layer(X, layer)
+    features = Features(X)
+    doubt_indexes(X=X, **design)
+    return X, features, Samples.read(features.shape, **design)
+
+
+def _as_names(value: object, table: "pd.DataFrame | None") -> list[Hashable] | None:
+    """Return the columns that an argument names, or None if it holds the values themselves."""
+    if isinstance(value, str | int):
+        return [value]
+    if not isinstance(value, list | tuple) or table is None:
+        return None
+    if len(value) != len(table) and all(isinstance(each, str) for each in value):
+        return list(value) if len(set(value)) == len(value) else None
+    return None
+
+
+def _look_up(names: Sequence[Hashable], table: "pd.DataFrame | None", argument: str) -> object:
+    if table is None:
+        raise ValueError(
+            f"{argument}={names[0]!r} names a column, but only a data frame or an AnnData has "
+            "named columns. Pass the values themselves."
+        )
+    present = list(table.columns)
+    for name in names:
+        if (count := present.count(name)) > 1:
+            raise ValueError(f"{argument} names the column {name!r}, of which X has {count}.")
+        if not count:
+            near = difflib.get_close_matches(str(name), [str(each) for each in present], n=1)
+            guess = f" Did you mean {near[0]!r}?" if near else ""
+            # Among thousands of features, the columns that describe samples are those of text.
+            described = _not_numbers(table)
+            rest = [each for each in present if each not in described]
+            raise ValueError(
+                f"{argument} names the column {name!r}, which X lacks.{guess} Its columns are "
+                f"{list_choices(described + rest)}."
+            )
+    return table[list(names)] if names else None
+
+
+def _without(frame: "pd.DataFrame", used: list[Hashable]) -> "pd.DataFrame":
+    """Return the features, and name a column that plainly is none."""
+    frame = frame.drop(columns=used) if is_pandas(frame) else cast(Any, frame).drop(set(used))
+    kinds = dict(zip(frame.columns, map(str, frame.dtypes), strict=True))
+    if text := [
+        name for name in _not_numbers(frame) if not _may_hold_numbers(frame[name], kinds[name])
+    ]:
+        raise ValueError(
+            f"X must hold numbers, but these columns hold text or categories: {list_some(text)}. "
+            "Name them as y, covariates, groups or subjects, make one the index, or drop them."
+        )
+    if unnamed := [name for name in frame.columns if str(name).startswith("Unnamed: ")]:
+        warn(
+            f"X has columns without a name, which are tested as features: {list_some(unnamed)}. If "
+            "the first numbers the rows, read the file with index_col=0."
+        )
+    return frame
+
+
+def _not_numbers(frame: "pd.DataFrame") -> list[Hashable]:
+    numeric = ("int", "uint", "float", "double", "bool", "sparse", "decimal")
+    kinds = (str(dtype).lower() for dtype in frame.dtypes)
+    return [
+        name
+        for name, kind in zip(frame.columns, kinds, strict=True)
+        if not kind.startswith(numeric)
+    ]
+
+
+def _may_hold_numbers(column: Any, kind: str) -> bool:
+    """A column with a few bad cells is left to the error that names the cell."""
+    values = np.asarray(column, dtype=object).ravel()
+    is_category = kind.lower().startswith(("categor", "enum"))
+    return not is_category and bool(are_numbers(values).any())
+
+
+def _choose_layer(X: Matrix, layer: str | None) -> Matrix:
+    if layer is None:
+        return X
+    if not is_anndata(X) or not hasattr(X, "layers"):
+        raise ValueError(f"{layer=} needs an AnnData, but X is a {type(X).__name__}.")
+    if layer not in X.layers:
+        layers = list_choices([each for each in X.layers if each is not None]) or "none"
+        raise ValueError(f"The AnnData has no layer {layer!r}. Its layers are: {layers}.")
+    return cast(Matrix, _Layer(X.layers[layer], X))

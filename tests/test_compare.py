@@ -1,0 +1,208 @@
+import io
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
+
+import copulatest as ct
+from tests.checks.fitting import said
+
+pytestmark = pytest.mark.filterwarnings("error")
+rng = np.random.default_rng(0)
+OBS = pd.DataFrame(
+    {"dose": ["none", "low", "high"] * 6, "age": rng.normal(size=18), "day": np.arange(18) // 9}
+)
+X = pd.DataFrame(rng.normal(size=(18, 60))).add_prefix("gene ")
+X.iloc[:, :6] += 5 * np.outer(OBS.dose == "high", np.linspace(1, 2, 6))
+X.iloc[0, 7] = np.nan
+TABLE = pd.concat([OBS.dose, X], axis=1)
+COLUMNS = ["contrast", "feature", "effect", "ci_low", "ci_high", "statistic", "pvalue", "rejected"]
+
+
+def compare(*data, **options):
+    return ct.compare(*data, n_permutations=200, **options)
+
+
+def selector(**options):
+    return ct.SelectCopulaFdr(
+        margins="auto", rule="storey", n_permutations=200, random_state=0, **options
+    )
+
+
+@pytest.fixture(scope="module")
+def found():
+    return compare(TABLE, "dose", reference="none")
+
+
+def test_the_table_holds_each_contrasts_selector(found):
+    assert list(found.table) == [*COLUMNS, "mean_a", "mean_b", "n_a", "n_b"]
+    assert list(found.selectors) == ["high vs none", "low vs none"]
+    rows = found.table[found.table.contrast == "high vs none"].set_index("feature")
+    expected = selector(contrast=("high", "none")).fit(X, OBS.dose).summary()
+    pd.testing.assert_frame_equal(rows[COLUMNS[2:]], expected[COLUMNS[2:]], check_names=False)
+    by_class = X.groupby(OBS.dose)
+    assert_allclose(rows[["mean_a", "mean_b"]].T, by_class.mean().loc[["high", "none"]])
+    assert_array_equal(rows[["n_a", "n_b"]].T, by_class.count().loc[["high", "none"]])
+    assert list(found.discoveries().feature) == list(
+        expected[expected.rejected].pvalue.sort_values().index
+    )
+    pd.testing.assert_frame_equal(compare(TABLE, "dose", reference="none").table, found.table)
+
+
+@pytest.mark.parametrize(
+    ("y", "contrast", "names"),
+    [
+        (OBS.dose, None, ["any class"]),
+        (OBS.day, None, ["1 vs 0"]),
+        (OBS.age, None, ["trend"]),
+        (OBS.dose, "pairwise", ["low vs high", "none vs high", "none vs low"]),
+        (OBS.dose, ["high", "low"], ["high vs low"]),
+        (
+            OBS.dose,
+            [("high", "low"), {"high": 2, "low": -1, "none": -1}],
+            ["high vs low", "2 * high - low - none"],
+        ),
+        (np.c_[OBS.day, np.arange(18) % 2], "interaction", ["interaction"]),
+    ],
+)
+def test_the_names_of_contrasts(y, contrast, names):
+    result = compare(X, y, contrast=contrast)
+    assert list(result.selectors) == list(result.table.contrast.unique()) == names
+    assert ("mean_a" in result.table) == (" vs " in names[0])
+
+
+def test_one_against_the_rest_pools_the_others():
+    result = compare(TABLE, "dose", contrast="one-vs-rest")
+    assert list(result.selectors) == ["high vs rest", "low vs rest", "none vs rest"]
+    assert_allclose(result.table.pvalue[:60], selector().fit(X, OBS.dose == "high").pvalues_)
+    assert_allclose(result.table.mean_b[:60], X[OBS.dose != "high"].mean())
+
+
+def test_columns_are_named_in_frames_and_in_anndata():
+    anndata = pytest.importorskip("anndata")
+    options, whole = {"contrast": ("high", "low")}, pd.concat([OBS, X], axis=1)
+    expected = selector(**options).fit(X, OBS.dose, covariates=OBS.age, groups=OBS.day).pvalues_
+    data = anndata.AnnData(
+        np.zeros(X.shape), OBS.rename(index=str), X.T[[]], layers={"log": sparse.csr_matrix(X)}
+    )
+    for table, layer in ((whole, None), (pl.from_dict(whole.to_dict("list")), None), (data, "log")):
+        result = compare(table, "dose", covariates=["age"], groups="day", layer=layer, **options)
+        assert_allclose(result.table.pvalue, expected)
+        assert list(result.table.feature) == list(X) and "covariate 'age'" in result.report()
+    assert not data.X.any() and whole.shape[1] == 63
+    with pytest.raises(ValueError, match="no layer 'lg'.*'log'"):
+        compare(data, "dose", layer="lg")
+    with pytest.raises(ValueError, match="'dos', which X lacks.*'dose', 'age', 'day'"):
+        compare(data, "dos")
+
+
+@pytest.mark.parametrize(
+    ("table", "y", "options", "words"),
+    [
+        (TABLE, "Dose", {}, "Did you mean 'dose'"),
+        (TABLE, "dose", {"covariates": ["age"]}, "covariates names the column 'age'"),
+        (TABLE, "dose", {"reference": "None"}, "reference names.*'high', 'low', 'none'"),
+        (TABLE, "dose", {"contrast": "pairs"}, "'pairwise'"),
+        (TABLE, "dose", {"contrast": "pairwise", "reference": "low"}, "either"),
+        (TABLE, "dose", {"contrast": [("low", "none")] * 2}, "twice"),
+        (TABLE, "dose", {"layer": "raw"}, "needs an AnnData"),
+        (
+            TABLE.assign(sample=list("abcdefghijklmnopqr")),
+            "dose",
+            {},
+            "text or categories: 'sample'",
+        ),
+        (TABLE.assign(run=pd.Categorical(OBS.day)), "dose", {}, "text or categories: 'run'"),
+        (X.to_numpy(), "dose", {}, "Pass the values themselves"),
+        (TABLE.fillna(0), "dose", {"counts": True}, "Negative values"),
+    ],
+)
+def test_errors(table, y, options, words):
+    with pytest.raises(ValueError, match=words):
+        compare(table, y, **options)
+
+
+def test_counts_of_cells_are_summed_for_each_subject():
+    subject, rng = np.arange(1200) % 12, np.random.default_rng(0)
+    means = np.exp(rng.normal(-1.5, 1.5, 200) + 0.2 * rng.normal(size=(12, 200)))
+    means[1::2, :10] = 3 * means[::2, :10] + 1
+    cells, depth = sparse.csr_array(rng.poisson(means[subject])), rng.normal(size=1200)
+    result = compare(cells, subject % 2, subjects=subject, covariates=depth, counts=True)
+
+    scaler, y = ct.LogCPM(), np.arange(12) % 2
+    values = scaler.fit_transform(cells.toarray().reshape(100, 12, -1).sum(axis=0), y)
+    expected = selector().fit(values, y, covariates=depth.reshape(100, 12).mean(axis=0))
+    assert_allclose(result.table.pvalue[scaler.support_], expected.pvalues_)
+    dropped = result.table[~scaler.support_]
+    assert len(dropped) > 10 and dropped.pvalue.isna().all() and not dropped.rejected.any()
+    assert set(range(10)) <= set(result.discoveries().feature) and result.table.n_a.max() == 6
+    assert "summed for each subject" in result.report().methods and "TMM" in result.report().methods
+
+
+def test_welch_is_taken_where_unequal_spread_calls_for_it():
+    y = np.arange(60) < 15
+    values = np.random.default_rng(0).normal(size=(60, 300)) * (1 + y[:, None])
+    result = compare(values, y)
+    assert_allclose(
+        result.table.pvalue, stats.ttest_ind(values[y], values[~y], equal_var=False).pvalue
+    )
+    assert "Welch's test was chosen because" in result.report()
+    for options in ({"test": "t"}, {"groups": np.arange(60) % 2}):
+        assert "differ in spread" in said(compare, values, y, **options)[1]
+
+
+def test_a_warning_comes_once_and_names_its_contrasts():
+    table = TABLE.assign(flat=1.0, gone=X["gene 9"].mask(OBS.dose == "low"))
+    with pytest.warns(ct.CopulaTestWarning) as caught:
+        result = compare(table, "dose", reference="none")
+    assert [each.filename for each in caught] == [__file__]
+    assert "cannot be tested" in (text := str(caught[0].message))
+    assert "concerns 'high vs none', 'low vs none'" in text and "2 of 62" in result.report()
+    assert said(compare, table.drop(columns="flat"), "dose", reference="none")[1].endswith(
+        "concerns 'low vs none'."
+    )
+
+
+def test_one_bar(capsys):
+    compare(TABLE, "dose", reference="none", verbose=True)
+    bars = capsys.readouterr().err
+    assert "Contrasts" in bars and "2/2" in bars and bars.count("\n") == 1
+
+
+def test_a_notebook_shows_text_as_text():
+    table = TABLE.rename(columns={"gene 5": "<b>$x$"}).replace({"high": "<i>"})
+    shown = compare(table, "dose", reference="none")._repr_html_()
+    assert "&lt;b&gt;$x$" in shown and "&lt;i&gt; vs none: " in shown and "mathjax_ignore" in shown
+    assert "<b>" not in shown and "<i>" not in shown
+
+
+def test_it_is_stored_whole(found, tmp_path):
+    anndata = pytest.importorskip("anndata")
+    again = pickle.loads(pickle.dumps(found))
+    assert again.report() == found.report() and again.table.equals(found.table)
+    again.format_version_ += 1
+    with pytest.raises(ValueError, match="Upgrade"):
+        pickle.loads(pickle.dumps(again))
+    columns = pd.MultiIndex.from_product([["Cz", "Fz"], range(30)])
+    for table in (found.table, compare(X.set_axis(columns, axis=1), OBS.day).table):
+        anndata.AnnData(uns={"found": table}).write_h5ad(tmp_path / "found.h5ad")
+        for stored in (
+            pd.read_csv(io.StringIO(table.to_csv(index=False))),
+            pd.read_parquet(io.BytesIO(table.to_parquet())),
+            anndata.read_h5ad(tmp_path / "found.h5ad").uns["found"],
+        ):
+            pd.testing.assert_frame_equal(stored, table, check_index_type=False, check_dtype=False)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [ct.VolcanoDisplay, ct.ProfileDisplay, ct.StepUpDisplay, ct.LevelDisplay, ct.CopulaFitDisplay],
+)
+def test_the_pictures_take_a_comparison(found, kind):
+    assert kind.from_estimator(found, contrast="high vs none").ax_.has_data()
+    with pytest.raises(ValueError, match="'high vs none', 'low vs none'"):
+        kind.from_estimator(found)
