@@ -47,7 +47,10 @@ class AMHCopula(ParametricCopula):
 
     def _row_sums(self, U: Array) -> tuple[Array, Array]:
         # |psi'(t)| = u^2 exp(t) / (1 - eta)
-        total = np.log1p((1 - self._eta) * (1 - U) / U).sum(axis=1)
+        odds = 1 - U
+        odds /= U
+        odds *= 1 - self._eta
+        total = np.log1p(odds, out=odds).sum(axis=1)
         return np.log(total), 2 * np.log(U).sum(axis=1) + total - U.shape[1] * np.log1p(-self._eta)
 
     def _log_derivative(self, log_t: Array, order: int) -> Array:

@@ -1,6 +1,7 @@
 """The base class: all that follows from a generator and a way to draw Z."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import ClassVar
 
@@ -20,6 +21,7 @@ from copulatest._validation import (
 )
 from copulatest.copulas.quadrature import Quadrature, midpoint_quadrature, support
 
+_LEAST_MEAN_T = 1e-6  # each t has an error of 1e-16, so their sum then keeps ten digits
 _BYTES_PER_DRAW = 32  # with the temporaries
 
 # The formulas reach their limits at 0 and 1 through log(0) and exp(inf), by design.
@@ -143,11 +145,8 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         points = _check_points(U)
         rows = points.reshape(-1, points.shape[-1])
         result = np.zeros(len(rows))
-        if not self.is_independence and rows.shape[1] > 1:
-            step = max(1, 2**16 // rows.shape[1])  # temporaries stay in the processor's cache
-            for start in range(0, len(rows), step):
-                inner = np.clip(rows[start : start + step], 1e-300, 1 - 2**-53)
-                result[start : start + step] = self._logpdf(inner)
+        if not self.is_independence and rows.shape[1] > 1 and len(rows):
+            result = self._logpdf(rows)
         return result.reshape(points.shape[:-1])[()]
 
     def pdf(self, U: ArrayLike) -> Array:
@@ -236,13 +235,21 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         return 1 + 4 * float(np.sum(np.diff(u) ** 2 / np.diff(self.log_psi_inv(u))))
 
     def _logpdf(self, U: Array) -> Array:
-        log_total, log_slopes = self._row_sums(U)
+        log_total, log_slopes = np.hstack([self._row_sums(part) for part in inner_parts(U)])
         return self._log_derivative(log_total, U.shape[1]) - log_slopes
 
     def _row_sums(self, U: Array) -> tuple[Array, Array]:
         """Return, with t = psi_inv(u), each row's log of the sum of t and sum of log |psi'(t)|."""
         log_t = self._log_psi_inv(U)
         return logsumexp(log_t, axis=1), self._log_derivative(log_t, 1).sum(axis=1)
+
+    def _with_sound_rows(self, U: Array, total: Array, slopes: Array) -> tuple[Array, Array]:
+        """Finish a family's quick sums, but take the long way for a `total` lost in rounding."""
+        lost = ~(total > _LEAST_MEAN_T * U.shape[1])
+        log_total = np.log(np.where(lost, 1, total))
+        if lost.any():
+            log_total[lost], slopes[lost] = ArchimedeanCopula._row_sums(self, U[lost])
+        return log_total, slopes
 
     def _log_derivative(self, log_t: Array, order: int) -> Array:
         """Return log |psi^(order)(t)|, which is log E[Z^order exp(-t Z)]."""
@@ -286,6 +293,14 @@ class LogScaleCopula(ArchimedeanCopula):
     def psi_inv(self, u: ArrayLike) -> Array:
         """Return the inverse of the generator at u in [0, 1]."""
         return np.exp(self.log_psi_inv(u))
+
+
+def inner_parts(U: Array) -> Iterator[Array]:
+    """Yield copies of some rows, off 0 and 1, so few that temporaries stay in the cache."""
+    step = max(1, 2**16 // U.shape[1])
+    return (
+        np.clip(U[start : start + step], 1e-300, 1 - 2**-53) for start in range(0, len(U), step)
+    )
 
 
 def check_copula(copula: object) -> ArchimedeanCopula:

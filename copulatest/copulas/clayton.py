@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import gammainc, gammaln
 
 from copulatest._validation import Array
+from copulatest.copulas.base import inner_parts
 from copulatest.copulas.logspace import log1mexp
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.copulas.samplers import GammaSampler
@@ -45,6 +46,9 @@ class ClaytonCopula(ParametricCopula):
         return power + log1mexp(power) - np.log(self._eta)
 
     def _logpdf(self, U: Array) -> Array:
+        return np.concatenate([self._logpdf_inside(part) for part in inner_parts(U)])
+
+    def _logpdf_inside(self, U: Array) -> Array:
         eta, m = self._eta, U.shape[1]
         powers = np.log(U)
         log_product = powers.sum(axis=1)

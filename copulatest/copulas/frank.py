@@ -64,11 +64,12 @@ class FrankCopula(ParametricCopula):
     def _row_sums(self, U: Array) -> tuple[Array, Array]:
         # |psi'(t)| = (exp(eta u) - 1) / eta
         eta, m = self._eta, U.shape[1]
-        logs = log1mexp(eta * U).sum(axis=1)
-        total = m * log1mexp(eta) - logs
-        if not np.all(total > 1e-4 * -logs + 1e-250):  # the difference cancels or underflows
-            return super()._row_sums(U)
-        return np.log(total), eta * U.sum(axis=1) + logs - m * np.log(eta)
+        gaps = -eta * U
+        np.expm1(gaps, out=gaps)
+        gaps *= 1 / np.expm1(-eta)  # each is exp(-t)
+        total = -np.log(gaps, out=gaps).sum(axis=1)
+        slopes = eta * U.sum(axis=1) - total + m * np.log(-np.expm1(-eta) / eta)
+        return self._with_sound_rows(U, total, slopes)
 
     def _log_derivative(self, log_t: Array, order: int) -> Array:
         return log_polylog(order, np.logaddexp(self._log_rate, log_t)) - np.log(self._eta)

@@ -49,6 +49,17 @@ class GumbelCopula(ParametricCopula):
     def _log_psi_inv(self, u: Array) -> Array:
         return self._eta * np.log(-np.log(u))
 
+    def _row_sums(self, U: Array) -> tuple[Array, Array]:
+        # |psi'(t)| = u (-log u)^(1 - eta) / eta
+        eta, logs = self._eta, np.log(U)
+        log_product = logs.sum(axis=1)
+        np.log(np.negative(logs, out=logs), out=logs)
+        slopes = log_product + (1 - eta) * logs.sum(axis=1) - U.shape[1] * np.log(eta)
+        top = logs.max(axis=1)
+        logs -= top[:, None]
+        logs *= eta
+        return eta * top + np.log(np.exp(logs, out=logs).sum(axis=1)), slopes
+
     def _log_derivative(self, log_t: Array, order: int) -> Array:
         index = 1 / self._eta
         series = log_polynomial(log_stirling(order, 1.0, -index), np.log(index) + index * log_t)

@@ -7,7 +7,6 @@ from copulatest._validation import Array
 from copulatest.copulas.logspace import (
     cloglog_of_log,
     floor_of_log,
-    log1mexp,
     log1mexp_of_log,
     log_polynomial,
     log_stirling,
@@ -55,10 +54,10 @@ class JoeCopula(ParametricCopula):
     def _row_sums(self, U: Array) -> tuple[Array, Array]:
         # |psi'(t)| = (1 - u)^(1 - eta) exp(-t) / eta
         eta, logs = self._eta, np.log1p(-U)
-        total = -log1mexp(-eta * logs).sum(axis=1)
-        if not np.all(total > 1e-250):  # underflow
-            return super()._row_sums(U)
-        return np.log(total), (1 - eta) * logs.sum(axis=1) - total - U.shape[1] * np.log(eta)
+        gaps = np.expm1(eta * logs)
+        total = -np.log(np.negative(gaps, out=gaps), out=gaps).sum(axis=1)
+        slopes = (1 - eta) * logs.sum(axis=1) - total - U.shape[1] * np.log(eta)
+        return self._with_sound_rows(U, total, slopes)
 
     def _log_derivative(self, log_t: Array, order: int) -> Array:
         index, log_gap = 1 / self._eta, log1mexp_of_log(log_t)

@@ -1,5 +1,6 @@
 """Functions on the log scale, where strong dependence cannot overflow a double."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +12,8 @@ from copulatest._validation import Array
 
 # Below this exponent, 1 + exp(x) is 1 in double precision.
 _NEGLIGIBLE = -37.0
+_TOO_FAR_BELOW = _NEGLIGIBLE - 8  # so that thousands of such terms are still negligible
+_STRETCH = 16
 
 
 def log1mexp(x: ArrayLike) -> Array:
@@ -44,7 +47,9 @@ def log_polynomial(log_coefficients: Array, log_x: Array) -> Array:
     """Return log(c_1 x + c_2 x^2 + ...) for positive coefficients."""
     if len(log_coefficients) == 1:
         return log_coefficients[0] + log_x
-    return _log_polynomial(log_coefficients, log_x.ravel()).reshape(log_x.shape)
+    result = np.empty(log_x.size)
+    _log_polynomial(log_coefficients, log_x.ravel(), result)
+    return result.reshape(log_x.shape)
 
 
 def log_polylog(order: int, log_rate: Array) -> Array:
@@ -54,7 +59,12 @@ def log_polylog(order: int, log_rate: Array) -> Array:
     all positive.
     """
     log_x = -np.exp(log_rate) - log1mexp_of_log(log_rate)
-    return log_polynomial(log_stirling(order) + gammaln(np.arange(1, order + 1)), log_x)
+    return log_polynomial(_polylog_coefficients(order), log_x)
+
+
+@lru_cache(maxsize=4)
+def _polylog_coefficients(order: int) -> Array:
+    return log_stirling(order) + gammaln(np.arange(1, order + 1))
 
 
 @lru_cache(maxsize=16)
@@ -63,44 +73,61 @@ def log_stirling(n: int, row_weight: float = 0.0, column_weight: float = 1.0) ->
 
     The defaults give the Stirling numbers of the second kind.
     """
-    logs, ratios = np.zeros(n), np.zeros(n)
+    logs, ratios, growth = np.zeros(n), np.ones(n), np.empty((2, n + 1))
+    ratios[0] = 0
     # Sixteen rows at a time: their growth fits in a double, and Ctrl-C is heard in between.
     for row in range(1, n, 16):
         stop = min(row + 16, n)
-        logs[:stop] += np.log(_grow_rows(ratios, row, stop, row_weight, column_weight))
+        growth[:, : stop + 1] = 0
+        growth[0, 1 : row + 1] = 1
+        _grow_rows(growth, ratios, row, stop, row_weight, column_weight)
+        grown = growth[(stop - row) % 2, : stop + 1]
+        logs[row:stop] = logs[row - 1]
+        logs[:stop] += np.log(grown[1:])
+        ratios[:stop] *= grown[:-1] / grown[1:]
+        ratios[:stop] *= ratios[:stop] > 1e-200  # subnormal numbers are slow
     logs.flags.writeable = False
     return logs
 
 
 @kernel
-def _log_polynomial(log_coefficients: Array, log_x: Array) -> Array:
-    """The terms peak sharply, so only those near the largest are exponentiated."""
-    result = np.empty(len(log_x))
+def _log_polynomial(log_coefficients: Array, log_x: Array, result: Array) -> None:
+    """The terms rise to one sharp peak, so a coarse scan finds the stretches that count."""
+    last = len(log_coefficients) - 1
     for i in range(len(log_x)):
-        terms = log_coefficients + log_x[i] * np.arange(1, len(log_coefficients) + 1)
-        top, total = terms.max(), 0.0
-        for term in terms:
-            if term - top > 2 * _NEGLIGIBLE:
-                total += np.exp(term - top)
-        result[i] = top + np.log(total) if np.isfinite(top) else top
-    return result
+        x = log_x[i]
+        top, total = log_coefficients[last] + x * (last + 1), 0.0
+        for k in range(0, last, _STRETCH):
+            term = log_coefficients[k] + x * (k + 1)
+            top = top if term < top else term
+        for start in range(0, last + 1, _STRETCH):
+            stop = start + _STRETCH if start + _STRETCH <= last else last + 1
+            end = stop if stop <= last else last
+            left, right = (
+                log_coefficients[start] + x * (start + 1),
+                log_coefficients[end] + x * (end + 1),
+            )
+            if left > top + _TOO_FAR_BELOW or right > top + _TOO_FAR_BELOW:
+                for k in range(start, stop):
+                    term = log_coefficients[k] + x * (k + 1)
+                    if term > top:  # the peak may lie far above the scan
+                        top, total = term, total * math.exp(top - term)
+                    total += math.exp(term - top)
+        result[i] = top + math.log(total) if total > 0 else top
 
 
 @kernel
 def _grow_rows(
-    ratios: Array, start: int, stop: int, row_weight: float, column_weight: float
-) -> Array:
-    """Advance the ratios T(i, k - 1) / T(i, k) and return the factor by which each T(., k) grew.
+    growth: Array, ratios: Array, start: int, stop: int, row_weight: float, column_weight: float
+) -> None:
+    """Advance T(i, k) / T(start, k) from one row of `growth` to the other, with k counting from 1.
 
-    Ratios need no logarithm in the inner loop, and every operation is on positive numbers.
+    `ratios` holds T(start, k - 1) / T(start, k); a new k is measured against the last old one.
+    That needs no logarithm and no division, and every operation is on positive numbers.
     """
-    growth, factor = np.ones(stop), np.empty(stop)
     for i in range(start, stop):
-        for k in range(i):
-            factor[k] = i * row_weight + (k + 1) * column_weight + ratios[k]
-            growth[k] *= factor[k]
-        for k in range(i - 1):
-            ratio = ratios[k + 1] * factor[k] / factor[k + 1]
-            ratios[k + 1] = ratio if ratio > 1e-200 else 0.0  # subnormal numbers are slow
-        ratios[i] = factor[i - 1]
-    return growth
+        old, new = growth[(i - start) & 1], growth[(i - start + 1) & 1]
+        for k in range(i + 1):
+            new[k + 1] = (i * row_weight + np.int32(k + 1) * column_weight) * old[k + 1] + ratios[
+                k
+            ] * old[k]

@@ -83,9 +83,8 @@ def classes():
 
 
 def likelihood():
-    seconds = {}
-    for name, family in FAMILIES.items():
-        P = family.from_tau(0.25).sample(200, 5000, rng)
+    seconds, P = {}, ct.ClaytonCopula(0.6).sample(200, 5000, 0)  # not the others' own law
+    for name in FAMILIES:
         ct.MLCopula(name).fit(P[:, :50])
         seconds[name] = timed(partial(ct.MLCopula(name).fit, P), 1)[0]  # before any table is cached
     slowest = max(seconds, key=seconds.get)
