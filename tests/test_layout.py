@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -59,7 +60,10 @@ def test_no_kernel_uses_a_name_from_another_file():
     for path, tree in MODULES.items():
         foreign = {each.asname or each.name for node in imports_of(tree) for each in node.names}
         for node in ast.walk(tree):
-            if any("kernel" in ast.unparse(each) for each in getattr(node, "decorator_list", [])):
+            if any(
+                re.search("kernel|helper", ast.unparse(each))
+                for each in getattr(node, "decorator_list", [])
+            ):
                 body = [each for statement in node.body for each in ast.walk(statement)]
                 used = {each.id for each in body if isinstance(each, ast.Name)}
                 assert not used & foreign, f"{path}: {node.name}"

@@ -9,7 +9,7 @@ from copulatest._compile import kernel, summing_kernel
 from copulatest._validation import Array, as_floats
 from copulatest.resampling.batches import BatchTotals
 
-_STRIP = 1024  # columns of a batch that stay in the processor's cache
+_STRIP = 512  # columns of a batch that stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,9 @@ class Concordance:
         """Sum over the pairs of rows of one batch."""
         n = len(batch)
         if self.weights is None:
-            products = _sign_products(batch, self.scales)
+            sums, sign_squares = np.zeros((2, n, n))
+            _add_signs(batch, self.scales, sums, sign_squares)
+            products = sums**2 - sign_squares
         else:
             products = np.zeros((n, n))
             for a in range(1, n):
@@ -112,13 +114,12 @@ def _count_untied(batch: Array, counts: Array) -> None:
 
 
 @summing_kernel
-def _sign_products(batch: Array, scales: Array) -> Array:
-    """Return the sum over columns i != j of s_i s_j, for the signs s between each two rows.
+def _add_signs(batch: Array, scales: Array, sums: Array, squares: Array) -> None:
+    """Sum the signs s between each two rows, and their squares. Columns go in cached strips.
 
-    That sum is (sum of s)^2 - sum of s^2, which is linear in m. Columns go in cached strips.
+    The sum of s_i s_j over columns i != j is then (sum of s)^2 - sum of s^2, which is linear in m.
     """
     n = len(batch)
-    sums, squares = np.zeros((n, n)), np.zeros((n, n))
     for start in range(0, len(scales), _STRIP):
         scale = scales[start : start + _STRIP]
         for a in range(n):
@@ -134,7 +135,3 @@ def _sign_products(batch: Array, scales: Array) -> Array:
                     square += sign * sign
                 sums[a, b] += total
                 squares[a, b] += square
-    for a in range(n):
-        for b in range(a):
-            sums[a, b] = sums[a, b] ** 2 - squares[a, b]
-    return sums

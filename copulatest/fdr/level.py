@@ -111,6 +111,17 @@ def adjusted_level(
     return ceiling if level == ceiling else max(level * (1 - _MARGIN), classical)
 
 
+def allows_more(
+    copula: ArchimedeanCopula, level: float, *, m: int, q: float, m0: TrueNulls, bound: str
+) -> bool:
+    """Return whether `adjusted_level` is surely at least `level`, from one scan and no search."""
+    low, high = check_m0_range(m0, m)
+    if level * high <= q * m * (1 + 1e-12):  # the classical level
+        return True
+    model = StepUpModel(copula, m, min(level / (1 - _MARGIN), HIGHEST_LEVEL), rough=True)
+    return worst_case(model, bound, low, high) < q * (1 - _ACCURACY)
+
+
 def worst_case(model: StepUpModel, bound: str, low: int, high: int) -> float:
     """Return the highest bound for any m0 in [low, high]."""
     return max(_scan(model, bound, low, high).values())

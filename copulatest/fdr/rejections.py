@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammaln
 
-from copulatest._compile import kernel
+from copulatest._compile import helper, kernel
 from copulatest._validation import Array
 
 # Ranks further from a crossing than (so many standard deviations, plus so many ranks for a Poisson
@@ -49,9 +49,22 @@ def rejection_laws(log_z: Array, log_t: Array, m1: int, stride: float) -> Reject
     so that its cost does not grow with m. A stride of 0 visits every rank.
     """
     log_factorial = _log_factorials(len(log_t))
-    counts, entries = _stack_laws(log_z, log_t, log_factorial, m1, stride)
+    counts, done, used = np.empty(len(log_z), np.int64), 0, 0
+    # Room for one more whole law is always left, and no page of it is touched before it is needed.
+    entries = np.empty((_EXPECTED_NODES * len(log_z) + len(log_t), 5))
+    while (
+        done := _stack_laws(log_z, log_t, log_factorial, m1, stride, done, used, counts, entries)
+    ) < len(log_z):
+        used = int(counts[:done].sum())
+        entries = np.concatenate([entries[:used], np.empty((used + len(log_t), 5))])
+    entries = entries[: counts.sum()]
     owner = np.repeat(np.arange(len(log_z)), counts)
-    return RejectionLaws(owner, entries[:, 0].astype(np.intp), entries[:, 1], entries[:, 2])
+    return RejectionLaws(
+        owner,
+        entries[:, 0].astype(np.intp),
+        entries[:, 1],
+        entries[:, 2] / np.bincount(owner, entries[:, 2])[owner],
+    )
 
 
 @lru_cache(maxsize=2)
@@ -61,22 +74,24 @@ def _log_factorials(size: int) -> Array:
 
 @kernel
 def _stack_laws(
-    log_z: Array, log_t: Array, log_factorial: Array, m1: int, stride: float
-) -> tuple[Array, Array]:
-    counts = np.empty(len(log_z), np.int64)
-    nodes, entries, used = np.empty((len(log_t), 5)), np.empty((_EXPECTED_NODES * len(log_z), 3)), 0
-    for i in range(len(log_z)):
-        counts[i] = _solve_law(log_z[i], log_t, log_factorial, m1, stride, nodes)
-        while used + counts[i] > len(entries):
-            entries = np.concatenate((entries, entries))
-        total = nodes[: counts[i], 2].sum()
-        for node in nodes[: counts[i]]:
-            entries[used, 0], entries[used, 1], entries[used, 2] = node[0], node[1], node[2] / total
-            used += 1
-    return counts, entries[:used]
+    log_z: Array,
+    log_t: Array,
+    log_factorial: Array,
+    m1: int,
+    stride: float,
+    done: int,
+    used: int,
+    counts: Array,
+    entries: Array,
+) -> int:
+    """Go on from `done` laws in `used` entries while a whole law fits; return the laws done."""
+    while done < len(log_z) and used + len(log_t) <= len(entries):
+        counts[done] = _solve_law(log_z[done], log_t, log_factorial, m1, stride, entries[used:])
+        used, done = used + counts[done], done + 1
+    return done
 
 
-@kernel
+@helper
 def _solve_law(
     log_z: float, log_t: Array, log_factorial: Array, m1: int, stride: float, nodes: Array
 ) -> int:
@@ -119,7 +134,7 @@ def _solve_law(
     return count
 
 
-@kernel
+@helper
 def _no_crossing(
     k: int, c: float, log_z: float, log_t: Array, log_factorial: Array, above: Array
 ) -> float:

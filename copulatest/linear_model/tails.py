@@ -5,11 +5,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import fdtrc, stdtr
 
-from copulatest._compile import kernel
+from copulatest._compile import helper, kernel
 from copulatest._validation import Array
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 _CELLS = 2048
+_STRIP = 512  # values that stay in the processor's first cache
 _MIDDLE = 3.0  # the statistic at the middle of the table
 
 
@@ -27,11 +28,19 @@ def tabulated_tail(
     p-values above 1e-6, and it spares an incomplete beta function for each value.
     """
     table, first, per_row = _table(*df_range, rank)
+    flat = t.reshape(-1)
     if len(table) == 1:
-        _look_up(t.reshape(-1), table[0], side)
+        _look_up(flat, table[0], side, np.empty(_STRIP))
+    elif np.shape(df) == (len(t), 1) and t.size >= len(t) * _CELLS:
+        # A long row with one df is worth a table of its own.
+        heights = np.clip((1 / np.ravel(df) - first) * per_row, 0, len(table) - 1)
+        for values, height in zip(t, heights, strict=True):
+            row = min(int(height), len(table) - 2)
+            own = table[row] + (height - row) * (table[row + 1] - table[row])
+            _look_up(values, own, side, np.empty(_STRIP))
     else:
         each_df = np.asarray(df) if np.shape(df) == t.shape else np.full(t.shape, df)
-        _look_up_between(t.reshape(-1), each_df.reshape(-1), table, first, per_row, side)
+        _look_up_between(flat, each_df.reshape(-1), table, first, per_row, side)
     return t
 
 
@@ -46,14 +55,18 @@ def _table(low: float, high: float, rank: int) -> tuple[Array, float, float]:
     return np.pad(tails, ((0, 0), (0, 2))), 1 / high, (n_rows - 1) / span if span else 0.0
 
 
-@kernel
-def _place(t: float) -> tuple[int, float]:
-    position = _CELLS - _CELLS * _MIDDLE / (abs(t) + _MIDDLE)
+@helper
+def _position(t: float) -> float:
+    return _CELLS - _CELLS * _MIDDLE / (abs(t) + _MIDDLE)
+
+
+@helper
+def _place(position: float) -> tuple[int, float]:
     cell = int(position) if position >= 0 else 0  # NaN stays NaN through the fraction
     return cell, position - cell
 
 
-@kernel
+@helper
 def _sided(two_sided: float, t: float, side: int) -> float:
     if side == 0:
         return two_sided
@@ -61,10 +74,16 @@ def _sided(two_sided: float, t: float, side: int) -> float:
 
 
 @kernel
-def _look_up(t: Array, table: Array, side: int) -> None:
-    for i in range(len(t)):
-        cell, share = _place(t[i])
-        t[i] = _sided(table[cell] + share * (table[cell + 1] - table[cell]), t[i], side)
+def _look_up(t: Array, table: Array, side: int, positions: Array) -> None:
+    """The divisions have a loop of their own, in which they run as vector instructions."""
+    for start in range(0, len(t), _STRIP):
+        part = t[start : start + _STRIP]
+        for i in range(len(part)):
+            positions[i] = _position(part[i])
+        for i in range(len(part)):
+            cell, share = _place(positions[i])
+            near, far = table[np.uint64(cell)], table[np.uint64(cell + 1)]
+            part[i] = _sided(near + share * (far - near), part[i], side)
 
 
 @kernel
@@ -72,7 +91,7 @@ def _look_up_between(
     t: Array, df: Array, table: Array, first: float, per_row: float, side: int
 ) -> None:
     for i in range(len(t)):
-        cell, share = _place(t[i])
+        cell, share = _place(_position(t[i]))
         height = (1 / df[i] - first) * per_row
         row = int(min(height, len(table) - 2)) if height >= 0 else 0
         near = table[row, cell] + share * (table[row, cell + 1] - table[row, cell])

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from copulatest._compile import kernel
 from copulatest._validation import Array
 from copulatest._warnings import warn
 from copulatest.linear_model.directions import Directions
@@ -19,7 +20,7 @@ from copulatest.margins.parametric import Margins
 from copulatest.margins.variance_prior import FLOOR, in_common_units, shrink, trend_basis
 
 _NEARLY_NORMAL = 1e9  # degrees of freedom that stand in for infinity, where F has no formula
-_VALUES_AT_ONCE = 2**18  # of a batch, so that the temporaries stay in the processor's cache
+_VALUES_AT_ONCE = 2**17  # of a batch, so that the temporaries stay in the processor's cache
 # With one degree of freedom left no prior can be estimated, and null rows show an excess of small
 # p-values that the data do not have.
 _LEAST_ROW_DF = 2
@@ -59,12 +60,12 @@ class _Prior:
     floor: float
     most_df: float
 
-    def moderate(self, errors: Array) -> tuple[Array, Array]:
-        """Return the posterior variances and their degrees of freedom, for rows of `errors`."""
-        variances, members = errors / self.df, self.members
+    def moderate(self, variances: Array) -> tuple[Array, Array]:
+        """Turn rows of variances into the posterior ones; return them and their df."""
+        members = self.members
         if members.all():
-            return self._shrink(variances, self.df)
-        df = np.tile(self.df, (len(errors), 1))
+            return self._shrink(variances, self.df if np.ptp(self.df) else self.df[:1])
+        df = np.tile(self.df, (len(variances), 1))
         variances[:, members], df[:, members] = self._shrink(
             variances[:, members], self.df[members]
         )
@@ -118,7 +119,7 @@ class ModeratedMargins(Margins):
                 # limma limits the degrees of freedom of t to those of all features, but not of F.
                 capped=test.directional,
             )
-            variances, moderated_df = self._variances.prior().moderate(errors[None])
+            variances, moderated_df = self._variances.prior().moderate((errors / df[kept])[None])
             df[kept] = moderated_df[0]
             error[kept] = variances[0] * moderated_df[0] / scales
         return test.from_squares(squares, replace(squares, error=error, df=df))
@@ -150,24 +151,39 @@ class _Moderated(Projections):
         return self.cosines(prepared, draws)
 
     def finish(self, batch: Array, draws: Directions) -> None:
-        ranks, size = draws.ranks, max(1, _VALUES_AT_ONCE // batch.shape[1])
-        for rank in np.unique(ranks).tolist():
-            rows = np.flatnonzero(ranks == rank)
-            for start in range(0, len(rows), size):
-                batch[rows[start : start + size]] = self._pvalues(
-                    batch[rows[start : start + size]], rank
-                )
+        size = max(1, _VALUES_AT_ONCE // batch.shape[1])
+        for start in range(0, len(batch), size):
+            part, ranks = batch[start : start + size], draws.ranks[start : start + size]
+            if np.all(ranks == self.rank):
+                self._to_pvalues(part, self.rank)
+            else:
+                for rank in np.unique(ranks).tolist():
+                    part[ranks == rank] = self._to_pvalues(part[ranks == rank], rank)
 
-    def _pvalues(self, cosines: Array, rank: int) -> Array:
-        errors = self.variances.errors
+    def _to_pvalues(self, cosines: Array, rank: int) -> Array:
+        errors, left = self.variances.errors, np.empty_like(cosines)
         prior = self.prior if rank == self.rank else self.variances.prior(rank)
-        # An undefined cosine stays NaN in the statistic, and takes nothing from the variance.
-        left = np.fmin(1 - cosines**2, 1).clip(min=0) * errors
+        _variances_left(cosines, errors / prior.df, left)
         variances, total_df = prior.moderate(left)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            root = cosines * np.sqrt(errors / rank / variances)
+        _to_statistics(cosines, errors / rank, variances)
         least_df = max(self.variances.df.min() - rank, _LEAST_ROW_DF)
-        return tabulated_tail(root, total_df, self.side, (least_df, _NEARLY_NORMAL), rank)
+        return tabulated_tail(cosines, total_df, self.side, (least_df, _NEARLY_NORMAL), rank)
+
+
+@kernel
+def _variances_left(cosines: Array, whole: Array, left: Array) -> None:
+    """An undefined cosine stays NaN in the statistic, and takes nothing from the variance."""
+    for row in range(len(cosines)):
+        for j in range(len(whole)):
+            share = 1 - cosines[row, j] * cosines[row, j]
+            left[row, j] = whole[j] * (0.0 if share < 0 else share if share < 1 else 1.0)
+
+
+@kernel
+def _to_statistics(cosines: Array, effects: Array, variances: Array) -> None:
+    for row in range(len(cosines)):
+        for j in range(len(effects)):
+            cosines[row, j] *= np.sqrt(effects[j] / variances[row, j])
 
 
 def _floor(variances: Array) -> float:

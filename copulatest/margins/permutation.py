@@ -14,7 +14,8 @@ from copulatest.linear_model.products import Storage
 from copulatest.linear_model.tails import tabulated_tail
 from copulatest.marginal_tests.base import MarginalTest, Observation
 from copulatest.margins.parametric import Margins
-from copulatest.margins.saddlepoint import KNOTS, fill_knots, floors, permutation_tails
+from copulatest.margins.saddlepoint import KNOTS, knots, permutation_tails
+from copulatest.margins.sums import Sums
 
 _STRIP = 128  # columns whose knots stay in the processor's first cache
 
@@ -56,7 +57,7 @@ class PermutationMargins(Margins):
         found = self.test.observe(panel)
         testable, pvalue = ~np.isnan(found.pvalue), found.pvalue.copy()
         scores = cast(SumTest, self.test).scores(panel[:, testable])
-        pvalue[testable] = permutation_tails(*_sorted(scores, self.test.design), self.test.side)
+        pvalue[testable] = permutation_tails(_sums(scores, self.test.design), self.test.side)
         return found._replace(pvalue=pvalue)
 
     def permuted(self, panels: Iterable[Array]) -> NullModel:
@@ -70,11 +71,14 @@ class PermutationMargins(Margins):
 
 
 class _Table(NamedTuple):
-    """For each column: knots in z, the normal deviates there, and the deviate's two limits."""
+    """The normal deviate as a broken line in z, with the columns along the last axis.
 
-    z: Array
-    deviates: Array
-    limits: Array
+    `ramps` holds the start, the width and the slope of each piece. `ends` holds the deviate at the
+    first knot, and its lower and upper limits.
+    """
+
+    ramps: Array
+    ends: Array
 
 
 class _TabulatedSums(NullModel):
@@ -97,31 +101,29 @@ class _TabulatedSums(NullModel):
         return self.sums.compute(prepared, draws)
 
     def finish(self, batch: Array, draws: object) -> None:
-        start = 0
+        start, stretch = 0, self.sums.stretch(draws)
+        room = np.empty((2, _STRIP), np.float32)
         for table in self.tables:
-            _interpolate(batch, start, self.sums.stretch(draws), *table)
-            start += len(table.z)
+            _interpolate(batch, start, stretch, *table, *room)
+            start += table.ends.shape[1]
         tabulated_tail(batch, np.inf, self.side, (np.inf, np.inf))
 
 
-def _sorted(scores: Array, design: Design) -> tuple[Array, Array, Array]:
-    """Return each column as a row sorted within groups, who is in the class, and their starts.
-
-    Flipping a sign chooses one of the pair (x, -x).
-    """
+def _sums(scores: Array, design: Design) -> Sums:
+    """Return each column's permutation sum. Flipping a sign chooses one of the pair (x, -x)."""
     if design.flips_signs:
         pairs = np.stack([-np.abs(scores.T), np.abs(scores.T)], axis=-1)
         in_class = np.stack([scores.T < 0, scores.T >= 0], axis=-1)
         shape = scores.shape[1], 2 * len(scores)
         x, in_class = (np.ascontiguousarray(each).reshape(shape) for each in (pairs, in_class))
-        return x, in_class, np.arange(0, shape[1] + 1, 2)
+        return Sums.of(x, in_class, np.arange(0, shape[1] + 1, 2))
     rows = np.ascontiguousarray(scores.T)
     order = np.argsort(rows, axis=1)
     if len(design.groups) > 1:
         by_group = np.argsort(design.groups.codes[order], axis=1, kind="stable")
         order = np.take_along_axis(order, by_group, axis=1)
     starts = np.r_[0, np.cumsum(design.groups.sizes)]
-    return np.take_along_axis(rows, order, axis=1), (design.codes == 1)[order], starts
+    return Sums.of(np.take_along_axis(rows, order, axis=1), (design.codes == 1)[order], starts)
 
 
 def _tabulate(scores: Array, residuals: Array, test: MarginalTest) -> _Table:
@@ -129,50 +131,48 @@ def _tabulate(scores: Array, residuals: Array, test: MarginalTest) -> _Table:
 
     Residuals break the ties of counts, and would reach p-values that no observed sum can.
     """
-    log_chances, gaps = floors(*_sorted(scores, test.design))
-    limits = -ndtri_exp(np.minimum(log_chances, -1e-9))
-    z, deviates = np.empty((2, len(gaps), 2 * KNOTS + 1), np.float32)
-    scales = fill_knots(*_sorted(residuals, test.design), limits, z, deviates)
+    observed, null = _sums(scores, test.design), _sums(residuals, test.design)
+    limits = -ndtri_exp(np.minimum(observed.log_chances, -1e-9))
+    z, deviates = knots(null, limits)
     # Each tail is read half a step towards the centre.
     towards = test.side or np.sign(np.arange(-KNOTS, KNOTS + 1))
-    z += (np.nan_to_num(gaps / scales, posinf=0)[:, None] / 2 * towards).astype(np.float32)
+    z += (np.nan_to_num(observed.least_gap / null.scale, posinf=0)[:, None] / 2 * towards).astype(
+        np.float32
+    )
     if test.side == 0:
         limits = np.maximum(limits, 0)
     else:  # the other end of the range has p = 1
         limits[:, (1 - test.side) // 2] = np.inf
-    return _Table(z, deviates, (limits * [-1, 1]).astype(np.float32))
+    widths = np.diff(z)
+    slopes = np.diff(deviates) / np.maximum(widths, np.float32(1e-6))
+    ramps = np.ascontiguousarray(np.transpose([z[:, :-1], widths, slopes], (0, 2, 1)))
+    ends = np.array([deviates[:, 0], -limits[:, 0], limits[:, 1]], np.float32)
+    return _Table(ramps, ends)
 
 
 @kernel
 def _interpolate(
-    batch: Array, offset: int, stretch: Array, z: Array, deviates: Array, limits: Array
+    batch: Array, offset: int, stretch: Array, ramps: Array, ends: Array, value: Array, total: Array
 ) -> None:
     """Turn the sums in the columns from `offset` on into normal deviates, in place.
 
     A broken line is a sum of ramps. That needs no search, and runs in vector instructions.
     """
-    n_ramps = z.shape[1] - 1
-    starts, stops, slopes = np.empty((3, n_ramps, _STRIP), np.float32)
-    value, total = np.empty(_STRIP, np.float32), np.empty(_STRIP, np.float32)
-    for first in range(0, len(z), _STRIP):
-        width = min(_STRIP, len(z) - first)
-        for j in range(width):
-            for k in range(n_ramps):
-                starts[k, j] = z[first + j, k]
-                stops[k, j] = z[first + j, k + 1] - starts[k, j]
-                rise = deviates[first + j, k + 1] - deviates[first + j, k]
-                slopes[k, j] = rise / max(stops[k, j], np.float32(1e-6))
+    n_columns, zero = ends.shape[1], np.float32(0)
+    for first in range(0, n_columns, _STRIP):
+        width = _STRIP if first + _STRIP < n_columns else n_columns - first
         for row in range(len(batch)):
-            part = batch[row, offset + first : offset + first + width]
             for j in range(width):
-                value[j], total[j] = part[j], deviates[first + j, 0]
-            for k in range(n_ramps):
+                value[j] = batch[row, np.uint64(offset + first + j)]
+                total[j] = ends[0, np.uint64(first + j)]
+            for k in range(ramps.shape[1]):
                 for j in range(width):
-                    along = value[j] - starts[k, j]
-                    along = along if along > 0 else np.float32(0)
-                    total[j] += slopes[k, j] * (along if along < stops[k, j] else stops[k, j])
+                    column = np.uint64(first + j)
+                    along, most = value[j] - ramps[0, k, column], ramps[1, k, column]
+                    along = along if along > zero else zero
+                    total[j] += ramps[2, k, column] * (along if along < most else most)
             for j in range(width):
-                deviate = min(
-                    max(total[j] * stretch[row], limits[first + j, 0]), limits[first + j, 1]
-                )
-                part[j] = deviate if part[j] == part[j] else np.nan
+                deviate, column = total[j] * stretch[row], np.uint64(first + j)
+                deviate = deviate if deviate > ends[1, column] else ends[1, column]
+                deviate = deviate if deviate < ends[2, column] else ends[2, column]
+                batch[row, np.uint64(offset) + column] = deviate if value[j] == value[j] else np.nan

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import orth
-from scipy.special import digamma, polygamma
+from scipy.special import digamma, zeta
 from scipy.stats import chi2
 
 from copulatest._validation import Array
@@ -55,7 +55,7 @@ def in_common_units(log_totals: Array, df: Array, means: Array | None) -> Array:
 
 
 def shrink(variances: Array, df: Array, basis: Array, floor: float) -> Shrunk:
-    """Fit the prior to each row of variances, whose columns have `df` degrees of freedom.
+    """Moderate each row of variances in place. `df` has one value for each column, or for all.
 
     With e = log s^2 - digamma(d / 2) + log(d / 2), the trend is its least squares fit, and
     trigamma(d0 / 2) is what the residual variance has beyond the mean of trigamma(d / 2).
@@ -64,26 +64,31 @@ def shrink(variances: Array, df: Array, basis: Array, floor: float) -> Shrunk:
     if m <= rank:
         return Shrunk(variances, np.zeros((len(variances), 1)))
     distinct, which, counts = np.unique(df / 2, return_inverse=True, return_counts=True)
-    floored = np.maximum(variances, floor)
-    e = np.log(floored)
+    # Null rows are many, so two arrays serve all steps.
+    e = np.maximum(variances, floor)
+    plain_mean = e.mean(axis=1, keepdims=True) if rank == 1 else None
+    np.log(e, out=e)
     e -= (digamma(distinct) - np.log(distinct))[which]
-    trend = (e @ basis) @ basis.T
-    e -= trend
-    excess = np.einsum("ij,ij->i", e, e) / (m - rank) - polygamma(1, distinct) @ counts / m
+    trend = e @ basis
+    squares = np.einsum("ij,ij->i", e, e) - np.sum(trend**2, axis=1)
+    excess = squares / (m - rank) - zeta(2, distinct) @ counts / len(df)
     finite = excess[:, None] > 0
     half = _trigamma_inverse(np.where(finite, excess[:, None], 1))
-    trend += np.where(finite, digamma(half) - np.log(half), 0)
-    prior = np.exp(trend, out=trend)
-    if rank == 1:  # one variance for all, of which the plain mean is the better estimate
-        prior = np.where(finite, prior, floored.mean(axis=1, keepdims=True))
+    trend += np.where(finite, digamma(half) - np.log(half), 0) * basis.sum(axis=0)
+    prior = np.exp(np.matmul(trend, basis.T, out=e), out=e)
+    if plain_mean is not None:  # one variance for all, of which that is the better estimate
+        prior = np.where(finite, prior[:, :1], plain_mean)
     prior_df = np.where(finite, 2 * half, np.inf)
-    return Shrunk(prior + (variances - prior) * (df / (df + prior_df)), prior_df)
+    variances -= prior
+    variances *= df / (df + prior_df)
+    variances += prior
+    return Shrunk(variances, prior_df)
 
 
 def _trigamma_inverse(x: Array) -> Array:
     """Solve trigamma(y) = x by Newton's method on 1 / trigamma, which is nearly straight."""
     y = np.where(x > 1, x**-0.5, 0.5 + 1 / x)
     for _ in range(_NEWTON_STEPS):
-        trigamma = polygamma(1, y)
-        y += trigamma * (1 - trigamma / x) / polygamma(2, y)
+        trigamma, slope = zeta(2, y), -2 * zeta(3, y)  # as polygamma gives them, but far sooner
+        y += trigamma * (1 - trigamma / x) / slope
     return y
