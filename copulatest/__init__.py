@@ -46,6 +46,7 @@ from copulatest.plotting.fit import CopulaFitDisplay
 from copulatest.plotting.level import LevelDisplay
 from copulatest.plotting.profile import ProfileDisplay
 from copulatest.plotting.stepup import StepUpDisplay
+from copulatest.plotting.true_discoveries import TrueDiscoveriesDisplay
 from copulatest.plotting.volcano import VolcanoDisplay
 from copulatest.preprocessing import LogCPM
 from copulatest.resampling.batches import BatchTotals
@@ -95,6 +96,7 @@ __all__ = [
     "SimulatedFdr",
     "StepUpDisplay",
     "StreamingEstimator",
+    "TrueDiscoveriesDisplay",
     "VolcanoDisplay",
     "ZSampler",
     "adjusted_level",

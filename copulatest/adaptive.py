@@ -1,6 +1,6 @@
 """The step-up test at a level adapted to the dependence."""
 
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +8,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.metadata_routing import UNUSED
 
 from copulatest._validation import Array, TrueNulls, check_flag, check_fraction, check_option
+from copulatest._warnings import one_call
 from copulatest.calibration.calibrate import Settings, calibrate
 from copulatest.calibration.result import Calibration, Dependence
 from copulatest.copulas import FAMILIES
@@ -15,11 +16,16 @@ from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.estimation.kendall import KendallRealizedCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.inputs.containers import Vector
+from copulatest.inputs.feature_sets import FeatureSets
 from copulatest.inputs.pvalues import Hypotheses
 from copulatest.procedure import Procedure
+from copulatest.reporting.sets import bound_sets
 from copulatest.resampling.result import PValues, observed_of
 from copulatest.resampling.sources import NullSource
 from copulatest.rules import RULES, LinearRule, Rule, TwoStageRule
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 CopulaChoice: TypeAlias = str | Estimator | ArchimedeanCopula | None
 
@@ -40,7 +46,7 @@ class _OneFamilyMixin:
     def transform(self: "AdaptiveLSU", p: PValues) -> Vector:  # type: ignore[misc]
         """Return adjusted p-values, which are at most `q` exactly where `predict` rejects.
 
-        They are valid for this `q` only: for another, fit again.
+        They are valid for this `q` only. Those of `qvalues` are valid at every threshold.
         """
         if np.asarray(p := observed_of(p)).ndim != 1:
             return _TableTransformer.transform(self, p)
@@ -157,6 +163,22 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         values = self._aligned(p)
         levels = self.calibration_.level(values)
         return levels if levels.ndim else float(levels)
+
+    def qvalues(self, p: PValues) -> Vector:
+        """Return q-values: the list of those at most x has an FDR of at most x, for any x.
+
+        They are at most the fitted `q` exactly where `predict` rejects.
+        """
+        values, fit = self._aligned(p), self.calibration_
+        return fit.hypotheses.like(fit.qvalues(values), observed_of(p))
+
+    @one_call
+    def true_discoveries(
+        self, p: PValues, features: FeatureSets = None, *, alpha: float = 0.05
+    ) -> "int | pd.DataFrame":
+        """Return how many of a set are real effects at the least; see `SelectCopulaFdr`."""
+        values, fit = self._one_family(p), self.calibration_
+        return bound_sets(*fit.bound_inputs(values, alpha), fit.hypotheses, features)
 
     def check_params(self) -> None:
         """Raise a ValueError for a parameter that no data could make valid."""

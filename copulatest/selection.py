@@ -1,7 +1,7 @@
 """Feature selection from X and y, by either procedure."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Generic, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from copulatest._validation import (
     Seed,
     TrueNulls,
     check_count,
+    check_fraction,
     check_option,
     check_rng,
     is_pandas,
@@ -28,13 +29,17 @@ from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.exceedance import AdaptiveFDX
 from copulatest.inputs.containers import Matrix, is_anndata, is_frame
 from copulatest.inputs.contrasts import ContrastChoice
+from copulatest.inputs.feature_sets import FeatureSets
 from copulatest.inputs.features import is_sparse_frame, matrix_of
 from copulatest.inputs.names import KeepsSampleNames, check_names, record_names
+from copulatest.inputs.pvalues import with_untestable
 from copulatest.marginal_tests.custom import TestFunction
-from copulatest.reporting import Report
+from copulatest.reporting import Report, tabulate
 from copulatest.resampling.setup import Choices
 from copulatest.resampling.sources import NullSource
 from copulatest.resampling.study import Study
+from copulatest.weights.learning import learn_weights
+from copulatest.weights.side import own_side_information, read_side_information
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,6 +111,11 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         subjects: ArrayLike | None = None,
     ) -> Self:
         """Test every feature and calibrate; the data are as in `permutation_pvalues`."""
+        return self._fit(X, y, covariates=covariates, groups=groups, subjects=subjects)
+
+    def _fit(
+        self, X: Matrix, y: ArrayLike | None, side: ArrayLike | None = None, **design: Any
+    ) -> Self:
         names = self._procedure().get_params()
         procedure = self._procedure(**{name: getattr(self, name) for name in names})
         procedure.check_params()
@@ -113,10 +123,14 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         n_rows = check_count(self.n_permutations, "n_permutations", minimum=2)
         workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
 
-        choices = Choices(self.test, self.margins, self.alternative, self.contrast)
-        study = Study(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
+        study = Study(
+            X, y, Choices(self.test, self.margins, self.alternative, self.contrast), **design
+        )
         record_names(self, X)
+        given = read_side_information(side, study.hypotheses)
         procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
+        # Weights draw their folds last, so a seed gives the same null rows with and without them.
+        self._weigh(procedure, study, given, rng)
 
         found, fit = study.found, procedure.calibration_
         study.doubt_discoveries(fit.reject(found.pvalue))
@@ -125,6 +139,11 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         self.effects_, self.effect_intervals_ = found.effect, np.c_[found.ci_low, found.ci_high]
         self._keep_results()
         return self
+
+    def _weigh(
+        self, procedure: Kind, study: Study, given: dict[str, Array], rng: np.random.Generator
+    ) -> None:
+        """Give the fitted procedure weights, if this selector learns any."""
 
     def transform(self, X: Matrix) -> Matrix:
         """Return the selected columns of X; of an AnnData, those of its matrix."""
@@ -136,10 +155,10 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
     def summary(self) -> "pd.DataFrame":
         """Return a table with a row for each feature, beside the usual tests."""
         check_is_fitted(self)
-        table = self.procedure_.summary(self.pvalues_)
+        fit, (low, high) = self.procedure_.calibration_, self.effect_intervals_.T
+        table = tabulate(fit, self.pvalues_, effect=self.effects_, ci_low=low, ci_high=high)
         table.insert(0, "statistic", self.scores_)
-        low, high = self.effect_intervals_.T
-        return table.assign(effect=self.effects_, ci_low=low, ci_high=high)
+        return table
 
     def discoveries(self) -> "pd.DataFrame":
         """Return the rejected rows of `summary`, with the smallest p-value first."""
@@ -199,6 +218,9 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         How a statistic becomes a p-value; see `permutation_pvalues`. "auto" suits the design.
     rule : {"linear", "two-stage", "storey"}, default="linear"
         The later ones find more where many effects are real; see `AdaptiveLSU`.
+    weights : {None, "auto"}, default=None
+        "auto" learns from the features' means, from their variances under permutation margins, and
+        from any `side_information`, which features are worth more of the level.
     copula, bound, m0, two_stage, guard, confidence
         As in `AdaptiveLSU`.
     test, alternative, contrast, n_permutations, random_state, n_jobs, verbose
@@ -208,8 +230,14 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
 
     Attributes
     ----------
-    scores_, pvalues_, adjusted_pvalues_ : ndarray of shape (n_features,)
-        Each feature's statistic, p-value and adjusted p-value; NaN where it is untestable.
+    scores_, pvalues_ : ndarray of shape (n_features,)
+        Each feature's statistic and p-value; NaN where it is untestable.
+    qvalues_ : ndarray of shape (n_features,)
+        The features with a q-value of at most x have an FDR of at most x, for any x.
+    adjusted_pvalues_ : ndarray of shape (n_features,)
+        Valid at the fitted `q` only. Prefer `qvalues_`.
+    weights_ : ndarray of shape (n_features,)
+        Each testable feature's weight, with the mean 1.
     effects_ : ndarray of shape (n_features,)
         The difference of means, last class less first, or the contrast, adjusted for any covariates
         and groups; the mean for "one-sample"; the correlation, or the mean slope within subjects;
@@ -256,6 +284,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
     _procedure = AdaptiveLSU
     rule: str = "linear"  # of an object from release 0.1.0
     margins: str = "parametric"
+    weights: str | None = None
 
     def __init__(
         self,
@@ -268,6 +297,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         two_stage: bool = False,
         guard: bool = True,
         confidence: float = 0.95,
+        weights: str | None = None,
         test: str | TestFunction = "auto",
         margins: str = "parametric",
         alternative: str = "two-sided",
@@ -286,6 +316,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         self.two_stage = two_stage
         self.guard = guard
         self.confidence = confidence
+        self.weights = weights
         super().__init__(
             test=test,
             margins=margins,
@@ -297,6 +328,95 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
             n_jobs=n_jobs,
             verbose=verbose,
         )
+
+    @all_or_nothing
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike | None = None,
+        *,
+        covariates: Matrix | None = None,
+        groups: ArrayLike | None = None,
+        subjects: ArrayLike | None = None,
+        side_information: ArrayLike | None = None,
+    ) -> Self:
+        """Test every feature and calibrate; the data are as in `permutation_pvalues`.
+
+        `side_information` has one or more numbers for each feature, from which ``weights="auto"``
+        learns too. A series or frame is matched by name. It must not be computed from y.
+        """
+        if self.weights is not None:
+            check_option(self.weights, "weights", ["auto"])
+            if self.m0 is not None:
+                raise ValueError(
+                    f"weights='auto' cannot take m0={self.m0!r}, which says nothing of weights."
+                )
+        elif side_information is not None:
+            raise ValueError("side_information is used only to learn weights: set weights='auto'.")
+        return self._fit(
+            X, y, side_information, covariates=covariates, groups=groups, subjects=subjects
+        )
+
+    @property
+    def qvalues_(self) -> Array:
+        """The lowest false discovery rate at which each feature is selected."""
+        check_is_fitted(self)
+        return self.procedure_.calibration_.qvalues(self.pvalues_)
+
+    @property
+    def weights_(self) -> Array:
+        """Each testable feature's weight: 1 unless weights were learned."""
+        check_is_fitted(self)
+        fit = self.procedure_.calibration_
+        weights = np.ones(fit.hypotheses.m) if fit.weights is None else fit.weights.copy()
+        return with_untestable(weights, fit.hypotheses.testable)
+
+    def discoveries(self, q: float | None = None) -> "pd.DataFrame":
+        """Return the rows of `summary` whose q-value is at most `q`, the smallest p-value first.
+
+        None means the fitted `q`. Any other is as valid, if it is not chosen for its result.
+        """
+        if q is None:
+            return super().discoveries()
+        found = self.qvalues_ <= check_fraction(q, "q")
+        return self.summary()[found].sort_values("pvalue", kind="stable")
+
+    def true_discoveries(
+        self, features: FeatureSets = None, *, alpha: float = 0.05
+    ) -> "int | pd.DataFrame":
+        """Return how many features of a set are real effects, at the least.
+
+        With confidence 1 - `alpha` this holds for all sets at once, so they may be chosen after
+        looking at the results. It is a statement of its own, apart from the FDR of the list.
+
+        Parameters
+        ----------
+        features : mask, names, positions or a dict of those, optional
+            None means all features. Names that X lacks are left out.
+        alpha : float, default=0.05
+            The chance that any set's bound is wrong, from 0.01 to 0.5.
+
+        Returns
+        -------
+        int or DataFrame
+            A dict gives a row for each set: its `size` in X, `true_discoveries`, their `share` of
+            the size, and the number of `unknown` names.
+        """
+        check_is_fitted(self)
+        return self.procedure_.true_discoveries(self.pvalues_, features, alpha=alpha)
+
+    def _weigh(
+        self,
+        procedure: AdaptiveLSU,
+        study: Study,
+        given: dict[str, Array],
+        rng: np.random.Generator,
+    ) -> None:
+        if self.weights is not None:
+            fit, side = procedure.calibration_, own_side_information(study) | given
+            table = np.transpose(list(side.values()))
+            weights = learn_weights(fit.counted(study.found.pvalue), table, fit.q, rng)
+            procedure.calibration_ = replace(fit, weights=weights, weights_from=tuple(side))
 
     def _keep_results(self) -> None:
         super()._keep_results()

@@ -20,7 +20,17 @@ X = pd.DataFrame(rng.normal(size=(18, 60))).add_prefix("gene ")
 X.iloc[:, :6] += 5 * np.outer(OBS.dose == "high", np.linspace(1, 2, 6))
 X.iloc[0, 7] = np.nan
 TABLE = pd.concat([OBS.dose, X], axis=1)
-COLUMNS = ["contrast", "feature", "effect", "ci_low", "ci_high", "statistic", "pvalue", "rejected"]
+COLUMNS = [
+    "contrast",
+    "feature",
+    "effect",
+    "ci_low",
+    "ci_high",
+    "statistic",
+    "pvalue",
+    "qvalue",
+    "rejected",
+]
 
 
 def compare(*data, **options):
@@ -143,6 +153,18 @@ def test_counts_of_cells_are_summed_for_each_subject():
     assert "summed for each subject" in result.report().methods and "TMM" in result.report().methods
 
 
+def test_other_rates_and_sets_with_dropped_features():
+    rng, y = np.random.default_rng(0), np.arange(16) % 2
+    folds = np.r_[np.ones(5), np.full(15, 2), np.linspace(0.8, 1, 20), np.ones(60)]
+    means = np.r_[np.full(5, 0.1), np.full(95, 200)] * folds ** y[:, None]
+    result = ct.compare(pd.DataFrame(rng.poisson(means)).add_prefix("g"), y, counts=True)
+    table, names = result.table, [f"g{j}" for j in range(20)]
+    assert set(result.discoveries(0.2).feature) == set(table.feature[table.qvalue <= 0.2])
+    assert len(result.discoveries(0.002)) < len(result.discoveries()) < len(result.discoveries(0.2))
+    assert result.true_discoveries(names) == result.true_discoveries(range(20)) == 15
+    assert result.true_discoveries({"a": [*names, "x"]}).loc["a"].tolist() == [20, 15, 0.75, 1]
+
+
 def test_welch_is_taken_where_unequal_spread_calls_for_it():
     y = np.arange(60) < 15
     values = np.random.default_rng(0).normal(size=(60, 300)) * (1 + y[:, None])
@@ -170,7 +192,7 @@ def test_a_warning_comes_once_and_names_its_contrasts():
 def test_one_bar(capsys):
     compare(TABLE, "dose", reference="none", verbose=True)
     bars = capsys.readouterr().err
-    assert "Contrasts" in bars and "2/2" in bars and bars.count("\n") == 1
+    assert "Contrasts" in bars and "2/2" in bars and "Resampling" not in bars
 
 
 def test_a_notebook_shows_text_as_text():
@@ -200,7 +222,14 @@ def test_it_is_stored_whole(found, tmp_path):
 
 @pytest.mark.parametrize(
     "kind",
-    [ct.VolcanoDisplay, ct.ProfileDisplay, ct.StepUpDisplay, ct.LevelDisplay, ct.CopulaFitDisplay],
+    [
+        ct.VolcanoDisplay,
+        ct.ProfileDisplay,
+        ct.StepUpDisplay,
+        ct.LevelDisplay,
+        ct.CopulaFitDisplay,
+        ct.TrueDiscoveriesDisplay,
+    ],
 )
 def test_the_pictures_take_a_comparison(found, kind):
     assert kind.from_estimator(found, contrast="high vs none").ax_.has_data()

@@ -19,7 +19,7 @@ MODULES = {
 ORDER = [
     "inputs", "subjects", "linear_model", "marginal_tests", "margins", "checks", "resampling",
     "copulas", "fdr", "estimation", "rules", "calibration", "reporting", "procedure", "adaptive",
-    "exceedance", "selection", "preprocessing", "comparison", "plotting",
+    "exceedance", "weights", "selection", "preprocessing", "comparison", "plotting",
 ]  # fmt: skip
 
 

@@ -139,5 +139,36 @@ def test_import_is_light_and_needs_no_cache_folder():
     )
     # This locator serves notebooks only, so numba finds no place for a cache.
     environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
-    assert output.strip() == "0.50661"
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", script],
+        env=environment,
+        text=True,
+        capture_output=True,
+    )
+    assert done.stdout.strip() == "0.50661"
+    assert done.stderr.count("\n") == 1 and "a first run compiles" in done.stderr
+
+
+def test_a_second_run_says_nothing(tmp_path):
+    command = [
+        sys.executable,
+        "-c",
+        "import copulatest as ct; ct.GumbelCopula(2).logpdf([0.1, 0.2, 0.3])",
+    ]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run(command, env=environment, capture_output=True, check=True) for _ in range(2)
+    )
+    assert first.stderr and not second.stderr
+
+
+def test_each_pass_has_a_bar_of_its_own_name(capsys):
+    SelectCopulaFdr(rule="storey", resampling="bootstrap", n_permutations=200, verbose=True).fit(
+        X, y
+    )
+    bars = [
+        line.rpartition("\r")[2].partition(":")[0]
+        for line in capsys.readouterr().err.split("\n")
+        if "%" in line
+    ]
+    assert len(bars) == len(set(bars)) == 5

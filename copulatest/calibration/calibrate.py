@@ -8,15 +8,19 @@ from copulatest._validation import TrueNulls, check_m0_range
 from copulatest._warnings import warn, warnings_so_far
 from copulatest.calibration.copula_rows import CopulaRows
 from copulatest.calibration.dependence import EstimatorPilot
-from copulatest.calibration.guard.correction import Correction, strongest
-from copulatest.calibration.guard.estimates import GuardEstimates
-from copulatest.calibration.guard.readers import GuardFindings, GuardPilot
-from copulatest.calibration.passes import read_rows
+from copulatest.calibration.envelope.bound import Envelope
+from copulatest.calibration.envelope.learning import lowest
+from copulatest.calibration.envelope.reader import EnvelopePilot
+from copulatest.calibration.guard.correction import strongest
+from copulatest.calibration.guard.survey import RATES
+from copulatest.calibration.ladder import Calibrated, Ladder, Rung
+from copulatest.calibration.levels import Limits
+from copulatest.calibration.passes import read_alone, read_rows
+from copulatest.calibration.readers import GuardFindings, GuardPilot
 from copulatest.calibration.result import Calibration, Dependence
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.independence import IndependenceCopula
 from copulatest.estimation.protocols import Estimator
-from copulatest.fdr.level import HIGHEST_LEVEL, adjusted_level
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.sources import NullSource
 from copulatest.resampling.study import FEWEST_CHECK_ROWS
@@ -34,44 +38,42 @@ class Settings:
     guard: bool
     confidence: float
 
-    def guards(self, stage: Rule) -> bool:
-        """Whether the guard caps this stage: always, unless a theorem covers it."""
-        has_theorem = isinstance(self.copula, ArchimedeanCopula) and self.bound != "empirical"
-        return self.guard and not (stage.proved and has_theorem)
-
 
 @dataclass(frozen=True)
 class _Evidence:
     """What the null rows showed; see `Calibration`."""
 
     dependence: Dependence
+    envelope: Envelope | None
     guard: GuardFindings | None = None
     n_rows: int | None = None
     n_checked: int = 0
-    correction: Correction | None = None
 
 
 def calibrate(settings: Settings, source: NullSource) -> Calibration:
     """Read the null rows, ask the model for a level, and let the guard cap it."""
-    m, q = source.hypotheses.m, settings.rule.q
+    m, rule, copula = source.hypotheses.m, settings.rule, settings.copula
+    theorem = isinstance(copula, ArchimedeanCopula) and settings.bound != "empirical"
+    limits = Limits(m, settings.bound, settings.m0, settings.guard, theorem)
     m0 = check_m0_range(settings.m0, m)
-    if isinstance(settings.copula, ArchimedeanCopula):
-        found = _read_copula(settings.copula, settings, source, m0)
+    if isinstance(copula, ArchimedeanCopula):
+        found = _read_copula(copula, settings, source, m0 if limits.guards(rule) else None)
     else:
-        found = _read_nulls(settings.copula, settings, source, m0)
+        found = _read_nulls(copula, settings, source, m0 if limits.guards(rule) else None)
 
-    q_model = _model_level(settings, found.dependence, m)
-    estimates = found.guard.estimates if found.guard else None
-    q_guard = _guard_level(settings, estimates, q_model, m) if estimates else None
-    if found.correction:
-        q_guard = q
+    guard, correction = found.guard, found.guard.correction if found.guard else None
+    q_model, limiting = limits.by_model(rule.q, found.dependence.plausible())
+    q_guard = limits.by_guard(rule, guard.estimates, q_model) if guard else None
+    if correction:
+        q_guard = rule.q
         if not (source.description and source.description.corrected_often):
-            warn(found.correction.warning(q, source.description))
-    t = min((each for each in (q_model, q_guard) if each is not None), default=q)
-    rule, boost = replace(settings.rule, t=t), None
-    enough_rows = found.n_rows is None or found.n_rows >= FEWEST_CHECK_ROWS
-    if rule.boost_ceiling and found.guard and enough_rows and not found.correction:
-        boost = found.guard.boost(rule)
+            warn(correction.warning(rule.q, source.description))
+    rule, boost = replace(rule, t=min(filter(None, (q_model, q_guard)), default=rule.q)), None
+    rungs = guard.rungs if guard else tuple(Rung(q) for q in RATES if q != rule.q)
+    if found.n_rows is not None and found.n_rows < FEWEST_CHECK_ROWS:
+        rungs = tuple(replace(each, boost=None) for each in rungs)
+    elif rule.boost_ceiling and guard and not correction:
+        boost = guard.boost(rule)
         rule = replace(rule, c=boost.c)
     return Calibration(
         hypotheses=source.hypotheses,
@@ -84,70 +86,73 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         description=source.description,
         warnings=source.warnings + warnings_so_far(),
         dependence=found.dependence,
-        guard=estimates,
+        guard=guard.estimates if guard else None,
         n_rows=found.n_rows,
         n_checked=found.n_checked,
-        correction=found.correction,
+        correction=correction,
+        ladder=Ladder(Calibrated(rule, correction), rungs, limits, limiting),
+        learned_envelope=found.envelope,
     )
 
 
 def _read_copula(
-    copula: ArchimedeanCopula, settings: Settings, source: NullSource, m0: tuple[int, int]
+    copula: ArchimedeanCopula, settings: Settings, source: NullSource, m0: tuple[int, int] | None
 ) -> _Evidence:
-    """Run the guard, if it is needed, on rows drawn from a known copula."""
-    m, guard = source.hypotheses.m, None
-    if m and settings.guards(settings.rule):
-        scanner = Scanner(CopulaRows(copula, m), source.workers)
-        guard, _ = read_rows(scanner, GuardPilot(scanner, settings.rule, m0))
-    return _Evidence(Dependence(clone(copula), None, settings.confidence), guard)
+    """Run the guard on rows drawn from a known copula, if it has a range of `m0` to try."""
+    dependence = Dependence(clone(copula), None, settings.confidence)
+    if m0 is None:
+        return _Evidence(dependence, None)
+    scanner = Scanner(CopulaRows(copula, source.hypotheses.m), source.workers)
+    guard = read_alone(scanner, GuardPilot(scanner, settings.rule, m0))
+    # A copula's p-values are uniform, so an excess in its rows is chance.
+    rungs = tuple(replace(each, correction=None) for each in guard.rungs)
+    return _Evidence(dependence, guard.envelope, replace(guard, correction=None, rungs=rungs))
 
 
 def _read_nulls(
-    estimator: Estimator, settings: Settings, source: NullSource, m0: tuple[int, int]
+    estimator: Estimator, settings: Settings, source: NullSource, m0: tuple[int, int] | None
 ) -> _Evidence:
-    """Fit the copula, run the guard and check the margins, as far as the rows allow it."""
-    nulls, hypotheses = source.nulls(), source.hypotheses
+    """Fit the copula and learn the envelope; run the guard, if it has a range of `m0` to try."""
+    nulls, hypotheses, margin = source.nulls(), source.hypotheses, source.tie_margin
     n_rows = nulls.rows.shape[0]
     dependence = Dependence(IndependenceCopula(), None, settings.confidence)
-    if n_rows < 2:
-        return _Evidence(dependence, n_rows=n_rows)
+    if n_rows < 2 or hypotheses.m == 0:
+        return _Evidence(dependence, Envelope.unknown(), n_rows=n_rows)
+
     scanner = Scanner(nulls.rows, source.workers)
-    guarded = hypotheses.m > 0 and settings.guards(settings.rule)
-    fit, guard = read_rows(
-        scanner,
-        EstimatorPilot(scanner, estimator, hypotheses.testable) if hypotheses.m >= 2 else None,
-        GuardPilot(scanner, settings.rule, m0) if guarded else None,
-    )
+    fitting = EstimatorPilot(scanner, estimator, hypotheses.testable) if hypotheses.m > 1 else None
+    further = nulls.further(source.workers)
+    if m0 is None:
+        envelope, fit = read_rows(scanner, EnvelopePilot(scanner, margin), fitting)
+        envelopes = [read_alone(each, EnvelopePilot(each, margin)) for each, _ in further]
+        found = _Evidence(dependence, lowest([envelope, *envelopes]), n_rows=n_rows)
+    else:
+        guard, fit = read_rows(scanner, GuardPilot(scanner, settings.rule, m0, margin), fitting)
+        plain = settings.rule.stages[0]
+        guard = _with_checks(
+            guard,
+            [
+                read_alone(each, GuardPilot(each, plain, m0, margin, by_class))
+                for each, by_class in further
+            ],
+        )
+        found = _Evidence(dependence, guard.envelope, guard, n_rows, source.n_checked(nulls))
     if fit:
         copula = fit.estimator.copula_
         dependence = Dependence(copula, fit.estimator, settings.confidence, fit.diagonal)
-    if guard is None:
-        return _Evidence(dependence, n_rows=n_rows)
-
-    corrections = [guard.correction]
-    for rows, by_class in ((nulls.permuted, False), (nulls.by_class(), True)):
-        if rows:
-            scanner = Scanner(rows, source.workers)
-            pilot = GuardPilot(scanner, settings.rule.stages[0], m0, by_class)
-            check, _ = read_rows(scanner, pilot)
-            corrections.append(check.correction if check else None)
-    return _Evidence(dependence, guard, n_rows, source.n_checked(nulls), strongest(corrections))
+    return replace(found, dependence=dependence)
 
 
-def _model_level(settings: Settings, dependence: Dependence, m: int) -> float | None:
-    if settings.bound == "empirical":
-        return None
-    return min(
-        adjusted_level(copula, m=max(m, 1), q=settings.rule.q, m0=settings.m0, bound=settings.bound)
-        for copula in dependence.plausible()
+def _with_checks(guard: GuardFindings, checks: list[GuardFindings]) -> GuardFindings:
+    """Take the corrections and the envelope that satisfy every kind of null rows."""
+    kinds = [guard, *checks]
+    rungs = (
+        replace(own, correction=strongest(each.rungs[i].correction for each in kinds))
+        for i, own in enumerate(guard.rungs)
     )
-
-
-def _guard_level(
-    settings: Settings, estimates: GuardEstimates, q_model: float | None, m: int
-) -> float:
-    cap = 1.0
-    for stage in filter(settings.guards, settings.rule.stages):
-        so_far = min(cap, q_model or HIGHEST_LEVEL)
-        cap = min(cap, estimates.cap_of(replace(stage, t=so_far), m))
-    return cap
+    return replace(
+        guard,
+        correction=strongest(each.correction for each in kinds),
+        rungs=tuple(rungs),
+        envelope=lowest(each.envelope for each in kinds),
+    )

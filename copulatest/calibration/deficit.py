@@ -5,6 +5,7 @@ deficit must not pass for room to spend.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -42,6 +43,11 @@ class DeficitCheck:
         pairs = _count_tails(batch, self.levels / self.m, self.levels[0], by_level)
         return SmallCounts(by_level, *pairs)
 
+    @classmethod
+    def at_usual_levels(cls, m: int) -> Self:
+        """Return the check for a procedure that has no level of its own."""
+        return cls(np.array([0.05, 0.2]), m)
+
     def ratio(self, totals: SmallCounts, n_rows: int) -> Array:
         """Return the share of its due that the tail holds at each level, if it clearly falls short.
 
@@ -67,7 +73,16 @@ def _count_tails(batch: Array, critical: Array, q: float, by_level: Array) -> tu
             near += batch[row, column] <= q
         for column in range(batch.shape[1] if far else 0):
             if batch[row, column] <= top:
-                by_level[np.searchsorted(critical, batch[row, column])] += 1
+                low, high = (
+                    -1,
+                    len(critical) - 1,
+                )  # bisected here, since searchsorted compiles slowly
+                while high - low > 1:
+                    middle = (low + high) // 2
+                    low, high = (
+                        (middle, high) if critical[middle] < batch[row, column] else (low, middle)
+                    )
+                by_level[high] += 1
         far_pairs += far * (far - 1.0)
         near_pairs += near * (near - 1.0)
     return far_pairs, near_pairs

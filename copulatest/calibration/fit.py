@@ -41,6 +41,10 @@ class Fit(ABC):
     def columns(self, p: Array) -> dict[str, Array]:
         """Return what a summary shows between the p-value and the decision."""
 
+    def last_columns(self, p: Array) -> dict[str, Array]:
+        """Return what a summary shows at its end."""
+        return {}
+
     @property
     @abstractmethod
     def peers(self) -> dict[str, tuple[str, float]]:

@@ -28,17 +28,20 @@ class Reader(Protocol[Next_co]):
 
 
 def read_rows(
-    scanner: Scanner,
-    first: Reader[Reader[First]] | None,
-    second: Reader[Reader[Second]] | None = None,
-) -> tuple[First | None, Second | None]:
-    """Run the pilot and the main pass of up to two readers, and return their results."""
+    scanner: Scanner, first: Reader[Reader[First]], second: Reader[Reader[Second]] | None
+) -> tuple[First, Second | None]:
+    """Run the pilot and the main pass of one or two readers, and return their results."""
     main_readers = _run(scanner.pilot, first, second)
     return _run(scanner.total, *main_readers)
 
 
+def read_alone(scanner: Scanner, reader: Reader[Reader[First]]) -> First:
+    """Do so for one reader."""
+    return read_rows(scanner, reader, None)[0]
+
+
 def _run(
-    scan: Callable[..., Collected], first: Reader[First] | None, second: Reader[Second] | None
-) -> tuple[First | None, Second | None]:
-    collected = scan(*(each for reader in (first, second) if reader for each in reader.collectors))
-    return first.after(collected) if first else None, second.after(collected) if second else None
+    scan: Callable[..., Collected], first: Reader[First], second: Reader[Second] | None
+) -> tuple[First, Second | None]:
+    collected = scan(*first.collectors, *(second.collectors if second else ()))
+    return first.after(collected), second.after(collected) if second else None

@@ -1,19 +1,28 @@
 """The frozen result of calibrating a step-up rule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 
 from copulatest._validation import Array, TrueNulls
+from copulatest._warnings import warn
+from copulatest.calibration.copula_rows import CopulaRows
+from copulatest.calibration.envelope.bound import Envelope, Thresholds, place_of
+from copulatest.calibration.envelope.reader import EnvelopePilot
 from copulatest.calibration.fit import Fit
 from copulatest.calibration.guard.correction import Correction
 from copulatest.calibration.guard.estimates import GuardEstimates
+from copulatest.calibration.ladder import Ladder
+from copulatest.calibration.passes import read_alone
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.fdr.stepup import step_up, step_up_pvalues
 from copulatest.inputs.pvalues import with_untestable
-from copulatest.rules.base import ObservedFamilies, Rule
+from copulatest.resampling.scanner import Scanner
+from copulatest.rules.base import ObservedFamilies, Rule, WeightedFamilies
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,10 @@ class Calibration(Fit):
     guard: GuardEstimates | None
     correction: Correction | None = None
     boost_estimate: float | None = None  # of the FDR, from the pass that calibrated c
+    ladder: Ladder | None = None  # None in a fit of an earlier release
+    learned_envelope: Envelope | None = None  # None too if a known copula can give it later
+    weights: Array | None = None  # of the hypotheses that count
+    weights_from: tuple[str, ...] = ()
 
     @property
     def q(self) -> float:
@@ -73,13 +86,14 @@ class Calibration(Fit):
         return {name: (f"fdr_{name}", self.q) for name in ("bh", "by", "tsbky")}
 
     def counted(self, p: Array) -> Array:
-        """Return the p-values that the rule sees, which may be corrected."""
+        """Return the p-values that the rule sees, which may be corrected and weighted."""
         counted = super().counted(p)
-        return self.correction(counted) if self.correction else counted
+        corrected = self.correction(counted) if self.correction else counted
+        return corrected if self.weights is None else corrected / self.weights
 
     def families(self, p: Array) -> ObservedFamilies:
         """Return the same as families."""
-        return ObservedFamilies(self.counted(p))
+        return self._families(self.counted(p))
 
     def level(self, p: Array) -> Array:
         """Return the level of each family."""
@@ -87,7 +101,7 @@ class Calibration(Fit):
 
     def decide(self, counted: Array) -> Array:
         """Step up."""
-        return step_up(counted, self.rule.level(ObservedFamilies(counted)))
+        return step_up(counted, self.rule.level(self._families(counted)))
 
     def columns(self, p: Array) -> dict[str, Array]:
         """Return the adjusted p-values, after the corrected ones if there are any."""
@@ -96,10 +110,69 @@ class Calibration(Fit):
 
     def adjust(self, p: Array) -> Array:
         """Return adjusted p-values, which are at most q exactly where rejected."""
-        families, testable = self.families(p), self.hypotheses.testable
-        scaled = step_up_pvalues(families.p) * (self.q / self.rule.level(families)[..., None])
-        adjusted = with_untestable(scaled, testable)
-        adjusted[np.isnan(p) & testable] = 1
-        # Rounding must not put an adjusted p-value on the wrong side of q.
-        above = np.clip(adjusted, np.nextafter(self.q, 1), 1)
-        return np.where(self.reject(p), np.minimum(adjusted, self.q), above)
+        return self._on_the_right_side(
+            with_untestable(self._scaled(p), self.hypotheses.testable), p
+        )
+
+    def qvalues(self, p: Array) -> Array:
+        """Return the lowest rate at which each hypothesis is rejected."""
+        ladder, testable = self._current_ladder("q-values"), self.hypotheses.testable
+        fits = (
+            replace(self, rule=rule, correction=correction) for rule, correction in ladder.rules
+        )
+        qvalues = with_untestable(
+            ladder.qvalues(np.array([each._scaled(p) for each in fits])), testable
+        )
+        return self._on_the_right_side(qvalues, p)
+
+    def last_columns(self, p: Array) -> dict[str, Array]:
+        """Return the q-values, unless an earlier release made the fit, and any weights."""
+        columns = {"qvalue": self.qvalues(p)} if self.ladder else {}
+        if self.weights is not None:
+            columns["weight"] = with_untestable(self.weights, self.hypotheses.testable)
+        return columns
+
+    def bound_inputs(self, p: Array, alpha: float) -> tuple[Thresholds, Array]:
+        """Return the thresholds of the bound on true discoveries, and the p-values to count."""
+        self._current_ladder("bounds on true discoveries")
+        place_of(alpha)
+        if (thresholds := self._envelope.at(alpha)) is None:
+            if self.hypotheses.m:
+                warn(
+                    f"There were too few null rows for {alpha=}. The bound is that of Simes "
+                    "instead, which does not adapt to the dependence."
+                )
+            thresholds = Thresholds.of_simes(alpha, self.hypotheses.m)
+            p = self.correction(p) if self.correction else p
+        return thresholds, np.where(self.hypotheses.testable, np.nan_to_num(p, nan=np.inf), np.inf)
+
+    @cached_property
+    def _envelope(self) -> Envelope:
+        if self.learned_envelope or not self.hypotheses.m:
+            return self.learned_envelope or Envelope.unknown()
+        scanner = Scanner(CopulaRows(self.dependence.copula, self.hypotheses.m))
+        return read_alone(scanner, EnvelopePilot(scanner))
+
+    def _current_ladder(self, wanted: str) -> Ladder:
+        if self.ladder is None:
+            raise NotFittedError(
+                f"An earlier release of copulatest made this fit, and kept nothing for {wanted}. "
+                "Please fit again."
+            )
+        return self.ladder
+
+    def _families(self, counted: Array) -> ObservedFamilies:
+        if self.weights is None:
+            return ObservedFamilies(counted)
+        return WeightedFamilies(counted, self.weights)
+
+    def _scaled(self, p: Array) -> Array:
+        """Return the plain adjusted p-values of those that count, times q over the level."""
+        families = self.families(p)
+        return step_up_pvalues(families.p) * (self.q / self.rule.level(families)[..., None])
+
+    def _on_the_right_side(self, values: Array, p: Array) -> Array:
+        """Keep rounding from putting a value on the wrong side of q. A missing p-value gives 1."""
+        values[np.isnan(p) & self.hypotheses.testable] = 1
+        above = np.clip(values, np.nextafter(self.q, 1), 1)
+        return np.where(self.reject(p), np.minimum(values, self.q), above)

@@ -98,7 +98,8 @@ def _without(frame: "pd.DataFrame", used: list[Hashable]) -> "pd.DataFrame":
     ]:
         raise ValueError(
             f"X must hold numbers, but these columns hold text or categories: {list_some(text)}. "
-            "Name them as y, covariates, groups or subjects, make one the index, or drop them."
+            "Name them as y, covariates, groups or subjects, make one the index, or drop them. If "
+            "they are numbers, check the file's decimal and thousands marks."
         )
     if unnamed := [name for name in frame.columns if str(name).startswith("Unnamed: ")]:
         warn(
@@ -122,7 +123,7 @@ def _may_hold_numbers(column: Any, kind: str) -> bool:
     """A column with a few bad cells is left to the error that names the cell."""
     values = np.asarray(column, dtype=object).ravel()
     is_category = kind.lower().startswith(("categor", "enum"))
-    return not is_category and bool(are_numbers(values).any())
+    return not values.size or (not is_category and bool(are_numbers(values).any()))
 
 
 def _choose_layer(X: Matrix, layer: str | None) -> Matrix:

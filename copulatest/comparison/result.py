@@ -7,18 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from copulatest._format import FORMAT_VERSION, State, stored_format
-from copulatest._validation import Array
+from copulatest._validation import Array, check_fraction
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.doubts import list_choices
+from copulatest.inputs.feature_sets import FeatureSets
 from copulatest.inputs.pvalues import Hypotheses
 from copulatest.reporting.comparison import describe_comparison, headline
 from copulatest.reporting.report import Report
+from copulatest.reporting.sets import bound_sets
 from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLUMNS = "effect", "ci_low", "ci_high", "statistic", "pvalue", "rejected"
+_COLUMNS = "effect", "ci_low", "ci_high", "statistic", "pvalue", "qvalue", "rejected"
 _SHOWN_ROWS = 10
 
 
@@ -29,9 +31,9 @@ class Comparison:
     ----------
     table : DataFrame
         A row for each `contrast` and `feature`: the `effect` with `ci_low` and `ci_high`, the
-        `statistic`, the `pvalue`, and whether it is `rejected`. Where a contrast has two sides,
-        `mean_a`, `mean_b`, `n_a` and `n_b` describe the values that are present; with subjects,
-        their means. A feature that was dropped or cannot be tested has NaN.
+        `statistic`, the `pvalue` and `qvalue`, and whether it is `rejected` at the `q` of the call.
+        Where a contrast has two sides, `mean_a`, `mean_b`, `n_a` and `n_b` describe the values that
+        are present; with subjects, their means. A dropped or untestable feature has NaN.
     selectors : dict
         The fitted `SelectCopulaFdr` of each contrast, by its name, such as "treated vs control".
 
@@ -67,11 +69,29 @@ class Comparison:
             [self._rows(name, sides[name]) for name in selectors], ignore_index=True
         )
 
-    def discoveries(self) -> "pd.DataFrame":
-        """Return the rejected rows of `table`, the strongest first within each contrast."""
-        found = self.table[self.table["rejected"]]
+    def discoveries(self, q: float | None = None) -> "pd.DataFrame":
+        """Return the rows with a q-value of at most `q`, the strongest first within each contrast.
+
+        None means the `q` of the call.
+        """
+        table = self.table
+        found = table[table["rejected"] if q is None else table["qvalue"] <= check_fraction(q, "q")]
         places = found["contrast"].map({name: i for i, name in enumerate(self.selectors)})
         return found.iloc[np.lexsort((-found["statistic"].abs(), found["pvalue"], places))]
+
+    def true_discoveries(
+        self, features: FeatureSets = None, *, alpha: float = 0.05, contrast: str | None = None
+    ) -> "int | pd.DataFrame":
+        """Return how many of a set are real effects at the least; see `SelectCopulaFdr`.
+
+        Masks and positions refer to all features of X. `contrast` is needed if there are several.
+        """
+        selector, kept = self.selector(contrast), self._features.testable
+        p = np.full(len(kept), np.inf)
+        thresholds, p[kept] = selector.procedure_.calibration_.bound_inputs(
+            selector.pvalues_, alpha
+        )
+        return bound_sets(thresholds, p, self._features, features)
 
     def report(self) -> Report:
         """Describe what was done and found. The result's `methods` is for a methods section."""

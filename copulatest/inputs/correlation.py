@@ -25,11 +25,13 @@ def read_statistics(statistic: ArrayLike, correlation: ArrayLike) -> tuple[Array
     own = column_labels(statistic) if is_series(statistic) else None
     columns = column_labels(correlation)
     if columns is not None and is_pandas(correlation) and has_names(correlation.iloc[:, 0]):
-        matrix = matrix[_places(list(columns), list(correlation.index), "the rows of correlation")]
+        matrix = matrix[
+            places_of(list(columns), list(correlation.index), "the rows of correlation")
+        ]
     if own is not None and columns is not None:
         named = has_names(statistic) and has_names(correlation)
         if named or set(own) == set(columns):
-            places = _places(list(own), list(columns), "correlation")
+            places = places_of(list(own), list(columns), "correlation")
             matrix = matrix[np.ix_(places, places)]
     if len(matrix) != len(values):
         raise ValueError(
@@ -68,7 +70,8 @@ def correlation_root(matrix: Array, names: Sequence[object]) -> Array:
     return root / np.linalg.norm(root, axis=1, keepdims=True)
 
 
-def _places(wanted: list[object], given: list[object], title: str) -> Array:
+def places_of(wanted: list[object], given: list[object], title: str) -> Array:
+    """Return where each wanted label stands among those given, or say which are missing."""
     if wanted == given:
         return np.arange(len(given))
     places = {label: place for place, label in enumerate(given)}

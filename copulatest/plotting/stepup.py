@@ -54,6 +54,7 @@ class StepUpDisplay(Display):
     n_rejected: int
     corrected: bool = False
     critical_values: Array | None = None
+    weighted: bool = False
 
     @classmethod
     def from_estimator(
@@ -72,11 +73,12 @@ class StepUpDisplay(Display):
         fit, values = fit_of(test), pvalues_of(test, p)
         if values is None:
             raise ValueError("p is needed, unless test is a fitted selector.")
-        ordered, q = np.sort(fit.counted(values)), fit.peers["bh"][1]
+        ordered, q = np.sort(np.minimum(fit.counted(values), 1)), fit.peers["bh"][1]
         counts = int(lsu(ordered, q).sum()), int(fit.reject(values).sum())
         if isinstance(fit, Calibration):
             level, corrected = float(fit.level(values)), fit.correction is not None
-            return cls(ordered, q, level, *counts, corrected).plot(ax)
+            weighted = fit.weights is not None
+            return cls(ordered, q, level, *counts, corrected, weighted=weighted).plot(ax)
         critical_values = cast(ExceedanceCalibration, fit).rule.critical_values
         return cls(ordered, q, np.nan, *counts, critical_values=critical_values).plot(ax)
 
@@ -109,6 +111,8 @@ class StepUpDisplay(Display):
             size = 6 if shown <= 50 else 3
             ax.plot(ranks, values, marker, color=colour, ms=size, label=label, rasterized=m > 5000)
         ylabel = "Corrected p-value" if self.corrected else "p-value"
+        if self.weighted:
+            ylabel += " over its weight"
         ax.set(xlabel=f"Rank among {m:,} p-values", ylabel=ylabel, xlim=ends)
         ax.set_ylim(-0.05 * top, 1.5 * top)
         ax.locator_params(axis="x", integer=True, nbins=5)

@@ -8,7 +8,7 @@ from copulatest._validation import Array
 from copulatest.calibration.result import Calibration, Dependence
 from copulatest.fdr.fdp import fdp_distribution
 from copulatest.fdr.stepup import lsu
-from copulatest.reporting.tested import null_rows, rests_on
+from copulatest.reporting.tested import listed, null_rows, rests_on
 
 _NO_RISE = 1.001  # a level within this factor of q is q, to the digits that are shown
 _BOUNDS = {"sharper": "sharper bound", "exact": "exact FDR"}
@@ -22,6 +22,7 @@ def findings(fit: Calibration, p: Array | None) -> list[str]:
         _level(fit),
         fit.rule.explain(None if p is None else fit.families(p)),
         "" if p is None else _discoveries(fit, p),
+        _weights(fit, p),
         _spread(fit, p),
     ]
 
@@ -109,6 +110,21 @@ def _routine_correction(fit: Calibration, p: Array | None) -> str:
     return f"{sentences} The uncorrected p-values would have given {uncorrected} discoveries."
 
 
+def _weights(fit: Calibration, p: Array | None) -> str:
+    if fit.weights is None:
+        return ""
+    if not fit.weights_from:
+        return "This design offers nothing to learn weights from, so all are 1."
+    sources = listed(list(fit.weights_from))
+    if np.all(fit.weights == 1):
+        return f"Weights from {sources} would not help here, so all are 1."
+    if p is None:
+        return f"Weights were learned from {sources}."
+    added = int(fit.reject(p).sum() - replace(fit, weights=None).reject(p).sum())
+    change = f"added {added}" if added >= 0 else f"cost {-added}"
+    return f"Weights were learned from {sources}, and {change} discoveries."
+
+
 def _level(fit: Calibration) -> str:
     by_model = fit.limited_by == "model"
     if fit.rule.t <= fit.q * _NO_RISE:
@@ -134,7 +150,7 @@ def _level(fit: Calibration) -> str:
 
 def _discoveries(fit: Calibration, p: Array) -> str:
     found, plain = int(fit.reject(p).sum()), int(lsu(fit.hypotheses.counted(p), fit.q).sum())
-    gain = f"a gain of {found - plain}."
+    gain = f"a gain of {found - plain}." if found > plain else f"a loss of {plain - found}."
     if fit.correction:
         gain = "on uncorrected p-values that do not hold its FDR."
     elif found == plain:

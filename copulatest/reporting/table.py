@@ -11,8 +11,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def tabulate(fit: Fit, p: Array) -> "pd.DataFrame":
-    """Return one row for each hypothesis, with statsmodels' decisions on `p` beside ours."""
+def tabulate(fit: Fit, p: Array, **more: Array) -> "pd.DataFrame":
+    """Return one row for each hypothesis, with statsmodels' decisions on `p` beside ours.
+
+    Any `more` columns come before the fit's last ones.
+    """
     import pandas as pd
     from statsmodels.stats.multitest import multipletests
 
@@ -22,4 +25,4 @@ def tabulate(fit: Fit, p: Array) -> "pd.DataFrame":
         columns[name] = np.zeros(len(p), dtype=bool)
         if counted.size:
             columns[name][fit.hypotheses.testable] = multipletests(counted, level, method)[0]
-    return pd.DataFrame(columns, index=fit.hypotheses.index())
+    return pd.DataFrame(columns | more | fit.last_columns(p), index=fit.hypotheses.index())

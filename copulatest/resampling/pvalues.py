@@ -14,6 +14,7 @@ from copulatest.resampling.batches import NullRows
 from copulatest.resampling.result import ResampledPValues
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.setup import Choices
+from copulatest.resampling.sources import BY_CLASS_BAR, PERMUTED_BAR
 from copulatest.resampling.study import Study
 
 _USUAL_LEVEL = 0.05
@@ -192,22 +193,22 @@ def _resample(
     if 0 not in rows.shape:
         columns = slice(None) if complete else np.flatnonzero(study.hypotheses.testable)
         Scanner(rows, workers).store(null, columns)
-    permuted = _stored(study.permuted_beside(rows), argument, workers)
+    permuted = _stored(study.permuted_beside(rows), argument, workers, PERMUTED_BAR)
     if permuted is not None and not study.margins.corrected_often:
         _doubt_rotations(permuted)
-    by_class = _stored(study.by_class_beside(rows, size), argument, workers)
+    by_class = _stored(study.by_class_beside(rows, size), argument, workers, BY_CLASS_BAR)
     description = study.describe(resampling)
     return ResampledPValues.of(
         study.found, null, study.hypotheses, description, warnings_so_far(), permuted, by_class
     )
 
 
-def _stored(rows: NullRows | None, argument: str, workers: Workers) -> Array | None:
+def _stored(rows: NullRows | None, argument: str, workers: Workers, text: str) -> Array | None:
     """Return further rows as a matrix. In a tiny design they far outnumber those of `null`."""
     if rows is None:
         return None
     check_null_matrix(*rows.shape, argument)
-    return Scanner(rows, workers).store(np.empty(rows.shape), slice(None))
+    return Scanner(rows, workers, text).store(np.empty(rows.shape), slice(None))
 
 
 def _doubt_rotations(permuted: Array) -> None:

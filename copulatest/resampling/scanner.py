@@ -23,6 +23,7 @@ _PILOT_ROWS = 512
 # A task of a narrow matrix takes several batches, or handing it out would cost more than doing it.
 _TASK_COLUMNS = 2**15
 _MOST_BATCHES_IN_A_TASK = 8
+_FOR_COPULA = "Rows for the copula"
 
 
 @dataclass(frozen=True)
@@ -37,33 +38,40 @@ class Collected:
 
 
 class Scanner:
-    """Runs collectors over null rows. Each batch is made once in a pass, for all of them."""
+    """Runs collectors over null rows. Each batch is made once in a pass, for all of them.
 
-    def __init__(self, rows: NullRows, workers: Workers | None = None) -> None:
-        self.rows, self.workers = rows, workers or Workers()
+    `text` names the progress bar of the main pass.
+    """
+
+    def __init__(
+        self, rows: NullRows, workers: Workers | None = None, text: str = "Resampling"
+    ) -> None:
+        self.rows, self.workers, self.text = rows, workers or Workers(), text
         self._shared_rows = self.workers.share(rows)
 
     def pilot(self, *collectors: Collector[BatchTotals]) -> Collected:
         """Collect from the first batches, which hold about 512 rows."""
-        return self._collect(collectors, _PILOT_ROWS // BATCH_ROWS, "Ranking features")
+        return self._collect(collectors, _PILOT_ROWS // BATCH_ROWS, f"{self.text}, first rows")
 
-    def total(self, *collectors: Collector[BatchTotals]) -> Collected:
+    def total(self, *collectors: Collector[BatchTotals], text: str | None = None) -> Collected:
         """Collect from all batches."""
-        return self._collect(collectors, len(self.rows.batches), "Resampling")
+        return self._collect(collectors, len(self.rows.batches), text or self.text)
 
     def leading_rows(self, max_values: int) -> Array:
         """Return the whole matrix if it has at most `max_values`, else its first batches."""
         n_rows, m = self.rows.shape
         if n_rows * m <= max_values:
-            return self.store(np.empty((n_rows, m)), slice(None))
+            return Scanner(self.rows, self.workers, _FOR_COPULA).store(
+                np.empty((n_rows, m)), slice(None)
+            )
         tasks = self._tasks(max(1, max_values // (m * len(self.rows.batches[0]))))
-        with self.workers.map(_batches, tasks, self._shared_rows, text="Resampling") as results:
+        with self.workers.map(_batches, tasks, self._shared_rows, text=_FOR_COPULA) as results:
             return np.vstack([batch for batches in results for batch in batches])
 
     def store(self, out: Array, columns: Array | slice) -> Array:
         """Write every row into these columns of `out`."""
         tasks = self._tasks(len(self.rows.batches))
-        with self.workers.map(_batches, tasks, self._shared_rows, text="Resampling") as results:
+        with self.workers.map(_batches, tasks, self._shared_rows, text=self.text) as results:
             for number, batch in enumerate(chain.from_iterable(results)):
                 rows = self.rows.batches[number]
                 out[rows if isinstance(columns, slice) else rows[:, None], columns] = batch

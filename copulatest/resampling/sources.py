@@ -14,8 +14,11 @@ from copulatest.inputs.pvalues import Hypotheses, usable_null
 from copulatest.resampling.batches import NullRows, StoredRows
 from copulatest.resampling.description import Description
 from copulatest.resampling.result import PValues, ResampledPValues, null_of, observed_of
+from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.study import Study
 
+_TABLE_ERROR = 2e-3  # our null p-values come from a table, and observed ones are exact
+PERMUTED_BAR, BY_CLASS_BAR = "Checking for skewness", "Checking for unequal spread"
 _UNCHECKED = (
     "Too few samples to resample, so nothing could be checked and dependence is not used. The "
     "result rests on the noise being normal."
@@ -31,6 +34,11 @@ class Nulls(NamedTuple):
     rows: NullRows
     permuted: NullRows | None = None
     by_class: Callable[[], NullRows | None] = lambda: None
+
+    def further(self, workers: Workers) -> list[tuple[Scanner, bool]]:
+        """Return a scanner for each kind of further rows, and whether they are `by_class`."""
+        kinds = (self.permuted, PERMUTED_BAR, False), (self.by_class(), BY_CLASS_BAR, True)
+        return [(Scanner(rows, workers, text), by_class) for rows, text, by_class in kinds if rows]
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,11 @@ class NullSource:
             return Nulls(made, study.permuted_beside(made), by_class)
 
         return cls(study.hypotheses, nulls, workers, study.describe(resampling))
+
+    @property
+    def tie_margin(self) -> float:
+        """How far below tied null p-values an observed one may lie, and still be tied with them."""
+        return _TABLE_ERROR if self.description else 0.0
 
     def n_checked(self, nulls: Nulls) -> int:
         """Return how many of the rows are no rotations, and so can show skewness."""

@@ -57,6 +57,18 @@ class ObservedFamilies:
 
 
 @dataclass(frozen=True)
+class WeightedFamilies(ObservedFamilies):
+    """Families whose `p` are p-values over their `weights`, which have the mean 1."""
+
+    weights: Array
+
+    def count_above(self, value: float) -> Array:
+        """Count by weight. Storey's rule adds 1, which so becomes the largest weight."""
+        above = self.p > value / self.weights
+        return above @ self.weights + self.weights.max(initial=1) - 1
+
+
+@dataclass(frozen=True)
 class Rule(ABC):
     """The step-up test at the level max(t, floor, min(c boost, boost_ceiling)).
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from copulatest import AdaptiveLSU
+from copulatest.calibration.guard.scenarios import Scenarios
 from copulatest.calibration.guard.sets import FalseNullSets, column_moments
 from copulatest.calibration.guard.sums import Guard
 from copulatest.rules import TwoStageRule
@@ -51,7 +52,7 @@ def test_sums_equal_brute_force(law):
     P = LAWS[law](300, 40, np.random.default_rng(2))
     sets = FalseNullSets.choose(column_moments(P).ranking(), (1, 40))
     guard = Guard(TwoStageRule(0.05, 0.05).stages, sets)
-    estimates = guard.estimates(guard(P), tail_ratio=1)
+    estimates = guard.estimates(guard(Scenarios(P, sets, guard.levels[-1])), tail_ratio=1)
     for s in range(len(sets.sizes)):
         columns = np.flatnonzero(sets.membership >> s & 1)
         rows = with_effects(P, columns)

@@ -84,6 +84,11 @@ def test_objects_of_format_2_work(stored):
             assert ct.StepUpDisplay.from_estimator(item, ax=Figure().gca()).n_rejected == found
             assert ct.VolcanoDisplay.from_estimator(item, ax=Figure().gca()).rejected.sum() == found
             assert item.format_version_ == item.procedure_.format_version_ == 3
+    old = stored["recommended"]
+    assert "qvalue" not in old.summary() and len(old.discoveries()) and not hasattr(old, "qvalues_")
+    for ask in (lambda: old.qvalues_, lambda: old.discoveries(0.01), old.true_discoveries):
+        with pytest.raises(ValueError, match="fit again"):
+            ask()
     for name in ("recommended", "exceedance"):
         assert_as_released(2, clone(stored[name]).fit(program_2.X, program_2.y), name)
     assert_as_released(2, ct.AdaptiveLSU().fit(stored["gaussian"]), "adaptive, gaussian")

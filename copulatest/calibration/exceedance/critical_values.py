@@ -1,7 +1,5 @@
 """Critical values of the step-down rule: from null rows, from a known copula, or from neither."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from sklearn.base import clone
 
@@ -9,10 +7,10 @@ from copulatest._validation import Array
 from copulatest._warnings import warn, warnings_so_far
 from copulatest.calibration.deficit import DeficitCheck
 from copulatest.calibration.exceedance.result import ExceedanceCalibration
+from copulatest.calibration.order import OrderStatistics
 from copulatest.calibration.pooled import pooled_counts, read_cdf
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.fdr.order_statistics import order_quantiles
-from copulatest.resampling.batches import BatchTotals, to_be_sorted
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.sources import NullSource
 from copulatest.rules.step_down import StepDownRule, lehmann_romano, too_many_false, whole_part
@@ -20,28 +18,6 @@ from copulatest.rules.step_down import StepDownRule, lehmann_romano, too_many_fa
 # A row keeps its j-th smallest p-value for every j up to this, and then in steps of 1 %.
 _EVERY_UP_TO = 200
 _GROWTH = 1.01
-# Resampled p-values come from a table. An observed one that ties with them may lie this far below.
-_TABLE_ERROR = 2e-3
-_TAIL_LEVELS = np.array([0.05, 0.2])  # times 1 / m: where the guard looks for a light tail
-
-
-@dataclass(frozen=True)
-class _Smallest(BatchTotals):
-    """The kept order statistics of the rows, some rows in each array."""
-
-    parts: tuple[Array, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class _OrderStatistics:
-    """Collects each row's j-th smallest p-value, for the `kept` j."""
-
-    kept: Array
-
-    def __call__(self, batch: Array) -> _Smallest:
-        last = self.kept[-1]
-        smallest = (np.partition(rows, last - 1)[:, :last] for rows in to_be_sorted(batch))
-        return _Smallest(tuple(np.sort(rows)[:, self.kept - 1] for rows in smallest))
 
 
 def calibrate_exceedance(
@@ -57,16 +33,18 @@ def calibrate_exceedance(
     else:
         nulls = source.nulls()
         n_rows, n_checked = nulls.rows.shape[0], source.n_checked(nulls)
-        kinds = nulls.rows, nulls.permuted, nulls.by_class()
-        enough = [rows for rows in kinds if rows and whole_part(alpha * (rows.shape[0] + 1))]
-        tie_margin = _TABLE_ERROR if source.description else 0.0
+        kinds = [
+            Scanner(nulls.rows, source.workers),
+            *(each for each, _ in nulls.further(source.workers)),
+        ]
+        enough = [each for each in kinds if whole_part(alpha * (each.rows.shape[0] + 1))]
         if fallback := not enough:
             warn(
                 f"{n_rows} null rows are too few for alpha={alpha}, which needs "
                 f"{int(np.ceil(1 / alpha - 1 - 1e-9))}. The critical values are those of Lehmann "
                 "and Romano instead, which do not adapt to the dependence."
             )
-        found = [_from_rows(Scanner(rows, source.workers), j, alpha, tie_margin) for rows in enough]
+        found = [_from_rows(scanner, j, alpha, source.tie_margin) for scanner in enough]
         values = np.min(found, axis=0) if found else lehmann_romano(fdp, alpha, m)
     return ExceedanceCalibration(
         hypotheses=source.hypotheses,
@@ -86,7 +64,7 @@ def _from_rows(scanner: Scanner, j: Array, alpha: float, tie_margin: float) -> A
     kept = np.unique(
         np.r_[np.arange(1, _EVERY_UP_TO), np.geomspace(1, j[-1], size)].astype(np.intp)
     )
-    order, deficit = _OrderStatistics(kept[kept <= j[-1]]), DeficitCheck(_TAIL_LEVELS, m)
+    order, deficit = OrderStatistics(kept[kept <= j[-1]]), DeficitCheck.at_usual_levels(m)
     totals = scanner.total(order, deficit, pooled_counts)
 
     smallest = np.vstack(totals[order].parts)
@@ -98,4 +76,4 @@ def _from_rows(scanner: Scanner, j: Array, alpha: float, tie_margin: float) -> A
     if deficit.ratio(totals[deficit], n_rows).min() < 1:
         # The rows' tail is lighter than a valid p-value's, so put them on the scale of one.
         values = np.minimum(values, read_cdf(totals[pooled_counts].cdf(), values))
-    return values[np.searchsorted(order.kept, j, side="right") - 1]
+    return values[np.searchsorted(order.ranks, j, side="right") - 1]

@@ -1,7 +1,7 @@
 """The guard's second pass, which calibrates a rule's factor c once its level t is known."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from copulatest.calibration.guard.sets import FalseNullSets
 from copulatest.calibration.guard.sums import FdpSums, add_proportions
 from copulatest.rules import Rule
 
-_FACTORS = np.linspace(0, 1, 51)
+# Times q. The second stage's level stays below it in most rows, and others are sorted again.
+_USUAL_FLOOR = 8
+FACTORS = np.linspace(0, 1, 51)
 # The extreme sets may exceed q by this factor. That is less than the simulation error of an FDR
 # from 5,000 rows; without it, weak dependence would halve c to avoid an FDR of 0.052.
 _EXTREME_SLACK = 1.05
@@ -25,6 +27,35 @@ class Boost(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class BoostEstimates:
+    """The `upper` estimate of the FDR for each set and c, and what each set is `allowed`."""
+
+    upper: Array
+    allowed: Array
+
+    @classmethod
+    def of(cls, sums: FdpSums, q: float, sets: FalseNullSets, tail_ratio: float) -> Self:
+        """Take the lower of the guard's own estimate, and m0 q / m plus the gap to the plain test.
+
+        The gap has far less noise, and the plain test's bound is known.
+        """
+        mean, error = sums.moments(extra_row=True)
+        own = mean[0] + error[0]
+        mean, error = sums.moments(extra_row=False)
+        gap = mean[1] + error[1]
+        plain = q * (1 - sets.sizes[:, None] / len(sets.membership))
+        allowed = np.full((len(own), 1), q)
+        allowed[sets.first_extreme :] *= _EXTREME_SLACK
+        return cls(np.minimum(own / tail_ratio, plain + gap / tail_ratio), allowed)
+
+    def choose(self) -> Boost:
+        """Return the highest c up to which no set's estimate exceeds both q and its value at 0."""
+        holds = np.all(self.upper <= np.maximum(self.allowed, self.upper[:, :1]), axis=0)
+        last = np.logical_and.accumulate(holds).sum() - 1
+        return Boost(float(FACTORS[last]), float(self.upper[:, last].max()))
+
+
+@dataclass(frozen=True, eq=False)
 class BoostGuard:
     """Sums, at every c, the FDP of a rule and its gap to the FDP of the plain test at q."""
 
@@ -34,30 +65,17 @@ class BoostGuard:
     def __call__(self, batch: Array) -> FdpSums:
         """Sum one batch."""
         rule, sizes = self.rule, self.sets.sizes
-        changes = np.zeros((2, 2, len(sizes), len(_FACTORS) + 1), np.int64)
-        for scenarios in scenarios_of(batch, self.sets, max(rule.boost_ceiling, rule.t)):
+        changes = np.zeros((2, 2, len(sizes), len(FACTORS) + 1), np.int64)
+        for scenarios in scenarios_of(
+            batch, self.sets, max(_USUAL_FLOOR * rule.q, rule.boost_ceiling, rule.t)
+        ):
             least = scenarios.false_rejections(np.maximum(rule.t, rule.floor(scenarios)))
-            steps = scenarios.steps(_FACTORS, rule.boost(scenarios), rule.boost_ceiling)
+            steps = scenarios.steps(FACTORS, rule.boost(scenarios), rule.boost_ceiling, least)
             plain = scenarios.rejections(rule.q) - sizes
             add_proportions(*steps, least, np.zeros_like(plain), sizes, changes[0])
             add_proportions(*steps, least, plain, sizes, changes[1])
         return FdpSums(len(batch), changes[:, 0], changes[:, 1])
 
-    def choose(self, sums: FdpSums, tail_ratio: float) -> Boost:
-        """Return the highest c up to which no set's estimate exceeds both q and its value at 0.
-
-        The estimate is the lower of the guard's own, and m0 q / m plus the gap to the plain test.
-        The gap has far less noise, and the plain test's bound is known.
-        """
-        q, m = self.rule.q, len(self.sets.membership)
-        mean, error = sums.moments(extra_row=True)
-        own = mean[0] + error[0]
-        mean, error = sums.moments(extra_row=False)
-        gap = mean[1] + error[1]
-        plain = q * (1 - self.sets.sizes[:, None] / m)
-        upper = np.minimum(own / tail_ratio, plain + gap / tail_ratio)
-        allowed = np.full((len(upper), 1), q)
-        allowed[self.sets.first_extreme :] *= _EXTREME_SLACK
-        holds = np.all(upper <= np.maximum(allowed, upper[:, :1]), axis=0)
-        last = np.logical_and.accumulate(holds).sum() - 1
-        return Boost(float(_FACTORS[last]), float(upper[:, last].max()))
+    def estimates(self, sums: FdpSums, tail_ratio: float) -> BoostEstimates:
+        """Finish the sums."""
+        return BoostEstimates.of(sums, self.rule.q, self.sets, tail_ratio)

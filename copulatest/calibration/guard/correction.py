@@ -6,6 +6,7 @@ and columns, estimate it. So p becomes max(p, (1 + #{null p-values <= p}) / (1 +
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -49,5 +50,5 @@ def strongest(corrections: Iterable[Correction | None]) -> Correction | None:
     """Return the correction that satisfies every kind of null rows, if any calls for one."""
     if not (needed := [each for each in corrections if each]):
         return None
-    cdf = np.max([each.cdf for each in needed], axis=0)
+    cdf = reduce(np.maximum, [each.cdf for each in needed])  # one alone is not copied
     return replace(max(needed, key=lambda each: each.plain_rate), cdf=cdf)

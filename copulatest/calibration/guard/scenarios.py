@@ -1,17 +1,23 @@
 """The step-up test on null rows in which sets of columns are false nulls with p = 0."""
 
+import copy
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from copulatest._compile import kernel
+from copulatest._compile import helper, kernel
 from copulatest._validation import Array
 from copulatest.calibration.guard.sets import FalseNullSets
 from copulatest.resampling.batches import to_be_sorted
 
-# Bisection towards a crossing stops once a step cuts off less than this part; a walk is cheaper.
-_WORTH_BISECTING = 8
+# Marks lie at every rank up to this one, then this part of the rank apart, and at most so far.
+_MARKS = 64
+_BYTES = 0x0101010101010101
+# Bisection towards a crossing stops once a step gains fewer ranks; a walk is cheaper.
+_WORTH_BISECTING = 24
 
 
 class Steps(NamedTuple):
@@ -26,12 +32,19 @@ class Steps(NamedTuple):
     false: Array
 
 
-class _SortedRows(NamedTuple):
-    """Row i's small p-values are `p[ends[i]:ends[i + 1]]`, with the bits of their `sets`."""
+class SortedRows(NamedTuple):
+    """Row i's small p-values are `p[ends[i]:ends[i + 1]]`, with the bits of their `sets`.
+
+    Of its first `marks[k]`, `nulls[i, k, s]` lie outside set s. `last_mark[n]` is the last k whose
+    mark is at most n.
+    """
 
     p: Array
     sets: Array
     ends: Array
+    marks: Array
+    last_mark: Array
+    nulls: Array
 
 
 class Scenarios:
@@ -44,39 +57,74 @@ class Scenarios:
         self.batch, self.sets, self.cutoff = batch, sets, cutoff
         self.m, self.shape = batch.shape[1], (len(batch), len(sets.sizes))
         # The last bits of each p-value carry its column, so NumPy's fast plain sort orders both.
-        column_mask = (1 << self.m.bit_length()) - 1
-        keys = np.empty(np.count_nonzero(batch <= cutoff) + 1)
-        ends = _pack(batch, cutoff, column_mask, keys)
+        self.column_mask = column_mask = (1 << self.m.bit_length()) - 1
+        keys, ends = np.empty(batch.size + 1), np.zeros(len(batch) + 1, np.int64)
+        _pack(
+            batch.view(np.int64),
+            int(np.float64(cutoff).view(np.int64)),
+            column_mask,
+            keys.view(np.int64),
+            ends,
+        )
         for start, end in zip(ends.tolist(), ends[1:].tolist(), strict=False):
             keys[start:end].sort()
-        self._rows = _SortedRows(keys, _unpack(keys[:-1], column_mask, sets.membership), ends)
-        self._rejections: dict[float, Array] = {}
+        marks, last_mark = _marks(self.m)
+        nulls = np.empty((len(batch), last_mark[np.diff(ends).max()] + 1, self.shape[1]), np.int32)
+        self.rows = SortedRows(keys, np.empty(ends[-1], np.int64), ends, marks, last_mark, nulls)
+        _unpack(keys.view(np.int64), column_mask, sets.membership, self.rows, np.empty(8, np.int64))
+        self.known: dict[float, Array] = {}  # R by level
+
+    def of_first(self, sets: FalseNullSets) -> Self:
+        """Return the scenarios of some `sets` with which these begin, without sorting again."""
+        fewer = copy.copy(self)
+        fewer.sets, fewer.shape, fewer.known = sets, (len(self.batch), len(sets.sizes)), {}
+        return fewer
+
+    def smallest(self, ranks: Array) -> Array:
+        """Return each row's p-values at these increasing ranks, which count from 1."""
+        starts, short = self.rows.ends[:-1], np.diff(self.rows.ends) < ranks[-1]
+        values = self.rows.p.take(starts[:, None] + ranks - 1, mode="clip")
+        values[short] = np.sort(self.batch[short])[:, ranks - 1]
+        values.view(np.int64)[short] &= ~self.column_mask  # as the others, so that ties stay ties
+        return values
 
     def rejections(self, level: float) -> Array:
         """Return R for each row and set."""
-        if level not in self._rejections:  # a rule's floor and its boost ask for the same
+        if level not in self.known:  # a rule's floor and its boost ask for the same
             false = self.false_rejections(np.full(self.shape, level))
-            self._rejections[level] = self.sets.sizes + false
-        return self._rejections[level]
+            self.known[level] = self.sets.sizes + false
+        return self.known[level]
 
     def count_above(self, value: float) -> Array:
         """Return how many p-values exceed a value up to the cutoff, for each row and set."""
-        return self.m - self.sets.sizes - _count_nulls(*self._rows, self.shape[1], value)
+        counts = np.empty(self.shape, np.int64)
+        _count_nulls(self.rows, value, counts)
+        return self.m - self.sets.sizes - counts
 
     def false_rejections(self, levels: Array) -> Array:
         """Return V for each row and set, each at a level of its own."""
-        counts = _count_all(*self._rows, self.sets.sizes, self.m, levels)
+        counts = np.empty(self.shape, np.int64)
+        _count_all(self.rows, self.sets.sizes, self.m, levels, counts)
         if (rows := np.flatnonzero(levels.max(axis=1) > self.cutoff)).size:
             again = Scenarios(self.batch[rows], self.sets, levels.max())
             counts[rows] = again.false_rejections(levels[rows])
         return counts
 
-    def steps(self, levels: Array, scales: Array | float = 1.0, ceiling: float = 1.0) -> Steps:
-        """Return V at min(scale * level, ceiling), for evenly spaced levels up to the cutoff."""
-        scales = np.full(self.shape, scales)
-        room = self.shape[1] * np.minimum(np.diff(self._rows.ends) + 1, len(levels)).sum()
-        steps = Steps(np.empty(self.shape, np.int64), *np.empty((2, room), np.int32))
-        _walk_all(*self._rows, self.sets.sizes, self.m, levels, scales, ceiling, *steps)
+    def steps(
+        self,
+        levels: Array,
+        scales: Array | float = 1.0,
+        ceiling: float = 1.0,
+        least: Array | int = 0,
+    ) -> Steps:
+        """Return V at min(scale * level, ceiling), for evenly spaced levels up to the cutoff.
+
+        Where V is at most `least`, it may be given as 0.
+        """
+        scales, least = np.full(self.shape, scales), np.full(self.shape, least)
+        room = self.shape[1] * np.minimum(np.diff(self.rows.ends) + 1, len(levels)).sum()
+        steps = Steps(np.empty(self.shape, np.int64), *np.empty((2, room + 1), np.int32))
+        _walk_all(self.rows, self.sets.sizes, self.m, levels, scales, ceiling, least, steps)
         return steps
 
 
@@ -85,58 +133,93 @@ def scenarios_of(batch: Array, sets: FalseNullSets, cutoff: float) -> Iterator[S
     return (Scenarios(rows, sets, cutoff) for rows in to_be_sorted(batch))
 
 
+@lru_cache(maxsize=4)
+def _marks(m: int) -> tuple[Array, Array]:
+    marks = [0]
+    while marks[-1] < m:
+        marks.append(min(marks[-1] + min(1 + marks[-1] // _MARKS, _MARKS), m))
+    return np.array(marks), np.searchsorted(marks, np.arange(m + 1), side="right") - 1
+
+
 @kernel
-def _pack(batch: Array, cutoff: float, column_mask: int, keys: Array) -> Array:
-    """Pack each p-value up to `cutoff` with its column; return where each row's keys end."""
-    bits, packed = batch.view(np.int64), keys.view(np.int64)
-    keep = 0x7FFFFFFFFFFFFFFF ^ column_mask
-    ends, used = np.zeros(len(batch) + 1, np.int64), 0
-    for row in range(len(batch)):
-        for column in range(batch.shape[1]):
-            packed[used] = bits[row, column] & keep | column
-            used += batch[row, column] <= cutoff  # no branch to mispredict
+def _pack(bits: Array, cutoff: int, column_mask: int, keys: Array, ends: Array) -> None:
+    """Pack each p-value up to `cutoff` with its column. Positive doubles sort as their bits do."""
+    keep, used = 0x7FFFFFFFFFFFFFFF ^ column_mask, 0
+    for row in range(bits.shape[0]):
+        for column in range(bits.shape[1]):
+            keys[np.uint64(used)] = bits[row, column] & keep | column
+            used += bits[row, column] <= cutoff  # no branch to mispredict
         ends[row + 1] = used
-    return ends
 
 
 @kernel
-def _unpack(keys: Array, column_mask: int, membership: Array) -> Array:
-    """Turn the keys back into p-values, and return the sets of each."""
-    packed, sets = keys.view(np.int64), np.empty(len(keys), np.int64)
-    for i in range(len(keys)):
-        sets[i] = membership[packed[i] & column_mask]
-        packed[i] &= ~column_mask
-    return sets
+def _unpack(
+    keys: Array, column_mask: int, membership: Array, rows: SortedRows, lanes: Array
+) -> None:
+    """Turn the keys back into p-values, and fill the sets of each and the counts at the marks.
+
+    Byte b of `lanes[j]` counts the members of set 8 b + j, so eight additions serve all sets.
+    """
+    sets, marks, nulls = rows.sets, rows.marks, rows.nulls
+    for i in range(len(sets)):
+        sets[i] = membership[np.uint64(keys[i] & column_mask)]
+        keys[i] &= ~column_mask
+    for row in range(len(nulls)):
+        start = rows.ends[row]
+        for s in range(nulls.shape[2]):
+            nulls[row, 0, s] = 0
+        for k in range(rows.last_mark[rows.ends[row + 1] - start]):
+            l0 = l1 = l2 = l3 = l4 = l5 = l6 = l7 = 0
+            for i in range(start + marks[k], start + marks[k + 1]):
+                bits = sets[np.uint64(i)]
+                l0, l1 = l0 + (bits & _BYTES), l1 + (bits >> 1 & _BYTES)
+                l2, l3 = l2 + (bits >> 2 & _BYTES), l3 + (bits >> 3 & _BYTES)
+                l4, l5 = l4 + (bits >> 4 & _BYTES), l5 + (bits >> 5 & _BYTES)
+                l6, l7 = l6 + (bits >> 6 & _BYTES), l7 + (bits >> 7 & _BYTES)
+            lanes[0], lanes[1], lanes[2], lanes[3] = l0, l1, l2, l3
+            lanes[4], lanes[5], lanes[6], lanes[7] = l4, l5, l6, l7
+            size = marks[k + 1] - marks[k]
+            for s in range(nulls.shape[2]):
+                members = lanes[np.uint64(s & 7)] >> (s & 56) & 255
+                nulls[row, k + 1, s] = nulls[row, k, s] + size - members
 
 
-@kernel
-def _count_up_to(p: Array, end: int, value: float) -> int:
-    """Bisect the first `end` sorted p-values, without a branch to mispredict."""
+@helper
+def _count_up_to(p: Array, start: int, end: int, value: float) -> int:
+    """Bisect the `end` sorted p-values from `start` on, without a branch to mispredict."""
     low = 0
     while end > 1:
         half = end >> 1
-        low += half * (p[np.uint64(low + half - 1)] <= value)
+        low += half * (p[np.uint64(start + low + half - 1)] <= value)
         end -= half
-    return low + (end == 1 and p[low] <= value)
+    return low + (end == 1 and p[start + low] <= value)
 
 
-@kernel
-def _outside(sets: Array, end: int, s: int) -> int:
-    count = end
-    for i in range(end):
-        count -= sets[i] >> s & 1
+@helper
+def _outside(rows: SortedRows, row: int, s: int, end: int) -> int:
+    """Return how many of a row's first `end` p-values lie outside a set."""
+    k, start = rows.last_mark[end], rows.ends[row]
+    count = rows.nulls[row, k, s] + end - rows.marks[k]
+    for i in range(start + rows.marks[k], start + end):
+        count -= rows.sets[np.uint64(i)] >> s & 1
     return count
 
 
-@kernel
-def _count(p: Array, sets: Array, s: int, m1: int, m: int, level: float) -> tuple[int, int]:
-    """Return V at one level, and how many of the sorted p-values reach up to the last rejected."""
-    end, before = len(p), len(p) + 1
-    while end < before - before // _WORTH_BISECTING:  # as if no column were in the set
-        before, end = end, _count_up_to(p, end, level * (m1 + end) / m)
-    count = _outside(sets, end, s)
+@helper
+def _count(rows: SortedRows, row: int, s: int, m1: int, m: int, level: float) -> tuple[int, int]:
+    """Return V at one level, and how many of the sorted p-values reach up to the last rejected.
+
+    With V nulls left, no p-value above level (m1 + V) / m can be rejected, which leaves fewer.
+    """
+    p, sets, start = rows.p, rows.sets, rows.ends[row]
+    end = rows.ends[row + 1] - start
+    count, gain = end if end < m - m1 else m - m1, _WORTH_BISECTING
+    while gain >= _WORTH_BISECTING:
+        nearer = _count_up_to(p, start, end, level * (m1 + count) / m * (1 + 1e-15))
+        gain, end = end - nearer, nearer
+        count = _outside(rows, row, s, end)
     while end:
-        last = np.uint64(end - 1)  # unsigned, which spares the check for a negative index
+        last = np.uint64(start + end - 1)  # unsigned, which spares the check for a negative index
         in_set = sets[last] >> s & 1
         if not in_set | (p[last] * m > level * (m1 + count)):
             break
@@ -145,61 +228,56 @@ def _count(p: Array, sets: Array, s: int, m1: int, m: int, level: float) -> tupl
 
 
 @kernel
-def _count_all(p: Array, sets: Array, ends: Array, sizes: Array, m: int, levels: Array) -> Array:
-    counts = np.empty(levels.shape, np.int64)
+def _count_all(rows: SortedRows, sizes: Array, m: int, levels: Array, counts: Array) -> None:
     for row in range(len(levels)):
-        own_p, own_sets = p[ends[row] : ends[row + 1]], sets[ends[row] : ends[row + 1]]
         for s in range(len(sizes)):
-            counts[row, s] = _count(own_p, own_sets, s, sizes[s], m, levels[row, s])[0]
-    return counts
+            counts[row, s] = _count(rows, row, s, sizes[s], m, levels[row, s])[0]
 
 
 @kernel
-def _count_nulls(p: Array, sets: Array, ends: Array, n_sets: int, value: float) -> Array:
+def _count_nulls(rows: SortedRows, value: float, counts: Array) -> None:
     """Count the p-values up to `value` that lie outside each set."""
-    counts = np.empty((len(ends) - 1, n_sets), np.int64)
     for row in range(len(counts)):
-        own_p, own_sets = p[ends[row] : ends[row + 1]], sets[ends[row] : ends[row + 1]]
-        end = _count_up_to(own_p, len(own_p), value)
-        for s in range(n_sets):
-            counts[row, s] = _outside(own_sets, end, s)
-    return counts
+        start = rows.ends[row]
+        end = _count_up_to(rows.p, start, rows.ends[row + 1] - start, value)
+        for s in range(counts.shape[1]):
+            counts[row, s] = _outside(rows, row, s, end)
 
 
 @kernel
 def _walk_all(
-    p: Array,
-    sets: Array,
-    ends: Array,
+    rows: SortedRows,
     sizes: Array,
     m: int,
     levels: Array,
     scales: Array,
     ceiling: float,
-    step_ends: Array,
-    first: Array,
-    false: Array,
+    least: Array,
+    steps: Steps,
 ) -> None:
     """Walk down each scenario's sorted p-values once, noting the lowest level that rejects each."""
-    used, per_level = 0, (len(levels) - 1) / max(levels[-1] - levels[0], 1e-300)
-    for row in range(len(step_ends)):
-        own_p, own_sets = p[ends[row] : ends[row + 1]], sets[ends[row] : ends[row + 1]]
+    p, sets, first, false = rows.p, rows.sets, steps.first, steps.false
+    lowest, highest, n_levels = levels[0], levels[len(levels) - 1], len(levels)
+    used, per_level = 0, (n_levels - 1) / (highest - lowest + 1e-300)
+    for row in range(len(scales)):
         for s in range(len(sizes)):
-            m1, unfilled, reach = sizes[s], len(levels), m / scales[row, s]
-            top = min(scales[row, s] * levels[-1], ceiling)
-            count, end = _count(own_p, own_sets, s, m1, m, top)
-            while end and unfilled:
+            m1, unfilled, reach = sizes[s], n_levels, m / scales[row, s]
+            top, enough = scales[row, s] * highest, least[row, s]
+            count, end = _count(rows, row, s, m1, m, top if top < ceiling else ceiling)
+            end += rows.ends[row]
+            while count > enough and unfilled:
                 end -= 1
                 i, k = np.uint64(end), np.uint64(used)
-                is_null = 1 - (own_sets[i] >> s & 1)
-                needed = own_p[i] * reach / max(m1 + count, 1)
-                place = np.ceil(max(needed - levels[0], 0.0) * per_level)
-                # Every p-value writes a step, and only one that starts a new step keeps it.
-                first[k], false[k] = min(place, len(levels)), count
-                is_new = is_null & (first[k] < unfilled)
-                unfilled = first[k] if is_new else unfilled
-                used, count = used + is_new, count - is_null
+                is_null = 1 - (sets[i] >> s & 1)
+                above = (p[i] * reach / (m1 + count) - lowest) * per_level
+                place = math.ceil((above + abs(above)) / 2)
+                # Every p-value writes a step, and only one that starts a new step keeps it. That
+                # is a coin toss, so a mask of all ones or none takes the place of a branch.
+                first[k], false[k] = place, count
+                drop = (place - unfilled) * is_null
+                is_new = drop >> 63
+                unfilled, used, count = unfilled + (drop & is_new), used - is_new, count - is_null
             if unfilled:
                 first[used], false[used] = 0, 0
                 used += 1
-            step_ends[row, s] = used
+            steps.ends[row, s] = used

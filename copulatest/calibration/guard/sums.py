@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from copulatest._compile import kernel
 from copulatest._validation import Array
 from copulatest.calibration.guard.estimates import GuardEstimates
-from copulatest.calibration.guard.scenarios import scenarios_of
+from copulatest.calibration.guard.scenarios import Scenarios
 from copulatest.calibration.guard.sets import FalseNullSets
 from copulatest.fdr.level import HIGHEST_LEVEL
 from copulatest.resampling.batches import BatchTotals
 from copulatest.rules import Rule
 
 # A rise beyond 4 q is not spent, so that few p-values need sorting. Levels lie q / 128 apart.
-_HIGHEST_RISE = 4
+HIGHEST_RISE = 4
 _N_LEVELS = 385
 # Proportions are summed as integers, so the order of the rows cannot change a result.
 _UNIT = 2.0**32
@@ -29,6 +30,12 @@ class FdpSums(BatchTotals):
     changes: Array
     square_changes: Array
 
+    @classmethod
+    def of_totals(cls, n_rows: int, totals: Array) -> Self:
+        """Convert plain sums, by rule, power (the FDP or its square), set and level."""
+        changes = np.diff(np.rint(totals * _UNIT).astype(np.int64), prepend=0, append=0)
+        return cls(n_rows, changes[:, 0], changes[:, 1])
+
     def moments(self, *, extra_row: bool) -> tuple[Array, Array]:
         """Return means and standard errors. An extra row of 1 keeps few rows from claiming much."""
         n = self.n_rows + extra_row
@@ -39,24 +46,30 @@ class FdpSums(BatchTotals):
         return mean, np.sqrt(np.maximum(square - mean**2, 0) / (n - 1))
 
 
+def highest_level(q: float, sets: FalseNullSets, rise: float = HIGHEST_RISE) -> float:
+    """Return how far the level is tried: further, if some false nulls are known to exist."""
+    m = len(sets.membership)
+    return max(q, min(rise * q * m / max(m - sets.sizes.min(), 1), HIGHEST_LEVEL))
+
+
 class Guard:
-    """Runs rules on batches of null rows, with sets of columns made false nulls."""
+    """Runs rules on null rows, with sets of columns made false nulls."""
 
     def __init__(self, rules: Sequence[Rule], sets: FalseNullSets) -> None:
-        q, m = rules[0].q, len(sets.membership)
-        top = max(q, min(_HIGHEST_RISE * q * m / max(m - sets.sizes.min(), 1), HIGHEST_LEVEL))
+        q = rules[0].q
+        top = highest_level(q, sets)
         self.rules, self.sets, self.levels = rules, sets, np.linspace(q, top, _N_LEVELS)
 
-    def __call__(self, batch: Array) -> FdpSums:
-        """Sum the FDP of one batch."""
+    def __call__(self, scenarios: Scenarios) -> FdpSums:
+        """Sum the FDP of some rows, whose sets begin with these."""
+        scenarios = scenarios.of_first(self.sets)
         changes = np.zeros((len(self.rules), 2, len(self.sets.sizes), _N_LEVELS + 1), np.int64)
-        for scenarios in scenarios_of(batch, self.sets, self.levels[-1]):
-            steps = scenarios.steps(self.levels)
-            for rule, sums in zip(self.rules, changes, strict=True):
-                floor, none = rule.floor(scenarios), np.zeros(scenarios.shape, np.int64)
-                least = scenarios.false_rejections(floor) if floor.any() else none
-                add_proportions(*steps, least, none, self.sets.sizes, sums)
-        return FdpSums(len(batch), changes[:, 0], changes[:, 1])
+        steps = scenarios.steps(self.levels)
+        for rule, sums in zip(self.rules, changes, strict=True):
+            floor, none = rule.floor(scenarios), np.zeros(scenarios.shape, np.int64)
+            least = scenarios.false_rejections(floor) if floor.any() else none
+            add_proportions(*steps, least, none, self.sets.sizes, sums)
+        return FdpSums(scenarios.shape[0], changes[:, 0], changes[:, 1])
 
     def estimates(self, sums: FdpSums, tail_ratio: Array) -> GuardEstimates:
         """Finish the sums."""

@@ -1,0 +1,193 @@
+"""The guard at other rates than the fitted one, for q-values.
+
+It must cost little beside the guard itself. So it reads a row only at its marks, and levels only in
+slots that are at most 3 % wide. The first loses under 1 % of V on average, and taking a slot's
+upper edge adds a little more.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from copulatest._compile import kernel
+from copulatest._validation import Array
+from copulatest.calibration.guard.boost import FACTORS, BoostEstimates
+from copulatest.calibration.guard.estimates import GuardEstimates
+from copulatest.calibration.guard.scenarios import Scenarios
+from copulatest.calibration.guard.sets import FalseNullSets
+from copulatest.calibration.guard.sums import HIGHEST_RISE, FdpSums, highest_level
+from copulatest.resampling.batches import BatchTotals
+from copulatest.rules import Rule
+
+RATES = 0.01, 0.05, 0.1, 0.2
+_HIGHEST_TRIED = 0.32  # so that few p-values need sorting; the top rate may still rise by 60 %
+# The leading bits of a single-precision level are its slot: 32 to an octave, from 2^-7 to 1.
+_DROPPED_BITS = 23 - 5
+_FIRST_SLOT = (127 - 7) << 5
+_N_SLOTS = (7 << 5) + 1
+EDGES = (
+    ((np.arange(_N_SLOTS, dtype=np.int32) + _FIRST_SLOT + 1) << _DROPPED_BITS)
+    .view(np.float32)
+    .astype(float)
+)
+
+
+def slot_of(levels: Array | float) -> Array:
+    """Return the slot of each level. It lies below that slot's entry in `EDGES`."""
+    bits = np.asarray(levels, np.float32).view(np.int32)
+    return np.minimum(np.maximum((bits >> _DROPPED_BITS) - _FIRST_SLOT, 0), _N_SLOTS - 1)
+
+
+@dataclass(frozen=True)
+class SurveySums(BatchTotals):
+    """Sums of the FDP and its square, by rate: for each stage at every slot, and at every c."""
+
+    n_rows: int
+    by_slot: Array
+    by_factor: Array
+
+
+class _Table:
+    """The families of some scenarios, as V for each row, slot and set."""
+
+    def __init__(self, scenarios: Scenarios, n_slots: int) -> None:
+        self.scenarios, self.m, self.shape = scenarios, scenarios.m, scenarios.shape
+        self.sizes = scenarios.sets.sizes.astype(np.float32)
+        self.false = np.zeros((self.shape[0], n_slots + 1, self.shape[1]), np.float32)
+        rows, needed = scenarios.rows, np.empty(self.shape[1], np.float32)
+        n_marks = rows.last_mark[np.diff(rows.ends)]
+        scaled = self.m * rows.p.take(
+            rows.ends[:-1, None] + rows.marks[: n_marks.max() + 1] - 1, mode="clip"
+        )
+        _fill_table(
+            scaled, rows.nulls, n_marks, self.sizes, needed, needed.view(np.int32), self.false
+        )
+
+    def rejections(self, level: float) -> Array:
+        return self.sizes + self.false[:, slot_of(level)]
+
+    def count_above(self, value: float) -> Array:
+        return self.scenarios.count_above(value)
+
+    def false_rejections(self, levels: Array) -> Array:
+        return np.take_along_axis(self.false, slot_of(levels)[:, None], axis=1)[:, 0]
+
+
+class Survey:
+    """Runs a rule at each of the other `RATES`, on `sets` that begin with the guard's `own`."""
+
+    def __init__(self, rule: Rule, sets: FalseNullSets, own: FalseNullSets) -> None:
+        self.rules: Sequence[Rule] = [replace(rule, q=q, t=q) for q in RATES if q != rule.q]
+        self.sets, self.own = sets, own
+        tops = [
+            highest_level(each.q, own, min(HIGHEST_RISE, _HIGHEST_TRIED / each.q))
+            for each in self.rules
+        ]
+        self.windows = [
+            (int(slot_of(each.q)), int(slot_of(top)))
+            for each, top in zip(self.rules, tops, strict=True)
+        ]
+        # A second stage can take the level up to 1.
+        self.n_slots = _N_SLOTS if len(rule.stages) > 1 else self.windows[-1][1]
+        self.cutoff = float(EDGES[self.n_slots - 1])
+
+    def __call__(self, scenarios: Scenarios) -> SurveySums:
+        """Sum the FDP of some rows."""
+        table, rule = _Table(scenarios, self.n_slots), self.rules[0]
+        n_rules, n_sets = len(self.rules), table.shape[1]
+        width = max(stop - start for start, stop in self.windows)
+        by_slot = np.zeros((n_rules, len(rule.stages), 2, width, n_sets))
+        by_factor = np.zeros((n_rules, 2, 2, n_sets, len(FACTORS) if rule.boost_ceiling else 0))
+        for i, (rule, (start, stop)) in enumerate(zip(self.rules, self.windows, strict=True)):
+            for stage, sums in zip(rule.stages, by_slot[i], strict=True):
+                floor = stage.floor(table)
+                least = (
+                    table.false_rejections(floor)
+                    if floor.any()
+                    else np.zeros(table.shape, np.float32)
+                )
+                _add_by_slot(table.false, start, stop, least, table.sizes, sums)
+            if rule.boost_ceiling:
+                boosted = np.minimum(rule.boost(table)[..., None] * FACTORS, rule.boost_ceiling)
+                _add_by_factor(
+                    table.false, slot_of(boosted), start, least, table.sizes, by_factor[i]
+                )
+        return SurveySums(table.shape[0], by_slot, by_factor)
+
+    def estimates(self, sums: SurveySums, i: int, tail_ratio: Array) -> GuardEstimates:
+        """Finish the sums of one rate for all sets, given the ratio at each of the `EDGES`."""
+        start, stop = self.windows[i]
+        totals = sums.by_slot[i, :, :, : stop - start].swapaxes(-1, -2)
+        mean, error = FdpSums.of_totals(sums.n_rows, totals).moments(extra_row=True)
+        levels = np.r_[self.rules[i].q, EDGES[start + 1 : stop]]
+        return GuardEstimates(levels, self.sets.sizes, mean, error, tail_ratio[start:stop])
+
+    def boost_estimates(self, sums: SurveySums, i: int, tail_ratio: float) -> BoostEstimates:
+        """Finish the sums of one rate's boost, which take `t` to be the rate itself."""
+        totals = FdpSums.of_totals(sums.n_rows, sums.by_factor[i])
+        return BoostEstimates.of(totals, self.rules[i].q, self.sets, tail_ratio)
+
+
+@kernel
+def _fill_table(
+    scaled: Array,
+    nulls: Array,
+    n_marks: Array,
+    sizes: Array,
+    needed: Array,
+    bits: Array,
+    false: Array,
+) -> None:
+    """Note each mark's V in the slot of the level m p / (m1 + V) that it needs, and carry it up.
+
+    `bits` is a view of `needed`. The last slot takes the marks that no level reaches.
+    """
+    n_sets, last = len(sizes), false.shape[1] - 1
+    for row in range(len(false)):
+        for k in range(1, n_marks[row] + 1):
+            p = np.float32(scaled[row, k])
+            for s in range(n_sets):
+                needed[s] = p / (sizes[s] + np.float32(nulls[row, k, s]))
+            for s in range(n_sets):
+                slot = (bits[s] >> _DROPPED_BITS) - _FIRST_SLOT
+                slot = 0 if slot < 0 else slot if slot < last else last
+                false[row, np.uint64(slot), s] = nulls[row, k, s]
+        for slot in range(1, last):
+            for s in range(n_sets):
+                below, own = false[row, slot - 1, s], false[row, slot, s]
+                false[row, slot, s] = below if below > own else own
+
+
+@kernel
+def _add_by_slot(
+    false: Array, start: int, stop: int, least: Array, sizes: Array, sums: Array
+) -> None:
+    for row in range(len(false)):
+        for k in range(stop - start):
+            slot = np.uint64(start + k)
+            for s in range(len(sizes)):
+                own, floor = false[row, slot, s], least[row, s]
+                count = own if own > floor else floor
+                fdp = count / (sizes[s] + count + np.float32(1e-9))
+                sums[0, k, s] += fdp
+                sums[1, k, s] += fdp * fdp
+
+
+@kernel
+def _add_by_factor(
+    false: Array, slots: Array, plain_slot: int, least: Array, sizes: Array, sums: Array
+) -> None:
+    """Add the FDP at each c, and its gap to that of the plain test."""
+    for row in range(len(false)):
+        for s in range(len(sizes)):
+            plain, m1 = false[row, plain_slot, s], sizes[s] + np.float32(1e-9)
+            floor, base = plain if plain > least[row, s] else least[row, s], plain / (m1 + plain)
+            for k in range(slots.shape[2]):
+                own = false[row, np.uint64(slots[row, s, k]), s]
+                count = own if own > floor else floor
+                fdp = count / (m1 + count)
+                sums[0, 0, s, k] += fdp
+                sums[0, 1, s, k] += fdp * fdp
+                sums[1, 0, s, k] += fdp - base
+                sums[1, 1, s, k] += (fdp - base) * (fdp - base)

@@ -1,0 +1,45 @@
+"""The bound on true discoveries, for one set or as a table."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from copulatest._validation import Array
+from copulatest._warnings import warn
+from copulatest.calibration.envelope.bound import Thresholds
+from copulatest.inputs.doubts import list_some
+from copulatest.inputs.feature_sets import FeatureSets, SetReader
+from copulatest.inputs.pvalues import Hypotheses
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def bound_sets(
+    thresholds: Thresholds, p: Array, hypotheses: Hypotheses, features: FeatureSets
+) -> "int | pd.DataFrame":
+    """Return the bound of one set, or a row for each set of a dict."""
+    import pandas as pd
+
+    reader = SetReader(hypotheses)
+    sets = features if isinstance(features, Mapping) else {None: features}
+    members = [reader.read(each) for each in sets.values()]
+    sizes = np.array([len(each.places) for each in members], dtype=int)
+    unknown = [name for each in members for name in each.unknown]
+    if len(unknown) > sizes.sum():
+        warn(
+            f"Most of the names are unknown: X lacks {len(unknown):,} of "
+            f"{len(unknown) + sizes.sum():,}, such as {list_some(unknown[:3])}. Check that both "
+            "use the same kind of identifier."
+        )
+    bounds = np.array([thresholds.bound(p[each.places]) for each in members], dtype=int)
+    if not isinstance(features, Mapping):
+        return int(bounds[0])
+    columns = {
+        "size": sizes,
+        "true_discoveries": bounds,
+        "share": bounds / np.where(sizes > 0, sizes, np.nan),
+        "unknown": np.array([len(each.unknown) for each in members], dtype=int),
+    }
+    return pd.DataFrame(columns, pd.Index(list(sets), tupleize_cols=False))

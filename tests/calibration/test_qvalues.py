@@ -1,0 +1,104 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import false_discovery_control
+
+import copulatest as ct
+from tests.calibration.test_guard import fitted
+from tests.laws import LAWS, fdp, standard_error, with_effects
+from tests.studies import datasets
+
+THRESHOLDS = 0.005, 0.01, 0.03, 0.1, 0.15, 0.2
+
+
+def worst_excess(values_of, law, m=100, shares=(0, 0.1, 0.5, 0.85), size=4000):
+    """Return the highest FDR above its threshold, in standard errors of fresh and fitted rows."""
+    fresh, excess = LAWS[law](size, m, np.random.default_rng(1)), []
+    for share in shares:
+        columns = np.arange(m - round(share * m), m)
+        for shift in (None, 2.5) if share else (None,):
+            values = values_of(with_effects(fresh, columns, shift))
+            for x in THRESHOLDS:
+                rates = fdp(values <= x, columns)
+                error = standard_error(rates) * np.sqrt(1 + size / 5000)
+                excess.append((rates.mean() - x) / max(error, 1e-9))
+    return max(excess)
+
+
+@pytest.mark.parametrize(
+    "rule", ["linear", "storey", pytest.param("two-stage", marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize(
+    "law",
+    [each if each == "two-sided" else pytest.param(each, marks=pytest.mark.slow) for each in LAWS],
+)
+def test_the_fdr_holds_at_every_threshold(law, rule):
+    assert worst_excess(fitted(law, 100, rule=rule).qvalues, law) < 3.5
+
+
+def test_adjusted_p_values_fail_the_same_test():
+    # With many real effects Storey's rule may go far at 0.05, but not as far at other rates.
+    test = fitted("two-sided", 100, rule="storey")
+    assert worst_excess(test.transform, "two-sided", size=20_000) > 3.5
+
+
+@pytest.mark.filterwarnings("ignore:.*too liberal")
+def test_liberal_p_values_are_corrected_at_every_rate():
+    rng = np.random.default_rng(0)
+    qvalues = (
+        ct.AdaptiveLSU().fit(rng.random((5000, 20)) ** 1.5).qvalues(rng.random((20_000, 20)) ** 1.5)
+    )
+    for x in (0.002, *THRESHOLDS):
+        assert abs(np.mean(qvalues.min(axis=1) <= x) - x) < 3.5 * np.sqrt(x / 20_000 + x / 5000)
+
+
+@pytest.fixture(scope="module")
+def tests():
+    null, known = ct.ClaytonCopula(1).sample(1500, 12, 0), ct.GumbelCopula(2)
+    settings = [{"q": q, "rule": "storey"} for q in (0.0005, 0.03, 0.1, 0.4)]
+    settings += [
+        {"copula": known},
+        {"guard": False},
+        {"m0": 8},
+        {"copula": known, "rule": "two-stage"},
+    ]
+    return [ct.AdaptiveLSU(**options).fit(null) for options in settings]
+
+
+@given(st.lists(st.floats(0, 1e-4) | st.floats(0, 0.1) | st.floats(0, 1), min_size=12, max_size=12))
+def test_q_values_agree_with_the_fit_and_keep_the_order(tests, p):
+    for test in tests:
+        qvalues = test.qvalues(p)
+        assert_array_equal(qvalues <= test.q, test.predict(p))
+        assert (
+            np.all(np.diff(qvalues[np.argsort(p)]) >= 0)
+            and 0 <= qvalues.min() <= qvalues.max() <= 1
+        )
+
+
+def test_under_independence_they_are_those_of_benjamini_and_hochberg():
+    p = pd.Series(np.r_[0, np.geomspace(1e-12, 1, 30), np.nan]).add_prefix("x")
+    test = ct.AdaptiveLSU(copula=ct.IndependenceCopula()).fit(p)
+    assert_allclose(test.qvalues(p[::-1])[p.index], np.r_[false_discovery_control(p[:-1]), np.nan])
+
+
+def test_a_known_copula_has_its_own_level_at_each_rate():
+    p, copula = np.random.default_rng(0).random((500, 20)) ** 4, ct.ClaytonCopula(1.7)
+    test = pickle.loads(pickle.dumps(ct.AdaptiveLSU(copula=copula).fit(p)))
+    for q in (0.01, 0.1, 0.2):
+        assert_array_equal(test.qvalues(p) <= q, ct.AdaptiveLSU(q, copula=copula).fit_predict(p))
+
+
+@pytest.mark.parametrize("options", [{}, {"margins": "auto", "rule": "storey"}])
+def test_close_to_a_fit_at_that_rate(options):
+    X, y = datasets.coffee()
+    selector = ct.SelectCopulaFdr(random_state=0, **options).fit(X, y)
+    assert list(selector.summary())[-1] == "qvalue"
+    for q in (0.01, 0.03, 0.1):
+        own = ct.SelectCopulaFdr(q, random_state=0, **options).fit(X, y).get_support().sum()
+        assert len(selector.discoveries(q)) == pytest.approx(own, rel=0.05)
