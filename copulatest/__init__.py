@@ -1,6 +1,7 @@
 """False discovery rate control that adapts to dependence, after Bodnar and Dickhaus."""
 
 from copulatest._format import alias_moved_modules as _alias_moved_modules
+from copulatest._version import __version__ as __version__
 from copulatest._warnings import CopulaTestWarning
 from copulatest.adaptive import AdaptiveLSU
 from copulatest.comparison import Comparison, compare
@@ -57,7 +58,6 @@ from copulatest.selection import SelectCopulaFdr, SelectCopulaFdx
 
 _alias_moved_modules()
 
-__version__ = "0.2.0"
 
 __all__ = [
     "AMHCopula",

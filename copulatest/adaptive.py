@@ -231,6 +231,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
             q_model=self.q_model_,
             q_guard=self.q_guard_,
             guard=guard,
+            version="0.1.0",
         )
         self._keep(calibration)
 

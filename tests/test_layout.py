@@ -30,7 +30,7 @@ def test_imports_run_one_way():
         for node in imports_of(tree):
             used = node.module.split(".")[1]
             assert used.startswith("_") or used in allowed, f"{path} imports {node.module}"
-            assert not any(each.name.startswith("_") for each in node.names), path
+            assert not any(re.match("_[^_]", each.name) for each in node.names), path
 
 
 def imports_of(tree):

@@ -1,9 +1,11 @@
 import sys
+from itertools import combinations
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 
 import copulatest as ct
 
@@ -64,7 +66,10 @@ def selector():
 
 
 def test_the_volcano_marks_what_bh_lacks_and_names_the_top(selector):
-    display, table = ct.VolcanoDisplay.from_estimator(selector), selector.discoveries()
+    display, table = (
+        ct.VolcanoDisplay.from_estimator(selector, show_bh=True),
+        selector.discoveries(),
+    )
     display.figure_.canvas.draw()
     extra = table[~table.bh].sort_index(key=selector.summary().index.get_indexer)
     assert len(extra) and np.allclose(
@@ -72,6 +77,43 @@ def test_the_volcano_marks_what_bh_lacks_and_names_the_top(selector):
     )
     assert [text.get_text() for text in display.ax_.texts] == list(table.index[:5])
     assert np.isfinite(display.ax_.lines[1].get_xydata()).all()  # p = 0 too
+
+
+@pytest.mark.parametrize("size", [(3.5, 3), (6.4, 4.8)])
+def test_the_volcano_shows_up_and_down_and_covers_nothing(size):
+    rng, y = np.random.default_rng(0), np.arange(30) % 2
+    X = rng.normal(size=(30, 500)) + np.outer(
+        y, np.r_[np.full(40, 3), np.full(10, -2), np.zeros(450)]
+    )
+    selector = ct.SelectCopulaFdr(n_permutations=100, random_state=0).fit(
+        pd.DataFrame(X).add_prefix("GENE"), y
+    )
+    figure, ax = plt.subplots(figsize=size, layout="constrained")
+    ct.VolcanoDisplay.from_estimator(selector, n_names=15, ax=ax)
+    figure.canvas.draw()
+    down, up = (line.get_xdata() for line in ax.lines[1:3])
+    assert down.max() < 0 < up.min() and len(down) + len(up) == selector.get_support().sum()
+    boxes = [Text.get_window_extent(text) for text in ax.texts] + [
+        ax.get_legend().get_window_extent()
+    ]
+    assert len(boxes) == 16 and not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+    assert boxes[-1].y0 >= ax.get_window_extent().y1 - 1
+
+
+@pytest.mark.parametrize(
+    "labels", [pd.Index([400.5, 300, 200], name="nm"), ["400.5", "300", "200"]]
+)
+def test_the_profile_takes_numeric_labels_as_its_axis(labels):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 3)), columns=labels)
+    display = ct.ProfileDisplay.from_estimator(ct.SelectCopulaFdx(n_permutations=50).fit(frame))
+    assert list(display.x) == [200, 300, 400.5] and display.x_title == (
+        frame.columns.name or "Feature"
+    )
+
+
+def test_the_level_is_drawn_only_as_far_as_the_curves_justify_it(selector):
+    display = ct.LevelDisplay.from_estimator(selector)
+    assert display.ax_.get_xlim()[1] < display.level
 
 
 def test_the_profile_shades_the_discoveries(selector):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from sklearn.base import clone
 
 from copulatest._validation import TrueNulls, check_m0_range
+from copulatest._version import __version__
 from copulatest._warnings import warn, warnings_so_far
 from copulatest.calibration.copula_rows import CopulaRows
 from copulatest.calibration.dependence import EstimatorPilot
@@ -68,13 +69,12 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         q_guard = rule.q
         if not (source.description and source.description.corrected_often):
             warn(correction.warning(rule.q, source.description))
-    rule, boost = replace(rule, t=min(filter(None, (q_model, q_guard)), default=rule.q)), None
+    rule = replace(rule, t=min(filter(None, (q_model, q_guard)), default=rule.q))
     rungs = guard.rungs if guard else tuple(Rung(q) for q in RATES if q != rule.q)
     if found.n_rows is not None and found.n_rows < FEWEST_CHECK_ROWS:
         rungs = tuple(replace(each, boost=None) for each in rungs)
     elif rule.boost_ceiling and guard and not correction:
-        boost = guard.boost(rule)
-        rule = replace(rule, c=boost.c)
+        rule = replace(rule, c=guard.boost(rule))
     return Calibration(
         hypotheses=source.hypotheses,
         rule=rule,
@@ -82,9 +82,9 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         m0=settings.m0,
         q_model=q_model,
         q_guard=q_guard,
-        boost_estimate=boost.estimate if boost else None,
         description=source.description,
         warnings=source.warnings + warnings_so_far(),
+        version=__version__,
         dependence=found.dependence,
         guard=guard.estimates if guard else None,
         n_rows=found.n_rows,

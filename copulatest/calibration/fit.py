@@ -22,6 +22,7 @@ class Fit(ABC):
     n_rows: int | None = None  # of the null p-values, if any were read
     n_checked: int = 0  # rows, other than rotated ones, that could show p-values to be too small
     warnings: tuple[str, ...] = ()
+    version: str = "0.2.0"  # that made the fit; that release recorded none
 
     def reject(self, p: Array) -> Array:
         """Return True where rejected."""

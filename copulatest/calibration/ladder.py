@@ -49,11 +49,9 @@ class Rung:
         rise = np.maximum(fdr[:, place] - fdr[:, 0], 0)[:, None]
         # Once the boost alone has passed the FDR of t, little of the rise is left.
         gained = self.boost.upper - self.boost.upper[:, :1]
-        return (
-            replace(self.boost, upper=self.boost.upper + np.maximum(rise - gained / 2, 0))
-            .choose()
-            .c
-        )
+        return replace(
+            self.boost, upper=self.boost.upper + np.maximum(rise - gained / 2, 0)
+        ).choose()
 
 
 class Calibrated(NamedTuple):

@@ -9,7 +9,7 @@ from copulatest.calibration.deficit import DeficitCheck
 from copulatest.calibration.envelope.bound import Envelope
 from copulatest.calibration.envelope.learning import EnoughSmallest, kept_ranks
 from copulatest.calibration.envelope.reader import EnvelopePass
-from copulatest.calibration.guard.boost import Boost, BoostGuard
+from copulatest.calibration.guard.boost import BoostGuard
 from copulatest.calibration.guard.correction import Correction
 from copulatest.calibration.guard.estimates import GuardEstimates
 from copulatest.calibration.guard.scenarios import scenarios_of
@@ -147,7 +147,7 @@ class GuardFindings:
     rungs: tuple[Rung, ...]
     envelope: Envelope
 
-    def boost(self, rule: Rule) -> Boost:
+    def boost(self, rule: Rule) -> float:
         """Pass over the same rows again, to calibrate the c of a rule whose t is now known."""
         guard = BoostGuard(rule, self.boost_sets)
         sums = self.scanner.total(guard, text="Calibrating Storey's rule")[guard]

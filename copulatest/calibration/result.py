@@ -57,7 +57,6 @@ class Calibration(Fit):
     q_guard: float | None
     guard: GuardEstimates | None
     correction: Correction | None = None
-    boost_estimate: float | None = None  # of the FDR, from the pass that calibrated c
     ladder: Ladder | None = None  # None in a fit of an earlier release
     learned_envelope: Envelope | None = None  # None too if a known copula can give it later
     weights: Array | None = None  # of the hypotheses that count
@@ -72,13 +71,6 @@ class Calibration(Fit):
     def limited_by(self) -> str:
         """Which of "model" and "guard" set the level."""
         return "model" if self.rule.t == self.q_model or self.q_guard is None else "guard"
-
-    @property
-    def worst_estimate(self) -> float:
-        """The guard's upper estimate of the FDR of the calibrated rule; NaN if it did not run."""
-        if self.boost_estimate is not None:
-            return self.boost_estimate
-        return self.guard.upper_at(self.rule.t) if self.guard else np.nan
 
     @property
     def peers(self) -> dict[str, tuple[str, float]]:

@@ -29,16 +29,13 @@ def normalise(X: Matrix, features: Features, samples: Samples) -> Prepared:
     """Apply `LogCPM`, to the sums of each subject's samples if there are subjects."""
     import pandas as pd
 
-    m, summed, rows = features.shape[1], "", features.sample_labels
+    m, summed, rows = features.shape[1], "The", features.sample_labels
     columns = Hypotheses.of(np.ones(m, bool), header_of(X)).index()
     columns = pd.RangeIndex(m) if columns is None else columns
     if subjects := samples.subjects:
         check_counts(features)
         cells = Cells.of(subjects, samples.y)
-        summed = (
-            f"The counts of {samples.n:,} samples were summed for each subject and class, which "
-            f"leaves {len(cells):,} samples. "
-        )
+        summed = "Counts were summed for each subject and class, and the"
         rows = pd.Index(np.fromiter(subjects.labels, object)[cells.subjects], tupleize_cols=False)
         X, samples = pd.DataFrame(sum_rows(features, cells.codes), rows), _of_cells(samples, cells)
     scaler = LogCPM().set_output(transform="default")
@@ -49,7 +46,7 @@ def normalise(X: Matrix, features: Features, samples: Samples) -> Prepared:
             "AnnData, name their layer."
         )
     account = (
-        f"{summed}{kept.sum():,} of {m:,} features had enough counts, and were turned into log2 "
+        f"{summed} {kept.sum():,} of {m:,} features with enough counts were turned into log2 "
         "counts per million after TMM normalisation (Robinson and Oshlack 2010)."
     )
     return Prepared(pd.DataFrame(values, rows, columns[kept], copy=False), samples, kept, account)

@@ -79,6 +79,21 @@ def effects_of(selector: Selector) -> tuple[Array, str]:
     return selector.effects_, title
 
 
+def legend_above(ax: "Axes", n_columns: int) -> None:
+    """Put the legend above the axes, where it covers nothing even in a journal's column."""
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=n_columns,
+        fontsize="small",
+        frameon=False,
+        borderaxespad=0,
+        columnspacing=0.8,
+        handlelength=1.2,
+        handletextpad=0.3,
+    )
+
+
 class Display(ABC):
     """Holds computed curves, and after `plot` also `ax_` and `figure_`."""
 
@@ -95,8 +110,13 @@ class Display(ABC):
             _, ax = plt.subplots(layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
         self._draw(ax)
-        ax.legend(fontsize="small")
+        for label in (ax.xaxis.label, ax.yaxis.label):
+            label.set_wrap("$" not in label.get_text())  # wrapping would read a name as a formula
+        self._finish(ax)
         return self
+
+    def _finish(self, ax: "Axes") -> None:
+        ax.legend(fontsize="small")
 
     @abstractmethod
     def _draw(self, ax: "Axes") -> None: ...

@@ -14,10 +14,10 @@ from copulatest.plotting.base import (
     BLUE,
     GREY,
     ORANGE,
-    VERMILION,
     Display,
     calibration_of,
     estimator_of,
+    legend_above,
     pvalues_of,
 )
 from copulatest.resampling.result import PValues
@@ -31,8 +31,9 @@ if TYPE_CHECKING:
 class LevelDisplay(Display):
     """The model's bound and the guard's estimate by level. Make one with `from_estimator`.
 
-    `level` is the level that was used. The curves explain `floor`, which is `q_adjusted_`; the
-    two-stage and Storey rules may go higher.
+    The curves are those of the plain step-up test, and cap `floor`, which is `q_adjusted_`. The
+    two-stage and Storey rules may go on to a higher `level` on the strength of the discoveries,
+    which `StepUpDisplay` shows.
 
     See Also
     --------
@@ -82,7 +83,7 @@ class LevelDisplay(Display):
             model_curve = levels, np.max(bounds, axis=0)
         if fit.guard is not None:
             shown = fit.guard.levels <= top
-            guard_curve = fit.guard.levels[shown], fit.guard.upper.max(axis=(0, 1))[shown]
+            guard_curve = fit.guard.levels[shown], fit.guard.upper[0].max(axis=0)[shown]
         return cls(fit.q, used, fit.limited_by, model_curve, guard_curve, fit.rule.t).plot(ax)
 
     def _draw(self, ax: "Axes") -> None:
@@ -92,10 +93,9 @@ class LevelDisplay(Display):
             ax.plot(*self.guard_curve, color=ORANGE, label="Guard's estimate")
         ax.axhline(self.q, linestyle="--", color=GREY, label=f"q = {self.q:g}")
         floor = self.floor or self.level
-        label = f"Level {floor:.4g}, stopped by the {self.limited_by}"
-        ax.axvline(floor, linestyle=":", color="black", label=label)
-        if self.level > floor:
-            label = f"Level used, {self.level:.4g}, since many effects are real"
-            ax.axvline(self.level, color=VERMILION, label=label)
-        ax.set(xlabel="Level of the step-up test", ylabel="False discovery rate, worst case")
+        ax.axvline(floor, linestyle=":", color="black", label=f"Allowed: {floor:.3g}")
+        ax.set(xlabel="Level allowed by dependence", ylabel="FDR, worst case")
         ax.locator_params(axis="x", nbins=5)
+
+    def _finish(self, ax: "Axes") -> None:
+        legend_above(ax, 2)

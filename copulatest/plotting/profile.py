@@ -6,9 +6,18 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array, as_floats
+from copulatest._validation import Array, are_numbers, as_floats
 from copulatest.comparison import Comparison
-from copulatest.plotting.base import BLUE, ORANGE, Display, effects_of, estimator_of
+from copulatest.inputs.pvalues import Hypotheses
+from copulatest.plotting.base import (
+    BLUE,
+    ORANGE,
+    Display,
+    effects_of,
+    estimator_of,
+    fit_of,
+    legend_above,
+)
 from copulatest.selection import Selector
 
 if TYPE_CHECKING:
@@ -51,13 +60,14 @@ class ProfileDisplay(Display):
         contrast: str | None = None,
         ax: "Axes | None" = None,
     ) -> Self:
-        """Draw a fitted selector; `x` places the features, as wavelengths or times do.
+        """Draw a fitted selector; `x` places the features, by default their labels if numbers.
 
         A `Comparison` will do, with the name of a `contrast` if it has several.
         """
         selector = estimator_of(selector, contrast)
         effects, title = effects_of(selector)
-        places = np.arange(len(effects), dtype=float) if x is None else as_floats(x, "x")
+        x = _numeric_labels(fit_of(selector).hypotheses) if x is None else x
+        places = as_floats(x, "x")
         if places.shape != effects.shape or not np.isfinite(places).all():
             raise ValueError(
                 f"x needs one finite number for each of the {len(effects)} features, got shape "
@@ -83,10 +93,25 @@ class ProfileDisplay(Display):
             label=f"Discoveries ({self.rejected.sum():,})",
         )
         if np.isfinite(self.intervals).any():
-            label = "95 % interval, each on its own"
+            label = "95 % interval"
             ax.fill_between(self.x, *self.intervals.T, color=BLUE, alpha=0.3, lw=0, label=label)
-        ax.plot(self.x, self.effects, color=BLUE, lw=1, label="Effect")
+        ax.plot(self.x, self.effects, color=BLUE, lw=1)
         ax.set_xlabel(self.x_title, parse_math=False)
         ax.set_ylabel(self.effect_title, parse_math=False)
         ax.margins(x=0)
         ax.grid(axis="y", lw=0.3)
+
+    def _finish(self, ax: "Axes") -> None:
+        legend_above(ax, 2)
+
+
+def _numeric_labels(hypotheses: Hypotheses) -> ArrayLike:
+    """Return labels that are numbers, or spell them as a file's header does; else positions."""
+    labels = hypotheses.index()
+    if (
+        labels is not None
+        and are_numbers(labels.to_numpy(object)).all()
+        and np.isfinite(labels.astype(float)).all()
+    ):
+        return labels.astype(float)
+    return np.arange(len(hypotheses.testable))

@@ -18,6 +18,7 @@ from copulatest.plotting.base import (
     Display,
     estimator_of,
     fit_of,
+    legend_above,
     pvalues_of,
 )
 from copulatest.procedure import Procedure
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
 @dataclass(eq=False, repr=False)
 class StepUpDisplay(Display):
     """Sorted p-values around the cut, with the extra discoveries. Make one with `from_estimator`.
+
+    BH is the Benjamini-Hochberg test on the very p-values that are drawn.
 
     For `AdaptiveFDX` the `critical_values` take the place of the line, and `level` is NaN.
 
@@ -87,22 +90,20 @@ class StepUpDisplay(Display):
         both, either = sorted([self.n_plain, self.n_rejected])
         shown = min(m, max(20, int(1.3 * either)))  # the decision is made near the cut
         ends = np.array([0, shown + 0.5])
-        ax.plot(ends, self.q * ends / m, "--", color=BLUE, label=f"Benjamini-Hochberg, {self.q:g}")
+        ax.plot(ends, self.q * ends / m, "--", color=BLUE, label=f"BH at {self.q:g}")
         if self.critical_values is None:
             top = self.level * shown / m
-            ax.plot(
-                ends, self.level * ends / m, color=VERMILION, label=f"Adjusted, {self.level:.4g}"
-            )
+            ax.plot(ends, self.level * ends / m, color=VERMILION, label=f"Level {self.level:.3g}")
         else:
             line = self.critical_values[:shown]
             top = line.max(initial=self.q * shown / m)
             ranks, style = np.arange(1, len(line) + 1), "steps-mid"
             ax.plot(ranks, line, drawstyle=style, color=VERMILION, label="Critical values")
-        between = VERMILION, f"Extra discoveries ({either - both})"
+        between = VERMILION, f"Extra ({either - both})"
         if self.n_rejected < self.n_plain:
-            between = ORANGE, f"Benjamini-Hochberg only ({either - both})"
+            between = ORANGE, f"BH only ({either - both})"
         for start, stop, marker, colour, label in (
-            (0, both, "o", BLUE, f"Rejected by both ({both})"),
+            (0, both, "o", BLUE, f"Both ({both})"),
             (both, either, "D", *between),
             (either, shown, "x", GREY, "Not rejected"),
         ):
@@ -116,3 +117,6 @@ class StepUpDisplay(Display):
         ax.set(xlabel=f"Rank among {m:,} p-values", ylabel=ylabel, xlim=ends)
         ax.set_ylim(-0.05 * top, 1.5 * top)
         ax.locator_params(axis="x", integer=True, nbins=5)
+
+    def _finish(self, ax: "Axes") -> None:
+        legend_above(ax, 2)

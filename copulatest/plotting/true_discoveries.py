@@ -15,6 +15,7 @@ from copulatest.plotting.base import (
     Display,
     calibration_of,
     estimator_of,
+    legend_above,
     pvalues_of,
 )
 from copulatest.resampling.result import PValues
@@ -72,11 +73,14 @@ class TrueDiscoveriesDisplay(Display):
     def _draw(self, ax: "Axes") -> None:
         levels_off = int(self.bounds.argmax()) + 1 if self.bounds.size else 0
         shown = min(len(self.bounds), max(20, int(1.2 * max(levels_off, self.n_rejected))))
-        ax.plot([0, shown], [0, shown], "--", color=GREY, label="If all were real")
-        label = f"With {100 * (1 - self.alpha):g} % confidence"
+        ax.plot([0, shown], [0, shown], "--", color=GREY, label="All real")
+        label = f"{100 * (1 - self.alpha):g} % confidence"
         ax.plot(np.r_[0, self.bounds[:shown]], color=BLUE, label=label)
         ax.axvline(
             self.n_rejected, ls=":", color=VERMILION, label=f"Discoveries ({self.n_rejected:,})"
         )
         ax.set(xlabel="The k smallest p-values", ylabel="Real effects, at the least")
         ax.locator_params(integer=True, nbins=5)
+
+    def _finish(self, ax: "Axes") -> None:
+        legend_above(ax, 2)

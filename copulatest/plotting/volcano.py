@@ -1,12 +1,13 @@
 """Each feature's effect against its p-value."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from copulatest._validation import Array, check_count
 from copulatest.comparison import Comparison
+from copulatest.marginal_tests import TESTS
 from copulatest.plotting.base import (
     BLUE,
     GREY,
@@ -15,20 +16,22 @@ from copulatest.plotting.base import (
     Display,
     effects_of,
     estimator_of,
+    fit_of,
+    legend_above,
 )
+from copulatest.plotting.names import write_names
 from copulatest.selection import Selector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_LINE = 0.05  # of the axes' height: what one name needs
 
 
 @dataclass(eq=False, repr=False)
 class VolcanoDisplay(Display):
     """The effect against -log10 p, with the discoveries marked. Make one with `from_estimator`.
 
-    `plain` says what Benjamini-Hochberg rejects, and `named` maps features to their names.
+    `up` says which effects are positive, if they have a direction. `plain` says what
+    Benjamini-Hochberg (BH) rejects on the same p-values, and `named` maps features to their names.
 
     See Also
     --------
@@ -52,6 +55,8 @@ class VolcanoDisplay(Display):
     rejected: Array
     plain: Array
     named: dict[int, str]
+    up: Array | None = None
+    show_bh: bool = False
 
     @classmethod
     def from_estimator(
@@ -59,56 +64,69 @@ class VolcanoDisplay(Display):
         selector: Selector | Comparison,
         *,
         n_names: int = 5,
+        show_bh: bool = False,
         contrast: str | None = None,
         ax: "Axes | None" = None,
     ) -> Self:
         """Draw a fitted selector, and name its `n_names` discoveries with the smallest p-values.
 
+        The colours mean up and down, or with `show_bh` what Benjamini-Hochberg finds too.
         A `Comparison` will do, with the name of a `contrast` if it has several.
         """
         selector = estimator_of(selector, contrast)
         effects, title = effects_of(selector)
-        table = selector.summary()
+        table, description = selector.summary(), fit_of(selector).description
         p, rejected, plain = (table[name].to_numpy() for name in ("pvalue", "rejected", "bh"))
+        up = (
+            effects > TESTS[description.test].no_effect
+            if description and description.sign
+            else None
+        )
         top = np.flatnonzero(rejected)[np.argsort(p[rejected], kind="stable")]
         named = {int(j): str(table.index[j]) for j in top[: check_count(n_names, "n_names", 0)]}
-        return cls(effects, title, p, rejected, plain, named).plot(ax)
+        return cls(effects, title, p, rejected, plain, named, up, show_bh).plot(ax)
+
+    @property
+    def _heights(self) -> Array:
+        """-log10 p, with p = 0 just above the smallest other."""
+        lowest = np.min(self.pvalues, where=self.pvalues > 0, initial=1.0)
+        return -np.log10(np.maximum(self.pvalues, max(lowest / 10, 1e-323)))
+
+    def _kinds(self) -> list[tuple[Array, str, str, str]]:
+        """Return which features have which marker, colour and label, after the grey ones."""
+        found, plain = self.rejected, self.plain
+        if self.show_bh:
+            return [
+                (found & plain, ".", BLUE, "Also by BH"),
+                (found & ~plain, "d", VERMILION, "Not by BH"),
+                (~found & plain, "x", ORANGE, "BH only"),
+            ]
+        if self.up is None:
+            return [(found, ".", VERMILION, "Found")]
+        return [(found & ~self.up, ".", BLUE, "Down"), (found & self.up, ".", VERMILION, "Up")]
 
     def _draw(self, ax: "Axes") -> None:
-        # p = 0 is drawn just above the smallest other.
-        lowest = np.min(self.pvalues, where=self.pvalues > 0, initial=1.0)
-        heights = -np.log10(np.maximum(self.pvalues, max(lowest / 10, 1e-323)))
-        rejected, plain, many = self.rejected, self.plain, len(heights) > 5000
-        for chosen, marker, colour, label in (
-            (~rejected & ~plain & ~np.isnan(heights), ".", GREY, "Not found"),
-            (rejected & plain, ".", BLUE, "Found, also by Benjamini-Hochberg"),
-            (rejected & ~plain, "d", VERMILION, "Found, but not by Benjamini-Hochberg"),
-            (~rejected & plain, "x", ORANGE, "Benjamini-Hochberg only"),
-        ):
-            if chosen.any() or colour == GREY:
-                x, y, label = self.effects[chosen], heights[chosen], f"{label} ({chosen.sum():,})"
-                ax.plot(x, y, marker, ms=4, color=colour, label=label, rasterized=many)
+        heights, kinds = self._heights, self._kinds()
+        style: dict[str, Any] = {"ms": 4, "rasterized": len(heights) > 5000}
+        rest = ~np.any([chosen for chosen, *_ in kinds], axis=0) & ~np.isnan(heights)
+        ax.plot(self.effects[rest], heights[rest], ".", color=GREY, **style)
+        for chosen, marker, colour, label in kinds:
+            if chosen.any() or marker == ".":
+                label = f"{label} ({chosen.sum():,})"
+                ax.plot(
+                    self.effects[chosen],
+                    heights[chosen],
+                    marker,
+                    color=colour,
+                    label=label,
+                    **style,
+                )
         ax.set(xlabel=self.effect_title, ylabel="−log10 of the p-value")
         ax.xaxis.label.set_parse_math(False)
-        ax.set_ylim(top=1.3 * ax.get_ylim()[1])  # room for the legend
-        self._name(ax, heights)
+        ax.margins(0.08)
 
-    def _name(self, ax: "Axes", heights: Array) -> None:
-        """Write the names from the top down, each below the last one on its side."""
-        (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
-        free = {-1: np.inf, 1: np.inf}
-        for j, name in self.named.items():
-            inwards = 1 if self.effects[j] < (left + right) / 2 else -1
-            height = min(heights[j], free[inwards])
-            free[inwards] = height - _LINE * (top - bottom)
-            ax.annotate(
-                name,
-                (self.effects[j], heights[j]),
-                (self.effects[j] + inwards * 0.08 * (right - left), height),
-                ha="left" if inwards > 0 else "right",
-                va="center",
-                fontsize="small",
-                parse_math=False,
-                bbox={"boxstyle": "square,pad=0.1", "fc": "white", "lw": 0, "alpha": 0.8},
-                arrowprops={"arrowstyle": "-", "color": GREY, "lw": 0.5},
-            )
+    def _finish(self, ax: "Axes") -> None:
+        legend_above(ax, 2)
+        points = np.c_[self.effects, self._heights]
+        others = points[np.isfinite(points).all(axis=1)]
+        write_names(ax, list(self.named.values()), points[list(self.named)], others)

@@ -6,22 +6,26 @@ from copulatest.fdr.stepup import lsu
 from copulatest.reporting.tested import null_rows, rests_on
 
 
-def findings(fit: ExceedanceCalibration, p: Array | None) -> list[str]:
+def outcome(fit: ExceedanceCalibration, p: Array | None) -> list[str]:
     """Say what is guaranteed, and what is rejected of `p` if there is one."""
-    rule, values = fit.rule, fit.rule.critical_values
-    sentences = [
-        f"With {100 * (1 - rule.alpha):g} % confidence, {_promise(fit)}.",
-        f"The critical values of the {fit.hypotheses.m} hypotheses {_source(fit)}. They run from "
-        f"{max(values[0], 0):.3g}, where Bonferroni's is {rule.alpha / len(values):.3g}, to "
-        f"{max(values[-1], 0):.3g}.",
+    promise = f"With {100 * (1 - fit.rule.alpha):g} % confidence, {_promise(fit)}."
+    if p is None:
+        return [promise]
+    return [
+        f"Of the {fit.hypotheses.m} hypotheses, copulatest rejects {fit.reject(p).sum()}.",
+        promise,
+        f"Benjamini-Hochberg at {fit.bh_level:g}, which limits their share only on average, "
+        f"rejects {lsu(fit.counted(p), fit.bh_level).sum()} on the same p-values.",
     ]
-    if p is not None:
-        found = int(fit.reject(p).sum())
-        sentences.append(
-            f"It rejects {found}. Benjamini-Hochberg at {fit.bh_level:g}, which limits the share "
-            f"of false ones only on average, rejects {lsu(fit.counted(p), fit.bh_level).sum()}."
-        )
-    return sentences
+
+
+def details(fit: ExceedanceCalibration, p: Array | None) -> list[str]:
+    """Say where the critical values come from."""
+    values = fit.rule.critical_values
+    return [
+        f"The critical values {_source(fit)}. They run from {max(values[0], 0):.3g}, where "
+        f"Bonferroni's is {fit.rule.alpha / len(values):.3g}, to {max(values[-1], 0):.3g}."
+    ]
 
 
 def assumptions(fit: ExceedanceCalibration) -> list[str]:
@@ -44,13 +48,12 @@ def assumptions(fit: ExceedanceCalibration) -> list[str]:
     return sentences
 
 
-def methods(fit: ExceedanceCalibration, p: Array | None) -> list[str]:
-    """Give the part of a methods section that concerns the procedure."""
-    return [
-        f"Using copulatest, we ran a step-down procedure such that, with "
-        f"{100 * (1 - fit.rule.alpha):g} % confidence, {_promise(fit)}.",
-        f"Its critical values {_source(fit)}.",
-    ]
+def methods(fit: ExceedanceCalibration) -> str:
+    """Give the sentence of a methods section on the error rate and the procedure."""
+    return (
+        f"We ran a step-down procedure such that, with {100 * (1 - fit.rule.alpha):g} % "
+        f"confidence, {_promise(fit)}; its critical values {_source(fit)}."
+    )
 
 
 def _promise(fit: ExceedanceCalibration) -> str:

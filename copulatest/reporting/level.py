@@ -14,16 +14,20 @@ _NO_RISE = 1.001  # a level within this factor of q is q, to the digits that are
 _BOUNDS = {"sharper": "sharper bound", "exact": "exact FDR"}
 
 
-def findings(fit: Calibration, p: Array | None) -> list[str]:
-    """Say how the level came about, and what it rejects of `p` if there is one."""
+def outcome(fit: Calibration, p: Array | None) -> list[str]:
+    """Say what is rejected of `p`, if there is one."""
+    if p is None:
+        return [_routine_correction(fit, p)]
+    return [_discoveries(fit, p), _weights(fit, p), _routine_correction(fit, p)]
+
+
+def details(fit: Calibration, p: Array | None) -> list[str]:
+    """Say how the level came about, but for steps that did nothing."""
     return [
         _dependence(fit.dependence, fit.hypotheses.m),
-        _routine_correction(fit, p),
-        _level(fit),
+        _level(fit) if p is None or fit.rule.t > fit.q * _NO_RISE else "",
         fit.rule.explain(None if p is None else fit.families(p)),
-        "" if p is None else _discoveries(fit, p),
-        _weights(fit, p),
-        _spread(fit, p),
+        "" if fit.correction else _spread(fit, p),
     ]
 
 
@@ -46,40 +50,23 @@ def assumptions(fit: Calibration) -> list[str]:
     return [f"The FDR rests on {margins}", level]
 
 
-def methods(fit: Calibration, p: Array | None) -> list[str]:
-    """Give the part of a methods section that concerns the level."""
-    sentences = [f"We controlled the FDR at {fit.q:g} with {fit.rule.title}, using copulatest."]
-    if fit.correction:
-        sentences.append(
-            "Resampling showed the p-values to be too small, so each was raised to the share of "
-            "all resampled null p-values that were at most as large."
-        )
-    if fit.rule.t <= fit.q * _NO_RISE:
-        sentences.append("The level was not raised for dependence.")
-    elif fit.q_model is None:
-        sentences.append(f"The level was raised to {fit.rule.t:.3g} for dependence.")
-    else:
-        copula = fit.dependence.copula
-        how = "a given" if fit.dependence.estimator is None else "a fitted"
-        sentences.append(
-            f"The level was raised to {fit.rule.t:.3g} for dependence, within the "
-            f"{_BOUNDS[fit.bound]} under {how} {type(copula).__name__.removesuffix('Copula')} "
-            "copula (Bodnar and Dickhaus 2014, Electronic Journal of Statistics 8(2), 2207-2241, "
-            "doi:10.1214/14-EJS950)."
-        )
+def methods(fit: Calibration) -> str:
+    """Give the sentence of a methods section on the error rate and the procedure."""
+    clauses = [f"We controlled the false discovery rate at {fit.q:g} with {fit.rule.title}"]
+    copula = fit.dependence.copula
+    if fit.n_rows:
+        clauses.append(f"calibrated on {null_rows(fit)}")
+    elif fit.n_rows is None and fit.dependence.estimator is None:
+        clauses.append(f"under a given {type(copula).__name__.removesuffix('Copula')} copula")
     if fit.m0 is not None:
         known = " to ".join(map(str, np.ravel(fit.m0)))
-        sentences.append(f"It also assumes that {known} of the null hypotheses are true.")
-    if p is not None and fit.level(p) > fit.rule.t:
-        sentences.append(f"Adapted to the share of real effects, it was {fit.level(p):.3g}.")
-    if fit.guard and not fit.correction:
-        drawn = fit.n_rows is None and fit.dependence.estimator is None
-        sentences.append(
-            f"On {'rows drawn from the copula' if drawn else null_rows(fit)}, the least favourable "
-            f"set of real effects that was tried gave an estimated FDR of "
-            f"{fit.worst_estimate:.3f}, one standard error included."
-        )
-    return sentences
+        clauses.append(f"which assumes that {known} of the null hypotheses are true")
+    if fit.correction:
+        clauses.append("after correcting p-values that resampling showed to be too small")
+    if fit.weights is not None and np.any(fit.weights != 1):
+        sources = listed(list(fit.weights_from))
+        clauses.append(f"with weights learned from {sources} (Ignatiadis et al. 2016)")
+    return ", ".join(clauses) + "."
 
 
 def _dependence(found: Dependence, m: int) -> str:
@@ -110,19 +97,15 @@ def _routine_correction(fit: Calibration, p: Array | None) -> str:
     return f"{sentences} The uncorrected p-values would have given {uncorrected} discoveries."
 
 
-def _weights(fit: Calibration, p: Array | None) -> str:
-    if fit.weights is None:
+def _weights(fit: Calibration, p: Array) -> str:
+    if fit.weights is None or not fit.weights_from:
         return ""
-    if not fit.weights_from:
-        return "This design offers nothing to learn weights from, so all are 1."
     sources = listed(list(fit.weights_from))
     if np.all(fit.weights == 1):
-        return f"Weights from {sources} would not help here, so all are 1."
-    if p is None:
-        return f"Weights were learned from {sources}."
+        return f"Weights from {sources} would not help, so all are 1."
     added = int(fit.reject(p).sum() - replace(fit, weights=None).reject(p).sum())
     change = f"added {added}" if added >= 0 else f"cost {-added}"
-    return f"Weights were learned from {sources}, and {change} discoveries."
+    return f"Weights were learned from {sources}, and {change} of the discoveries."
 
 
 def _level(fit: Calibration) -> str:
@@ -150,22 +133,20 @@ def _level(fit: Calibration) -> str:
 
 def _discoveries(fit: Calibration, p: Array) -> str:
     found, plain = int(fit.reject(p).sum()), int(lsu(fit.hypotheses.counted(p), fit.q).sum())
-    gain = f"a gain of {found - plain}." if found > plain else f"a loss of {plain - found}."
+    ours = (
+        f"At a false discovery rate (FDR) of {fit.q:g}, copulatest rejects {found} of the "
+        f"{fit.hypotheses.m} hypotheses."
+    )
     if fit.correction:
-        gain = "on uncorrected p-values that do not hold its FDR."
-    elif found == plain:
-        raised = fit.level(p) > fit.q
-        why = "no further p-value falls under the higher line" if raised else "the level is q"
-        gain = f"so nothing is gained: {why}."
-    return f"It rejects {found} where Benjamini-Hochberg rejects {plain}, {gain}"
+        return (
+            f"{ours} Benjamini-Hochberg rejects {plain} on the uncorrected p-values, which do not "
+            "hold its FDR."
+        )
+    gain = f", so that is a gain of {found - plain}" if found > plain else ""
+    return f"{ours} Benjamini-Hochberg on the same p-values rejects {plain}{gain}."
 
 
 def _spread(fit: Calibration, p: Array | None) -> str:
-    if fit.correction:
-        return (
-            "The copula cannot say how far the false discovery proportion (FDP) of this study may "
-            "exceed q, since that needs p-values that are valid one by one."
-        )
     found, level = (0, fit.rule.t) if p is None else (fit.reject(p).sum(), float(fit.level(p)))
     m = fit.hypotheses.m
     m0 = m - int(found * (1 - fit.q))

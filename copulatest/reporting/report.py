@@ -1,8 +1,11 @@
 """The report: paragraphs on the test, the findings, the assumptions, and for a methods section."""
 
 import html
+from collections.abc import Iterable
+from typing import cast
 
 from copulatest._validation import Array
+from copulatest.calibration.exceedance.result import ExceedanceCalibration
 from copulatest.calibration.fit import Fit
 from copulatest.calibration.result import Calibration
 from copulatest.reporting import exceedance, level, tested
@@ -25,19 +28,47 @@ class Report(str):
 
 def describe(fit: Fit, p: Array | None) -> Report:
     """Describe a calibration, and its decisions on `p` if there is one."""
-    warnings = [[f"Warning: {each}"] for each in fit.warnings]
-    only_in = tested.only_in_one_class(fit.description)
-    if fit.hypotheses.m == 0:
-        nothing = "No feature could be tested, so nothing is gained and nothing is rejected."
-        paragraphs = [tested.design(fit), [nothing], only_in, *warnings]
-    else:
-        procedure = level if isinstance(fit, Calibration) else exceedance
-        paragraphs = [
-            tested.design(fit),
-            procedure.findings(fit, p),
-            only_in,
+    paragraphs = account(fit, p)
+    if fit.hypotheses.m:
+        procedure = (
+            level.methods(fit)
+            if isinstance(fit, Calibration)
+            else exceedance.methods(cast(ExceedanceCalibration, fit))
+        )
+        paragraphs.append(joined([METHODS, tested.methods(fit), procedure, software(fit)]))
+    return Report("\n\n".join(paragraphs))
+
+
+def account(fit: Fit, p: Array | None) -> list[str]:
+    """Return the paragraphs on what was tested and found, what needs attention, and how."""
+    procedure = level if isinstance(fit, Calibration) else exceedance
+    attention = "Nothing needs your attention."
+    if fit.warnings:
+        attention = "Something needs your attention: see below."
+    found, how = ["No feature could be tested, so nothing is gained and nothing is rejected."], []
+    if fit.hypotheses.m:
+        found = procedure.outcome(fit, p)
+        how = [
+            [*tested.sources(fit), *procedure.details(fit, p)],
             [*procedure.assumptions(fit), tested.equal_spread(fit.description)],
-            *warnings,
-            [METHODS, *tested.methods(fit), *procedure.methods(fit, p)],
         ]
-    return Report("\n\n".join(" ".join(filter(None, each)) for each in paragraphs if each))
+    paragraphs = [
+        [*tested.design(fit), *found, attention],
+        *([f"Warning: {each}"] for each in fit.warnings),
+        tested.only_in_one_class(fit.description),
+        *how,
+    ]
+    return [joined(each) for each in paragraphs if each]
+
+
+def software(fit: Fit) -> str:
+    """Name the version that made a fit, and what to cite."""
+    return (
+        f"We used copulatest {fit.version}, which builds on Bodnar and Dickhaus (2014, Electronic "
+        "Journal of Statistics 8(2), 2207-2241, doi:10.1214/14-EJS950)."
+    )
+
+
+def joined(sentences: Iterable[str]) -> str:
+    """Make a paragraph of the sentences that are not empty."""
+    return " ".join(filter(None, sentences))

@@ -15,32 +15,30 @@ _UNBALANCED = 1.25  # the ratio of class sizes from which on unequal variances a
 
 
 def design(fit: Fit) -> list[str]:
-    """Say which test ran on which design, and how many null rows there were."""
-    rows = "" if fit.n_rows is None else f"The calibration read {null_rows(fit)}."
+    """Say which test ran on which design."""
     if (description := fit.description) is None:
-        return ["The p-values were supplied, so their test is not known here.", rows]
+        return ["The p-values were supplied, so their test is not known here."]
     if not description.n_samples:
-        return [
-            f"Each hypothesis was tested with {name_of_test(description)}.",
-            description.sign,
-            rows,
-        ]
+        return [f"Each hypothesis was tested with {name_of_test(description)}.", description.sign]
     classes = listed([f"{label!r} (n = {size})" for label, size in description.class_sizes])
-    units = (
-        f"{description.n_subjects} subjects"
-        if description.n_subjects
-        else f"{description.n_samples} samples"
-    )
-    samples = f"{units}: {classes}" if classes else units
+    samples = f"{_units(description)}: {classes}" if classes else _units(description)
+    terms = adjustments(description)
     return [
         f"Each feature was tested with {name_of_test(description)} on {samples}.",
         description.units,
         description.sign,
-        f"The test adjusts for {terms}."
-        if (terms := adjustments(description))
-        else "There are no covariates.",
-        f"P-values come from {MARGINS[description.margins].title}.",
-        rows,
+        f"The test adjusts for {terms}." if terms else "",
+    ]
+
+
+def sources(fit: Fit) -> list[str]:
+    """Say how the p-values and the null rows were made."""
+    description = fit.description
+    return [
+        f"P-values come from {MARGINS[description.margins].title}."
+        if description and description.n_samples
+        else "",
+        f"The calibration read {null_rows(fit)}." if fit.n_rows else "",
     ]
 
 
@@ -98,7 +96,12 @@ def name_of_test(description: Description) -> str:
         if description.alternative == "two-sided"
         else f"one-sided, {description.alternative}"
     )
-    return f"{description.title} ({sides})" if description.sign else description.title
+    title = description.title
+    if description.margins == "moderated":
+        title = "the moderated " + title.partition(" ")[2]
+    elif description.margins == "permutation":
+        title = "the permutation form of " + title.replace("Student's", "the")
+    return f"{title} ({sides})" if description.sign else title
 
 
 def adjustments(description: Description) -> str:
@@ -117,22 +120,31 @@ def null_rows(fit: Fit) -> str:
     return f"{number}rows of null p-values{source}"
 
 
-def methods(fit: Fit) -> list[str]:
-    """Give the part of a methods section that concerns the p-values."""
+def methods(fit: Fit, what: str | None = None) -> str:
+    """Give the sentence of a methods section on the test. `what` was tested, if not one family."""
     if (description := fit.description) is None:
-        return []
+        return ""
+    if what is None:
+        what = f"{fit.hypotheses.m:,} features"
+        if contrast := description.contrast:
+            what += f" for {contrast.name if contrast.pair else contrast.formula}"
+    sentence = f"We tested {what} with {name_of_test(description)}"
+    if description.margins == "moderated":
+        sentence = (
+            sentence.removesuffix(")") + "; Smyth 2004)"
+            if description.sign
+            else f"{sentence} (Smyth 2004)"
+        )
+    if description.n_subjects:
+        sentence += f", taking the {description.n_subjects} subjects as the units"
     terms = adjustments(description)
-    adjusting = f", adjusting for {terms}" if terms else ""
-    contrast = description.contrast
-    of_what = f" of {contrast.name if contrast.pair else contrast.formula}" if contrast else ""
-    units = (
-        f" on the summaries of {description.n_subjects} subjects" if description.n_subjects else ""
-    )
-    return [
-        f"We tested {fit.hypotheses.m:,} features with {name_of_test(description)}{of_what}{units}"
-        f"{adjusting}, with p-values from "
-        f"{MARGINS[description.margins].title}."
-    ]
+    return f"{sentence}, adjusting for {terms}." if terms else f"{sentence}."
+
+
+def _units(description: Description) -> str:
+    if description.n_subjects:
+        return f"{description.n_subjects} subjects"
+    return f"{description.n_samples} samples"
 
 
 def listed(items: list[str]) -> str:

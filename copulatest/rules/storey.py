@@ -18,10 +18,7 @@ class StoreyRule(TwoStageRule):
     """
 
     name = "storey"
-    title = (
-        "a step-up test adapted to the share of true nulls (Storey, Taylor and Siegmund 2004), "
-        "calibrated by resampling"
-    )
+    title = "a step-up test adapted to the share of true nulls (Storey, Taylor and Siegmund 2004)"
     boost_ceiling = _LAMBDA
 
     @property
@@ -40,10 +37,15 @@ class StoreyRule(TwoStageRule):
         return self.q / self.null_share(families)
 
     def explain(self, families: Families | None) -> str:
-        """Give c, the estimated share of true nulls, and the level that they lead to."""
+        """Give c, the estimated share of true nulls and the level, if they raised it."""
+        without = TwoStageRule(self.q, self.t)
+        if self.c == 0 or (
+            families is not None and self.level(families) <= without.level(families)
+        ):
+            return without.explain(families)
         rule = (
-            "Storey's rule raises the level further when many effects are real, even weak ones; "
-            f"to be safe it uses {100 * self.c:.0f} % of the level that Storey's estimate suggests."
+            "Storey's rule raises the level when many effects are real, even weak ones; to be safe "
+            f"it uses {100 * self.c:.0f} % of the level that Storey's estimate suggests."
         )
         if families is None:
             return rule

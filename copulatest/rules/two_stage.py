@@ -35,9 +35,11 @@ class TwoStageRule(Rule):
         return np.where(affected, np.maximum(self.q, at_q), np.inf)
 
     def explain(self, families: Families | None) -> str:
-        """Say that the second stage raises the level."""
-        used = "" if families is None else f"; here the level is {self.level(families):.4g}"
+        """Say that the second stage raises the level, unless it did not."""
+        if families is None:
+            return "A second stage raises the level when many effects are found."
+        if (level := self.level(families)) <= self.t:
+            return ""
         return (
-            "The two-stage rule, which is calibrated by resampling, raises the level further "
-            f"when many effects are real{used}."
+            f"Since many effects were found, a second stage goes higher: the level is {level:.4g}."
         )

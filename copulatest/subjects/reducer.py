@@ -109,10 +109,13 @@ class Reducer:
         cells = self.cells
         sizes = np.bincount(cells.codes[cells.rows])
         span = f"{sizes.min():,} to {sizes.max():,}" if np.ptp(sizes) else f"{sizes[0]:,}"
+        used = f"{len(cells.rows):,} of the " if len(cells.rows) < self.samples.n else ""
         sentences = [
-            f"The independent units are the {len(cells.starts)} subjects, with {len(cells.rows):,} "
-            f"of the {self.samples.n:,} samples.",
-            f"{_DONE[summary]} (samples in a mean: {span}).",
+            f"The independent units are the {len(cells.starts)} subjects, with {used}"
+            f"{self.samples.n:,} samples.",
+            ""
+            if summary == "means" and sizes.max() == 1
+            else f"{_DONE[summary]} (samples in a mean: {span}).",
             self.left_out,
         ]
         if cancelled:

@@ -97,17 +97,12 @@ def test_the_report_does_not_reassure_after_a_correction():
     report = fit(ct.SelectCopulaFdr(n_permutations=500, random_state=0), COUNTS, RARE).report()
     assert "standard deviation" not in report and "rests on the corrected p-values" in report
     assert "Better is margins='permutation'." in report
-    assert "too small, so each was raised" in report.methods and "not raised" in report.methods
+    assert "after correcting p-values" in report.methods
 
 
-@pytest.mark.parametrize("eta", [0, 2])
-def test_the_methods_sentence_gives_the_guards_own_figure(eta):
-    null = ct.ClaytonCopula(eta).sample(3000, 20, 0)
-    test = ct.AdaptiveLSU().fit(null)
-    guard, methods = test.guard_estimates_, test.report().methods
-    estimate = guard.upper[0][:, guard.levels >= test.q_adjusted_][:, 0].max()
-    assert "3,000 rows" in methods and f"FDR of {estimate:.3f}" in methods
-    assert (estimate > 0.05) == ("not raised" in methods) == (eta == 0)
+def test_the_methods_say_what_the_level_rests_on():
+    null = ct.ClaytonCopula(2).sample(3000, 20, 0)
+    assert "3,000 rows" in ct.AdaptiveLSU().fit(null).report().methods
     known = ct.AdaptiveLSU(copula=ct.GumbelCopula(3)).fit(null).report()
     assert "a given Gumbel" in known.methods and "rows" not in known.methods
     assert "was not checked" in known

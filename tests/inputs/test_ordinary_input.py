@@ -222,13 +222,16 @@ def test_the_report_begins_with_what_was_tested_and_repeats_the_warnings():
             data, ORDERED, alternative="greater", n_permutations=200, random_state=0, **design
         )
     assert (selector.test_, list(selector.classes_)) == ("t", ["low", "high"])
-    tested, _, _, warning, _ = selector.report().split("\n\n")
-    assert tested == (
+    tested, warning, how, _, _ = selector.report().split("\n\n")
+    assert tested.startswith(
         "Each feature was tested with Student's t-test (one-sided, greater) on 40 samples: "
         "'low' (n = 20) and 'high' (n = 20). A positive statistic means higher values in 'high' "
         "than in 'low'. The test adjusts for covariate '<age>' as a slope and 20 groups, within "
-        "which samples are compared. P-values come from the test's usual formula. The calibration "
-        "read 200 rows of null p-values from permutations of the residuals."
+        "which samples are compared."
+    )
+    assert how.startswith(
+        "P-values come from the test's usual formula. The calibration read 200 rows of null "
+        "p-values from permutations of the residuals."
     )
     assert warning == f"Warning: {caught[0].message}"
     assert "&lt;age&gt;" in selector.report()._repr_html_()

@@ -43,19 +43,18 @@ def learn_envelope(
     A row's score is the least of its weighted ranks among the rows. The share alpha of the rows
     score below the limit, and a threshold is the last value whose rank does.
     """
-    values = np.ascontiguousarray(np.vstack(smallest.parts).T)
-    n_rows = values.shape[1]
-    order = np.argsort(values, axis=1)
-    ordered = np.take_along_axis(values, order, axis=1)
-    is_last = np.diff(ordered, axis=1, append=np.inf) > 0
-    places = np.where(is_last, np.arange(1, n_rows + 1), n_rows)  # ties are ranked high
-    among_rows = np.empty_like(places)
-    np.put_along_axis(
-        among_rows, order, np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1], axis=1
-    )
+    ordered = np.ascontiguousarray(np.vstack(smallest.parts).T)
+    n_rows, factors = ordered.shape[1], _WHOLE // np.minimum(ranks, _FULL_WEIGHT)
+    is_last, scores = np.empty(ordered.shape, bool), np.full(n_rows, _WHOLE * n_rows)
+    for values, ends_a_tie, factor in zip(ordered, is_last, factors, strict=True):
+        order = np.argsort(values)
+        values[:] = values[order]
+        ends_a_tie[:] = np.diff(values, append=np.inf) > 0
+        places = np.where(ends_a_tie, np.arange(1, n_rows + 1), n_rows)
+        among_rows = np.minimum.accumulate(places[::-1])[::-1]  # ties are ranked high
+        scores[order] = np.minimum(scores[order], factor * among_rows)
+    scores.sort()
 
-    factors = _WHOLE // np.minimum(ranks, _FULL_WEIGHT)
-    scores = np.sort(np.min(among_rows * factors[:, None], axis=0))
     n_spent = whole_part(ALPHAS * (n_rows + 1))
     below = np.minimum((scores[n_spent - 1, None] - 1) // factors, n_rows)
     columns, last = np.arange(len(ranks)), np.maximum(below - 1, 0)

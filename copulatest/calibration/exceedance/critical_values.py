@@ -4,6 +4,7 @@ import numpy as np
 from sklearn.base import clone
 
 from copulatest._validation import Array
+from copulatest._version import __version__
 from copulatest._warnings import warn, warnings_so_far
 from copulatest.calibration.deficit import DeficitCheck
 from copulatest.calibration.exceedance.result import ExceedanceCalibration
@@ -55,6 +56,7 @@ def calibrate_exceedance(
         n_rows=n_rows,
         n_checked=n_checked,
         warnings=source.warnings + warnings_so_far(),
+        version=__version__,
     )
 
 

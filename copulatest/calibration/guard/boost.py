@@ -1,7 +1,7 @@
 """The guard's second pass, which calibrates a rule's factor c once its level t is known."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -17,13 +17,6 @@ FACTORS = np.linspace(0, 1, 51)
 # The extreme sets may exceed q by this factor. That is less than the simulation error of an FDR
 # from 5,000 rows; without it, weak dependence would halve c to avoid an FDR of 0.052.
 _EXTREME_SLACK = 1.05
-
-
-class Boost(NamedTuple):
-    """The calibrated c, and the worst set's upper estimate of the FDR there."""
-
-    c: float
-    estimate: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +41,11 @@ class BoostEstimates:
         allowed[sets.first_extreme :] *= _EXTREME_SLACK
         return cls(np.minimum(own / tail_ratio, plain + gap / tail_ratio), allowed)
 
-    def choose(self) -> Boost:
+    def choose(self) -> float:
         """Return the highest c up to which no set's estimate exceeds both q and its value at 0."""
         holds = np.all(self.upper <= np.maximum(self.allowed, self.upper[:, :1]), axis=0)
         last = np.logical_and.accumulate(holds).sum() - 1
-        return Boost(float(FACTORS[last]), float(self.upper[:, last].max()))
+        return float(FACTORS[last])
 
 
 @dataclass(frozen=True, eq=False)
