@@ -243,13 +243,13 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         log_t = self._log_psi_inv(U)
         return logsumexp(log_t, axis=1), self._log_derivative(log_t, 1).sum(axis=1)
 
-    def _with_sound_rows(self, U: Array, total: Array, slopes: Array) -> tuple[Array, Array]:
-        """Finish a family's quick sums, but take the long way for a `total` lost in rounding."""
+    def _log_total(self, U: Array, total: Array) -> Array:
+        """Return the log of a family's quick sum of t, the long way where rounding has lost it."""
         lost = ~(total > _LEAST_MEAN_T * U.shape[1])
         log_total = np.log(np.where(lost, 1, total))
         if lost.any():
-            log_total[lost], slopes[lost] = ArchimedeanCopula._row_sums(self, U[lost])
-        return log_total, slopes
+            log_total[lost] = logsumexp(self._log_psi_inv(U[lost]), axis=1)
+        return log_total
 
     def _log_derivative(self, log_t: Array, order: int) -> Array:
         """Return log |psi^(order)(t)|, which is log E[Z^order exp(-t Z)]."""

@@ -69,7 +69,7 @@ class FrankCopula(ParametricCopula):
         gaps *= 1 / np.expm1(-eta)  # each is exp(-t)
         total = -np.log(gaps, out=gaps).sum(axis=1)
         slopes = eta * U.sum(axis=1) - total + m * np.log(-np.expm1(-eta) / eta)
-        return self._with_sound_rows(U, total, slopes)
+        return self._log_total(U, total), slopes
 
     def _log_derivative(self, log_t: Array, order: int) -> Array:
         return log_polylog(order, np.logaddexp(self._log_rate, log_t)) - np.log(self._eta)

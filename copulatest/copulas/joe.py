@@ -53,11 +53,13 @@ class JoeCopula(ParametricCopula):
 
     def _row_sums(self, U: Array) -> tuple[Array, Array]:
         # |psi'(t)| = (1 - u)^(1 - eta) exp(-t) / eta
-        eta, logs = self._eta, np.log1p(-U)
-        gaps = np.expm1(eta * logs)
+        eta, gaps = self._eta, -U
+        log_sums = np.log1p(gaps, out=gaps).sum(axis=1)
+        gaps *= eta
+        np.expm1(gaps, out=gaps)
         total = -np.log(np.negative(gaps, out=gaps), out=gaps).sum(axis=1)
-        slopes = (1 - eta) * logs.sum(axis=1) - total - U.shape[1] * np.log(eta)
-        return self._with_sound_rows(U, total, slopes)
+        slopes = (1 - eta) * log_sums - total - U.shape[1] * np.log(eta)
+        return self._log_total(U, total), slopes
 
     def _log_derivative(self, log_t: Array, order: int) -> Array:
         index, log_gap = 1 / self._eta, log1mexp_of_log(log_t)
