@@ -39,7 +39,7 @@ def compare(*data, **options):
 
 def selector(**options):
     return ct.SelectCopulaFdr(
-        margins="auto", rule="storey", n_permutations=200, random_state=0, **options
+        margins="auto", rule="storey", weights="auto", n_permutations=200, random_state=0, **options
     )
 
 

@@ -52,8 +52,8 @@ def compare(
 ) -> Comparison:
     """Find the features that differ, with the best settings that we know.
 
-    For each contrast it fits ``SelectCopulaFdr(margins="auto", rule="storey")``. Each contrast is
-    a family of its own: the false discovery rate holds within it.
+    For each contrast it fits ``SelectCopulaFdr(margins="auto", rule="storey", weights="auto")``.
+    Each contrast is a family of its own: the false discovery rate holds within it.
 
     Parameters
     ----------
@@ -123,6 +123,7 @@ def compare(
         "q": q,
         "margins": "auto",
         "rule": "storey",
+        "weights": "auto",
         "test": test,
         "alternative": alternative,
         "n_permutations": n_permutations,
