@@ -112,20 +112,22 @@ SKEWED = {
     "Golub's ALL, 5 against 22": two_classes(5, 22, shuffled(datasets.golub, 0)),
     "Bladder cancer, 4 against 36": two_classes(4, 36, shuffled(datasets.bladder, 1, 1000)),
     "Digits, 10 against 100": two_classes(10, 100, shuffled(datasets.digits)),
-    "The same, Welch": two_classes(10, 100, shuffled(datasets.digits), test="welch"),
+    "Digits, 10 against 100, Welch": two_classes(10, 100, shuffled(datasets.digits), test="welch"),
     "Log-normal, 5 against 50": two_classes(5, 50, log_normal),
-    "The same, one-sided": two_classes(5, 50, log_normal, alternative="greater"),
+    "Log-normal, 5 against 50, one-sided": two_classes(5, 50, log_normal, alternative="greater"),
     "Log-normal, 12 pairs": Scenario(skewed_pairs),
     "Counts, 15 against 285": two_classes(15, 285, sparse_counts, True),
-    "The same, rank-sum, one-sided": two_classes(
+    "Counts, 15 against 285, rank-sum, one-sided": two_classes(
         15, 285, sparse_counts, True, test="wilcoxon", alternative="greater"
     ),
-    "The same, Welch, bootstrap": two_classes(
+    "Counts, 15 against 285, Welch, bootstrap": two_classes(
         15, 285, sparse_counts, True, test="welch", resampling="bootstrap"
     ),
     "Welch, 5 against 20, unequal": two_classes(5, 20, noisier_first(5, 0), test="welch"),
     "Welch, 10 against 30, unequal": two_classes(10, 30, noisier_first(10, 0), test="welch"),
-    "The same, common factor": two_classes(10, 30, noisier_first(10, 0.5), test="welch"),
+    "Welch, 10 against 30, unequal, common factor": two_classes(
+        10, 30, noisier_first(10, 0.5), test="welch"
+    ),
 }
 
 
@@ -169,7 +171,9 @@ EXCEEDANCE = {
     "3 against 3, moderated": two_classes(3, 3, genes(0.5), margins="auto"),
     "Welch, 10 against 10, unequal": two_classes(10, 10, noisier_first(10, 0), test="welch"),
     "Welch, 10 against 30, unequal": SKEWED["Welch, 10 against 30, unequal"],
-    "The same, common factor": SKEWED["The same, common factor"],
+    "Welch, 10 against 30, unequal, common factor": SKEWED[
+        "Welch, 10 against 30, unequal, common factor"
+    ],
     "Log-normal, 5 against 50": SKEWED["Log-normal, 5 against 50"],
-    "The same, permutation margins": two_classes(5, 50, log_normal, margins="auto"),
+    "Log-normal, 5 against 50, permutation margins": two_classes(5, 50, log_normal, margins="auto"),
 }

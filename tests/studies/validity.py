@@ -61,7 +61,8 @@ def decide(method, X, y, design, options, seed):
 def run_cell(folder, part, name, method, effects):
     """Add runs, 50 at a time, until the standard error is small enough. Methods share data sets.
 
-    A rate of ours that then looks too high gets more runs, until its error is halved.
+    A rate of ours that then looks too high gets more runs, until its error is halved. No rate needs
+    an error below a tenth of itself.
     """
     seed = zlib.crc32(f"{name} {effects}".encode())
     file = folder / f"{part}-{seed}-{method}.json"
@@ -71,7 +72,11 @@ def run_cell(folder, part, name, method, effects):
         rng, errors, powers, warned = np.random.default_rng(seed), [], [], []
 
         def run_until(precision):
-            while len(errors) < fewest or len(errors) % 50 or standard_error(errors) > precision:
+            while (
+                len(errors) < fewest
+                or len(errors) % 50
+                or standard_error(errors) > max(precision, np.mean(errors) / 10)
+            ):
                 X, y, design, real = scenario.data(share, size, rng)
                 with warnings.catch_warnings(record=True, action="always") as caught:
                     rejected = decide(method, X, y, design, scenario.options, len(errors))
@@ -100,8 +105,9 @@ def main(folder, parts):
         if (method, scenario.options.get("test")) != ("permutation", "welch")
     ]
     results = pd.DataFrame(Parallel(-1)(delayed(run_cell)(folder, *cell) for cell in cells))
-    results.to_csv(folder / "validity.csv", index=False)
-    draw(results, Q).savefig(folder / "validity.png", dpi=90)
+    results.round(4).to_csv(folder / "validity.csv", index=False)
+    if "skewed" in parts:
+        draw(results, Q).savefig(folder / "validity.png", dpi=90)
     print(overview(results).round(3).to_string())
 
 
