@@ -80,7 +80,7 @@ class StepUpDisplay(Display):
         counts = int(lsu(ordered, q).sum()), int(fit.reject(values).sum())
         if isinstance(fit, Calibration):
             level, corrected = float(fit.level(values)), fit.correction is not None
-            weighted = fit.weights is not None
+            weighted = fit.weights is not None and bool(np.any(fit.weights != 1))
             return cls(ordered, q, level, *counts, corrected, weighted=weighted).plot(ax)
         critical_values = cast(ExceedanceCalibration, fit).rule.critical_values
         return cls(ordered, q, np.nan, *counts, critical_values=critical_values).plot(ax)
