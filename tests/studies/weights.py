@@ -2,7 +2,7 @@
 
 Each data set is decided with and without the weights, on the same null rows.
 Needs R with the data that datasets.py names, and COPULATEST_DATA.
-Run: python -m tests.studies.weights
+Run: python -m tests.studies.weights [name ...]
 """
 
 import warnings
@@ -12,6 +12,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import copulatest as ct
+from tests.benchmarks.timing import run_jobs
 from tests.laws import standard_error
 from tests.studies import counts, datasets
 from tests.studies.scenarios import genes, shuffled
@@ -91,6 +92,19 @@ def _one_row(name):
     )
 
 
-if __name__ == "__main__":
+def real_data():
+    warnings.simplefilter("ignore", ct.CopulaTestWarning)
+    for load in (datasets.leukaemia, datasets.golub, datasets.coffee, datasets.bladder):
+        selector = ct.compare(*load()).selector()
+        fit = replace(selector.procedure_.calibration_, weights=None)
+        found = fit.reject(selector.pvalues_).sum(), selector.get_support().sum()
+        print(f"{load.__name__}: {found[0]:,} without, {found[1]:,} with weights", flush=True)
+
+
+def error_rates():
     for line in Parallel(-1, return_as="generator")(map(delayed(_one_row), ROWS)):
         print(line, flush=True)
+
+
+if __name__ == "__main__":
+    run_jobs(real_data, error_rates)
