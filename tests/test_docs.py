@@ -1,4 +1,5 @@
 import re
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -6,9 +7,10 @@ import pytest
 import copulatest as ct
 
 ROOT = Path(__file__).parents[1]
+OPTIONAL = "anndata", "alphastats", "spm1d"
 PAGES = {
     page.name: text
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     if "```python" in (text := page.read_text(encoding="utf-8"))
 }
 
@@ -20,8 +22,9 @@ def blocks(text, language):
 @pytest.mark.parametrize("page", PAGES)
 def test_code_samples_run_and_print_what_is_shown(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if "anndata" in (code := "\n".join(blocks(PAGES[page], "python"))):
-        pytest.importorskip("anndata")
+    code = "\n".join(blocks(PAGES[page], "python"))
+    if missing := [name for name in OPTIONAL if name in code and not find_spec(name)]:
+        pytest.skip(f"needs {missing}")
     exec(compile(code, page, "exec"), {"__name__": "sample"})
     printed = " ".join(capsys.readouterr().out.split())
     for shown in blocks(PAGES[page], "text"):
