@@ -39,9 +39,13 @@ nav:
       - designs.md
       - recipes.md
       - migrating.md
+  - Worked studies:
+      - studies/rna-seq.md
+      - studies/single-cells.md
+      - studies/proteomics.md
+      - studies/repeated-measures.md
   - Trusting it:
       - how.md
-      - assumptions.md
       - validity.md
       - performance.md
   - Under the hood:

@@ -15,15 +15,15 @@ import copulatest as ct
 
 X_train, X_test, y_train, y_test = load_coffee(return_X_y=True)
 X, y = np.vstack([X_train, X_test]), np.concatenate([y_train, y_test])
-selector = ct.SelectCopulaFdr(margins="auto", rule="storey", random_state=0).fit(X, y)
+found = ct.compare(X, np.where(y, "B", "A"))
 
 folder = Path(sys.argv[1])
 folder.mkdir(exist_ok=True)
 for name, displays in {
-    "coffee": [ct.VolcanoDisplay, ct.ProfileDisplay],
+    "coffee": [ct.VolcanoDisplay, ct.ProfileDisplay, ct.TrueDiscoveriesDisplay],
     "level": [ct.StepUpDisplay, ct.LevelDisplay, ct.CopulaFitDisplay],
 }.items():
     figure, axes = plt.subplots(1, len(displays), figsize=(11, 4), layout="constrained")
     for display, ax in zip(displays, axes, strict=True):
-        display.from_estimator(selector, ax=ax)
+        display.from_estimator(found, ax=ax)
     figure.savefig(folder / f"{name}.png", dpi=90)
