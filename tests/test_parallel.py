@@ -131,7 +131,7 @@ def test_ctrl_c_stops_a_long_fit():
             process.kill()
 
 
-def test_import_is_light_and_needs_no_cache_folder():
+def test_import_is_light_and_needs_no_cache_folder(tmp_path):
     script = (
         "import sys, copulatest as ct\n"
         "assert not {'matplotlib', 'statsmodels'} & set(sys.modules)\n"
@@ -139,6 +139,7 @@ def test_import_is_light_and_needs_no_cache_folder():
     )
     # This locator serves notebooks only, so numba finds no place for a cache.
     environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    environment["NUMBA_CACHE_DIR"] = str(tmp_path)  # for an old numba, which ignores the above
     done = subprocess.run(
         [sys.executable, "-W", "error", "-c", script],
         env=environment,
