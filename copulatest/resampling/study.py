@@ -71,9 +71,12 @@ class Study:
         self.only_in = only_in_one_class(self.features, self.test.design, untestable)
         self.spread_factor = None
         if self.test.pools_spread:
-            self.spread_factor = unequal_spread(
-                self.features, self.test.design, self.found.pvalue, self.test.side
-            )
+            p = self.found.pvalue
+            if self.test.side and self.margins.name == "permutation":
+                # The check takes 1 - p for the other side, which ties would make far too small.
+                usual = make_margins("parametric", self.test, ())
+                p = np.where(untestable, np.nan, usual.observe(self._panels(np.arange(m))).pvalue)
+            self.spread_factor = unequal_spread(self.features, self.test.design, p, self.test.side)
         doubt_raw_counts(given, self.some)
         self._doubt()
 

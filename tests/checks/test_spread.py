@@ -92,3 +92,13 @@ def test_welch_holds_the_fdr_in_a_small_class_with_gaps():
         selector = fit(X, y, test="welch", bound="empirical", n_permutations=1000)[0]
         errors.append(selector.get_support().any())
     assert np.mean(errors) < 0.05 + 3 * standard_error(errors)
+
+
+@pytest.mark.filterwarnings("error:The classes differ in spread")
+@pytest.mark.parametrize("test", ["t", "wilcoxon"])
+@pytest.mark.parametrize("alternative", ["greater", "less"])
+def test_one_sided_permutation_pvalues_of_sparse_counts_raise_no_alarm(test, alternative):
+    X, y = np.random.default_rng(0).poisson(0.05, (300, 300)), np.arange(300) < 15
+    options = {"test": test, "alternative": alternative, "margins": "permutation"}
+    result = ct.permutation_pvalues(X, y, n_permutations=1, **options)
+    assert result.description.spread_checked
