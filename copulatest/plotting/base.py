@@ -79,21 +79,6 @@ def effects_of(selector: Selector) -> tuple[Array, str]:
     return selector.effects_, title
 
 
-def legend_above(ax: "Axes", n_columns: int) -> None:
-    """Put the legend above the axes, where it covers nothing even in a journal's column."""
-    ax.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=n_columns,
-        fontsize="small",
-        frameon=False,
-        borderaxespad=0,
-        columnspacing=0.8,
-        handlelength=1.2,
-        handletextpad=0.3,
-    )
-
-
 class Display(ABC):
     """Holds computed curves, and after `plot` also `ax_` and `figure_`."""
 
@@ -116,7 +101,18 @@ class Display(ABC):
         return self
 
     def _finish(self, ax: "Axes") -> None:
-        ax.legend(fontsize="small")
+        """Put the legend above the axes, where it covers nothing even in a journal's column."""
+        ax.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=2,
+            fontsize="small",
+            frameon=False,
+            borderaxespad=0,
+            columnspacing=0.8,
+            handlelength=1.2,
+            handletextpad=0.3,
+        )
 
     @abstractmethod
     def _draw(self, ax: "Axes") -> None: ...

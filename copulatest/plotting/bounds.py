@@ -54,6 +54,9 @@ class FdrBoundsDisplay(Display):
             name, values, float(classical_bound(m=m, m0=m0, q=q)), sharper, exact, lower
         ).plot(ax)
 
+    def _finish(self, ax: "Axes") -> None:
+        ax.legend(fontsize="small")
+
     def _draw(self, ax: "Axes") -> None:
         classical = np.full(len(self.etas), self.classical)
         ax.plot(self.etas, classical, "--", color=BLUE, label="Classical bound")

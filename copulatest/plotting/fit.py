@@ -73,6 +73,9 @@ class CopulaFitDisplay(Display):
         name = type(copula).__name__.removesuffix("Copula")
         return cls(name, u, both / u, fitted_diagonal(copula, u) / u).plot(ax)
 
+    def _finish(self, ax: "Axes") -> None:
+        ax.legend(fontsize="small")
+
     def _draw(self, ax: "Axes") -> None:
         ax.plot(self.u, self.observed, "o", color="black", label="Observed")
         ax.plot(self.u, self.fitted, color=BLUE, label=f"Fitted {self.name} copula")

@@ -17,7 +17,6 @@ from copulatest.plotting.base import (
     Display,
     calibration_of,
     estimator_of,
-    legend_above,
     pvalues_of,
 )
 from copulatest.resampling.result import PValues
@@ -96,6 +95,3 @@ class LevelDisplay(Display):
         ax.axvline(floor, linestyle=":", color="black", label=f"Allowed: {floor:.3g}")
         ax.set(xlabel="Level allowed by dependence", ylabel="FDR, worst case")
         ax.locator_params(axis="x", nbins=5)
-
-    def _finish(self, ax: "Axes") -> None:
-        legend_above(ax, 2)

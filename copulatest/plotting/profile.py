@@ -16,7 +16,6 @@ from copulatest.plotting.base import (
     effects_of,
     estimator_of,
     fit_of,
-    legend_above,
 )
 from copulatest.selection import Selector
 
@@ -100,9 +99,6 @@ class ProfileDisplay(Display):
         ax.set_ylabel(self.effect_title, parse_math=False)
         ax.margins(x=0)
         ax.grid(axis="y", lw=0.3)
-
-    def _finish(self, ax: "Axes") -> None:
-        legend_above(ax, 2)
 
 
 def _numeric_labels(hypotheses: Hypotheses) -> ArrayLike:

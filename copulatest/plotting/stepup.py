@@ -18,7 +18,6 @@ from copulatest.plotting.base import (
     Display,
     estimator_of,
     fit_of,
-    legend_above,
     pvalues_of,
 )
 from copulatest.procedure import Procedure
@@ -117,6 +116,3 @@ class StepUpDisplay(Display):
         ax.set(xlabel=f"Rank among {m:,} p-values", ylabel=ylabel, xlim=ends)
         ax.set_ylim(-0.05 * top, 1.5 * top)
         ax.locator_params(axis="x", integer=True, nbins=5)
-
-    def _finish(self, ax: "Axes") -> None:
-        legend_above(ax, 2)

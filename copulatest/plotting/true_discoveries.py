@@ -15,7 +15,6 @@ from copulatest.plotting.base import (
     Display,
     calibration_of,
     estimator_of,
-    legend_above,
     pvalues_of,
 )
 from copulatest.resampling.result import PValues
@@ -81,6 +80,3 @@ class TrueDiscoveriesDisplay(Display):
         )
         ax.set(xlabel="The k smallest p-values", ylabel="Real effects, at the least")
         ax.locator_params(integer=True, nbins=5)
-
-    def _finish(self, ax: "Axes") -> None:
-        legend_above(ax, 2)

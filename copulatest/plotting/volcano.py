@@ -17,7 +17,6 @@ from copulatest.plotting.base import (
     effects_of,
     estimator_of,
     fit_of,
-    legend_above,
 )
 from copulatest.plotting.names import write_names
 from copulatest.selection import Selector
@@ -126,7 +125,7 @@ class VolcanoDisplay(Display):
         ax.margins(0.08)
 
     def _finish(self, ax: "Axes") -> None:
-        legend_above(ax, 2)
+        super()._finish(ax)
         points = np.c_[self.effects, self._heights]
         others = points[np.isfinite(points).all(axis=1)]
         write_names(ax, list(self.named.values()), points[list(self.named)], others)
