@@ -15,15 +15,15 @@ from matplotlib.figure import Figure
 from sklearn.base import clone
 
 import copulatest as ct
-from tests.release import program_1, program_2
+from tests.release import program_1, program_2, program_3
 
 # For each stored format: the commit of its release, and a program written against that.
-RELEASES = {1: ("4e1e911", program_1), 2: ("8f745bd", program_2)}
+RELEASES = {1: ("4e1e911", program_1), 2: ("8f745bd", program_2), 3: ("07f710e", program_3)}
 HERE = Path(__file__).parent
 PINNED = {each: json.loads((HERE / f"numbers_{each}.json").read_text()) for each in RELEASES}
 pytestmark = pytest.mark.filterwarnings("ignore:No features were selected")
 # A level is the end of a search that stops within 2e-4 of the root, and these follow from it.
-SEARCHED = {"level", "levels", "adjusted", "transformed", "table"}
+SEARCHED = {"level", "levels", "adjusted", "transformed", "table", "qvalues"}
 
 
 def assert_as_released(release, item, name):
@@ -72,6 +72,27 @@ def test_released_pickles_give_their_numbers(release, stored):
     for name in PINNED[release]:
         assert_as_released(release, stored[name], name)
         assert_as_released(release, pickle.loads(pickle.dumps(stored[name])), name)
+
+
+@pytest.mark.slow
+def test_objects_of_format_3_work(stored):
+    stored, fresh = stored(3), program_3.make_objects()
+    for name, item in stored.items():
+        if isinstance(item, ct.Comparison):
+            assert repr(item) == repr(fresh[name]) and "<table" in item._repr_html_()
+            assert "We used copulatest 0.3.0" in item.report().methods
+            first = next(iter(item.selectors))
+            drawn = ct.VolcanoDisplay.from_estimator(item, contrast=first, ax=Figure().gca())
+            assert drawn.rejected.sum() == item.table.rejected[: program_3.M].sum()
+    assert "since the classes differed in spread" in stored["welch"].report().methods
+    assert "summed for each subject" in stored["counts, sums"].report().methods
+    refitted = clone(stored["selector, contrast"]).fit(program_3.X, program_3.OBS.dose)
+    assert_as_released(3, refitted, "selector, contrast")
+    assert stored["unfitted"].get_params() == (
+        ct.SelectCopulaFdr(weights="auto", contrast=("high", "low")).get_params()
+    )
+    assert stored["unfitted scaler"].get_params() == ct.LogCPM(5).get_params()
+    assert "16 subjects" in ct.AdaptiveLSU().fit(stored["result"]).report()
 
 
 @pytest.mark.slow
