@@ -152,6 +152,7 @@ def doubt_one_column(p: Array, remedy: str) -> None:
     """Warn of families of one p-value each, which are mostly one family held as a column."""
     if p.ndim > 1 and p.shape[-1] == 1 and p.size > 1:
         warn(
+            "one column",
             f"p is one column of {p.size:,} p-values. Each row is read as a family of its own, so "
-            f"nothing is corrected for multiple testing. {remedy}"
+            f"nothing is corrected for multiple testing. {remedy}",
         )

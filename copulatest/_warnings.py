@@ -13,12 +13,19 @@ Result = TypeVar("Result")
 
 # The packages that stand between a user's line and ours.
 _LIBRARIES = {"copulatest", "sklearn", "joblib", "contextlib"}
-_given: ContextVar[list[str] | None] = ContextVar("given", default=None)
+_given: ContextVar["list[CopulaTestWarning] | None"] = ContextVar("given", default=None)
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
 class CopulaTestWarning(UserWarning):
     """The category of every warning that copulatest gives.
+
+    Attributes
+    ----------
+    kind : str
+        A few words that name the doubt, such as "unequal spread", whatever its figures are.
+    about : str
+        The variable that it concerns, if one call can raise the same doubt about several.
 
     See Also
     --------
@@ -34,28 +41,33 @@ class CopulaTestWarning(UserWarning):
     copulatest._warnings.CopulaTestWarning: p is one column of 2 p-values...
     """
 
+    def __init__(self, message: str = "", kind: str = "", about: str = "") -> None:
+        super().__init__(message)
+        self.kind, self.about = kind, about
 
-def warn(message: str) -> None:
+
+def warn(kind: str, message: str, about: str = "") -> None:
     """Warn, unless the user's current call has said this already."""
+    warning = CopulaTestWarning(message, kind, about)
     if (given := _given.get()) is not None:
-        if message in given:
+        if message in map(str, given):
             return
-        given.append(message)
+        given.append(warning)
     if _quiet.get():
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, CopulaTestWarning, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 @contextmanager
-def withheld() -> Iterator[list[str]]:
+def withheld() -> Iterator[list[CopulaTestWarning]]:
     """Run a part of a call as a call of its own, and list its warnings instead of giving them."""
-    messages: list[str] = []
-    given, quiet = _given.set(messages), _quiet.set(True)
+    held: list[CopulaTestWarning] = []
+    given, quiet = _given.set(held), _quiet.set(True)
     try:
-        yield messages
+        yield held
     finally:
         _given.reset(given)
         _quiet.reset(quiet)
@@ -63,7 +75,7 @@ def withheld() -> Iterator[list[str]]:
 
 def warnings_so_far() -> tuple[str, ...]:
     """Return the warnings of the user's current call."""
-    return tuple(_given.get() or ())
+    return tuple(map(str, _given.get() or ()))
 
 
 def one_call(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -126,7 +126,10 @@ class LogCPM(KeepsSampleNames, _Scaler):
         self._prior_count = float(self.prior_count)
         counts = _kept_counts(features, self.support_)
         if not counts.size:
-            warn(f"No feature has enough counts for min_count={self.min_count}. Is X raw counts?")
+            warn(
+                "no features",
+                f"No feature has enough counts for min_count={self.min_count}. Is X raw counts?",
+            )
             self.reference_, self.norm_factors_ = np.empty(0), np.ones(len(counts))
             return self
         self.reference_ = counts[_most_typical(counts)].copy()

@@ -59,8 +59,9 @@ class _ColumnChooser(SelectorMixin, Versioned):
         check_names(self, X, values.shape[1])
         if not (chosen := self.get_support(indices=True)).size:
             warn(
+                "no features",
                 "No features were selected: either the data is too noisy or the selection test "
-                "too strict."
+                "too strict.",
             )
             return np.empty((values.shape[0], 0), values.dtype)
         if sparse.issparse(values) and not is_anndata(X):

@@ -189,6 +189,19 @@ def test_a_warning_comes_once_and_names_its_contrasts():
     )
 
 
+def test_warnings_are_merged_by_their_kind_and_variable():
+    covariates = pd.DataFrame({"a": [*"x" * 9, *"y" * 8, "z"], "b": ["u", *"vw" * 8, "v"]})
+    with pytest.warns(ct.CopulaTestWarning) as caught:
+        compare(X.assign(flat=1.0), OBS.dose, reference="none", covariates=covariates)
+    given = [pickle.loads(pickle.dumps(each.message)) for each in caught]
+    assert [(each.kind, each.about) for each in given] == [
+        ("one sample", "column 'a' of covariates"),
+        ("one sample", "column 'b' of covariates"),
+        ("untestable", ""),
+    ]
+    assert all(str(each).endswith("concerns 'high vs none', 'low vs none'.") for each in given)
+
+
 def test_one_bar(capsys):
     compare(TABLE, "dose", reference="none", verbose=True)
     bars = capsys.readouterr().err

@@ -68,7 +68,7 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
     if correction:
         q_guard = rule.q
         if not (source.description and source.description.corrected_often):
-            warn(correction.warning(rule.q, source.description))
+            warn("too liberal", correction.warning(rule.q, source.description))
     rule = replace(rule, t=min(filter(None, (q_model, q_guard)), default=rule.q))
     rungs = guard.rungs if guard else tuple(Rung(q) for q in RATES if q != rule.q)
     if found.n_rows is not None and found.n_rows < FEWEST_CHECK_ROWS:

@@ -131,8 +131,9 @@ class Calibration(Fit):
         if (thresholds := self._envelope.at(alpha)) is None:
             if self.hypotheses.m:
                 warn(
+                    "few rows",
                     f"There were too few null rows for {alpha=}. The bound is that of Simes "
-                    "instead, which does not adapt to the dependence."
+                    "instead, which does not adapt to the dependence.",
                 )
             thresholds = Thresholds.of_simes(alpha, self.hypotheses.m)
             p = self.correction(p) if self.correction else p

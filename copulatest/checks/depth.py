@@ -41,9 +41,11 @@ def doubt_raw_counts(features: Features, some: Array) -> None:
         and root_totals.var(ddof=1) > beyond_chance
     ):
         warn(
+            "raw counts",
             f"X looks like raw sequencing counts, and the samples' totals run from "
             f"{totals.min():,.0f} to {totals.max():,.0f}. A difference in depth then passes for an "
-            "effect in every feature. Normalise them with LogCPM, or use compare(..., counts=True)."
+            "effect in every feature. Normalise them with LogCPM, or use "
+            "compare(..., counts=True).",
         )
 
 
@@ -52,8 +54,9 @@ def doubt_one_direction(directions: Array, rejected: Array, m: int) -> None:
     found, up = int(rejected.sum()), int(np.sum(directions[rejected] > 0))
     if m >= _FEWEST_FEATURES and 2 * found > m and max(up, found - up) >= _ONE_WAY * found:
         warn(
+            "one direction",
             f"{found:,} of {m:,} features are rejected, and {max(up, found - up):,} of them in one "
             "direction. That usually means that the samples were not normalised. For counts use "
             "LogCPM, or compare(..., counts=True); for log intensities subtract each sample's "
-            "median."
+            "median.",
         )

@@ -32,10 +32,11 @@ def doubt_nesting(design: Design) -> None:
     mixed = np.bincount(cells // len(design.levels)) > 1
     if 2 * mixed.sum() < len(groups):
         warn(
+            "nested groups",
             f"Only {mixed.sum()} of the {len(groups)} groups hold more than one class, so the "
             f"effect is estimated from their {groups.sizes[mixed].sum()} samples alone. If the "
             "groups are subjects of one class each, check for a mislabelled sample and pass them "
-            "as subjects=."
+            "as subjects=.",
         )
 
 
@@ -70,9 +71,10 @@ def doubt_exchange(features: Features, design: Design) -> None:
         return
     needs = design.contrast is None and len(design.levels) > 2 and not design.continuous
     warn(
+        "not exchangeable",
         f"{fault}. So a group's samples are not exchangeable, and p-values can be far too small. "
         "If the groups are subjects with repeated measures, pass them as subjects= instead"
-        + (", with a contrast." if needs else ".")
+        + (", with a contrast." if needs else "."),
     )
 
 

@@ -55,9 +55,10 @@ class Resolution:
         m = max(len(lowest), 1)
         if (short := lowest > _USUAL_LEVEL * max(1 / m, _LIKELY_FINDS)).any():
             warn(
+                "few values",
                 f"{short.sum()} of {m} features have so few values that their lowest possible "
                 f"p-value, {lowest[short].min():.2g} or more, cannot be significant after the "
-                f"adjustment for {m} tests, unless many features are found. {remedy}"
+                f"adjustment for {m} tests, unless many features are found. {remedy}",
             )
 
     def doubt_exact_fits(self, pvalues: Array, remedy: str) -> None:
@@ -67,7 +68,8 @@ class Resolution:
         enough = _ASSIGNMENTS_PER_FEATURE * np.sum(~np.isnan(pvalues))
         if doubtful := np.sum(self.own[exact] < enough):
             warn(
+                "exact fits",
                 f"{doubtful} features have no variance within the classes, which gives them p = 0. "
                 "With so few samples this happens by chance, above all with small counts, so they "
-                f"may well be false discoveries. {remedy}"
+                f"may well be false discoveries. {remedy}",
             )

@@ -67,10 +67,11 @@ def doubt_spread(factor: float, design: Design) -> None:
     elif suits_welch(design, any_pair=True):
         remedy = "Compare two classes at a time, with test='welch'."
     warn(
+        "unequal spread",
         "The classes differ in spread, and the noisier ones weigh most in the comparison, as a "
         "small class does. Pooling them understates the variance of an effect by a factor of "
         f"{factor:.2f} on average, so the p-values are too small and the error rate does not "
-        f"hold. {remedy}"
+        f"hold. {remedy}",
     )
 
 

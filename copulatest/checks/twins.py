@@ -22,9 +22,10 @@ def doubt_twins(features: Features) -> None:
         " and ".join(features.sample_name(row) for row in rows[:_LISTED]) for rows in odd[:_LISTED]
     )
     warn(
+        "identical samples",
         f"{sum(map(len, sets))} samples are identical to another in every feature, such as "
         f"{named}. A sample that is entered twice counts as new evidence, which gives false "
-        "discoveries. Keep one of each."
+        "discoveries. Keep one of each.",
     )
 
 

@@ -42,4 +42,4 @@ def doubt_untestable(untestable: Array, only_in: OnlyIn) -> None:
             f" Of these, {count} are present in every sample of one class and in no other; the "
             "report names them."
         )
-    warn(message)
+    warn("untestable", message)

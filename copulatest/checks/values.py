@@ -30,8 +30,9 @@ def doubt_zeros(panel: Array) -> None:
     ):
         return
     warn(
+        "zeros",
         f"{zeros.mean():.1%} of the values are 0, and the lowest other is about "
         f"{values.min():.3g}, so the zeros look like missing values. They are tested as "
         "measurements, which gives false discoveries. If 0 means not seen, replace it by NaN: "
-        "numpy.where(X == 0, numpy.nan, X), or X.replace(0, numpy.nan) for a frame."
+        "numpy.where(X == 0, numpy.nan, X), or X.replace(0, numpy.nan) for a frame.",
     )

@@ -1,7 +1,6 @@
 """`compare`, which reads a table, chooses settings, and fits one selector for each contrast."""
 
-import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from copulatest._parallel import progress
 from copulatest._validation import Array, Seed, check_flag
-from copulatest._warnings import one_call, warn, warnings_so_far, withheld
+from copulatest._warnings import CopulaTestWarning, one_call, warn, warnings_so_far, withheld
 from copulatest.comparison.normalising import Prepared, normalise
 from copulatest.comparison.questions import Question, read_questions
 from copulatest.comparison.reading import read_table
@@ -25,9 +24,6 @@ from copulatest.marginal_tests import choose_test
 from copulatest.marginal_tests.custom import TestFunction
 from copulatest.resampling.setup import Choices, set_up
 from copulatest.selection import SelectCopulaFdr
-
-_FIGURES = re.compile(r"'[^']*'|[\d.,%e+-]*\d")
-_OPENING = 40  # characters that tell one kind of warning from another
 
 
 @one_call
@@ -190,20 +186,15 @@ def _two_sides(
     return {"mean_a": mean_a, "mean_b": mean_b, "n_a": n_a.astype(int), "n_b": n_b.astype(int)}
 
 
-def _warn_once(doubts: Mapping[str, Sequence[str]]) -> None:
+def _warn_once(doubts: Mapping[str, Sequence[CopulaTestWarning]]) -> None:
     """Give each kind of warning once, with the contrasts that it concerns."""
-    kinds: dict[tuple[str, int], dict[str, str]] = defaultdict(dict)
-    for name, messages in doubts.items():
-        seen: Counter[str] = Counter()  # one contrast may have two of a kind, for two covariates
-        for message in messages:
-            opening = _FIGURES.sub("", message)[:_OPENING]
-            kinds[opening, seen[opening]][name] = message
-            seen[opening] += 1
-    for concerned in kinds.values():
-        first, *others = concerned.values()
-        differs = (
-            " The details are those of the first; report() has each one's."
-            if set(others) - {first}
-            else ""
-        )
-        warn(f"{first} This concerns {list_choices(list(concerned))}.{differs}")
+    merged: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+    for name, warnings in doubts.items():
+        for warning in warnings:
+            merged[warning.kind, warning.about][name] = str(warning)
+    for (kind, about), messages in merged.items():
+        first, *others = messages.values()
+        sentences = [first, f"This concerns {list_choices(list(messages))}."]
+        if set(others) - {first}:
+            sentences.append("The details are those of the first; report() has each one's.")
+        warn(kind, " ".join(sentences), about)

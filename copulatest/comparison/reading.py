@@ -103,8 +103,9 @@ def _without(frame: "pd.DataFrame", used: list[Hashable]) -> "pd.DataFrame":
         )
     if unnamed := [name for name in frame.columns if str(name).startswith("Unnamed: ")]:
         warn(
+            "not features",
             f"X has columns without a name, which are tested as features: {list_some(unnamed)}. If "
-            "the first numbers the rows, read the file with index_col=0."
+            "the first numbers the rows, read the file with index_col=0.",
         )
     return frame
 

@@ -81,11 +81,13 @@ class CopulaEstimator(Versioned, ABC):
         kind = FAMILIES[family]
         if tau >= highest_tau(kind):
             warn(
+                "limit of the family",
                 f"tau = {tau:.4g} is at or beyond the limit of the {family} family, "
                 f"{kind.tau_limit:.4g}, so eta is set to the end of its range.",
             )
         elif tau < -max(4 * tau_error, 0.02):
             warn(
+                "negative dependence",
                 f"tau = {tau:.4g} shows negative dependence, which no family here has. "
                 "The fit is the independence copula.",
             )

@@ -64,6 +64,7 @@ class MLCopula(CopulaEstimator):
         inside = move_inside(P)
         if inside is not P:
             warn(
+                "exact 0 or 1",
                 "P holds exact 0 or 1, where the density is 0 or infinite. "
                 "They count as halfway to the nearest other value.",
             )

@@ -39,8 +39,10 @@ def doubt_indexes(**tables: object) -> None:
         for other in names[:place]:
             if _disagree(list(indexes[other]), list(indexes[name])):
                 warn(
+                    "indexes differ",
                     f"The indexes of {other} and {name} differ, and their rows are matched by "
-                    f"position. To match them by label, pass {name}.loc[{other}.index]."
+                    f"position. To match them by label, pass {name}.loc[{other}.index].",
+                    about=name,
                 )
                 break
 
@@ -50,8 +52,10 @@ def doubt_classes(variable: Variable, noun: str) -> None:
     labels, title = variable.labels, variable.title
     if lonely := [labels[i] for i in np.flatnonzero(variable.sizes == 1)]:
         warn(
+            "one sample",
             f"{title} has a {noun} of one sample: {list_some(lonely)}. Check for a mistyped label, "
-            "or a row that is no sample, such as a total."
+            "or a row that is no sample, such as a total.",
+            about=title,
         )
     doubt_spelling(variable, noun)
 
@@ -64,15 +68,19 @@ def doubt_spelling(variable: Variable, noun: str) -> None:
             spellings[_plain(label)].append(label)
     if twins := [label for each in spellings.values() if len(each) > 1 for label in each]:
         warn(
+            "spelling",
             f"{title} has labels that differ only in case or spaces, and each counts as a {noun} "
-            f"of its own: {list_some(twins)}."
+            f"of its own: {list_some(twins)}.",
+            about=title,
         )
     if blanks := [
         label for key in sorted(_MISSING_MARKS & set(spellings)) for label in spellings[key]
     ]:
         warn(
+            "missing labels",
             f"{title} has labels that seem to mark missing values, but each counts as a {noun}: "
-            f"{list_some(blanks)}. Leave those samples out."
+            f"{list_some(blanks)}. Leave those samples out.",
+            about=title,
         )
 
 
@@ -85,10 +93,12 @@ def doubt_text(variable: Variable) -> None:
         like = [isinstance(x, str) and bool(pattern.fullmatch("".join(x.split()))) for x in labels]
         if variable.sizes[like].sum() > len(variable.codes) / 2:
             warn(
+                "text",
                 f"{variable.title} holds text that looks like {kind}, such as "
                 f"{labels[like.index(True)]!r}, and is read as {len(labels)} categories. For a "
                 f"slope, convert it with {remedy}. If they are categories, say so with "
-                "astype('category')."
+                "astype('category').",
+                about=variable.title,
             )
             return
 
@@ -104,9 +114,11 @@ def doubt_covariate(covariate: Variable) -> None:
     repeated = 2 < len(covariate.levels) < len(covariate.codes)
     if covariate.whole and repeated and _BATCH_WORDS.search(words):
         warn(
+            "batch as a slope",
             f"{covariate.title} holds {len(covariate.levels)} whole numbers and is adjusted for "
             "as one slope, but its name suggests a batch or a like label. To adjust for each "
-            "value on its own, pass it with astype('category')."
+            "value on its own, pass it with astype('category').",
+            about=covariate.title,
         )
 
 

@@ -27,9 +27,12 @@ def check_names(estimator: BaseEstimator, X: Matrix, width: int) -> None:
     if named == hasattr(estimator, "feature_names_in_"):
         _validate(estimator, X, reset=False)
     elif named:
-        warn(f"X has feature names, but {owner} was fitted without feature names")
+        warn("feature names", f"X has feature names, but {owner} was fitted without feature names")
     else:
-        warn(f"X does not have valid feature names, but {owner} was fitted with feature names")
+        warn(
+            "feature names",
+            f"X does not have valid feature names, but {owner} was fitted with feature names",
+        )
     if width != estimator.n_features_in_:
         raise ValueError(
             f"X has {width} features, but {owner} is expecting {estimator.n_features_in_} "

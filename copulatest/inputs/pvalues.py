@@ -69,11 +69,17 @@ class Hypotheses:
             )
         doubt_one_column(values, "Pass them as a vector, to fit as well.")
         if self.labels is None and has_names(p):
-            warn(f"p has names, but {owner} was fitted without any, so it is read by position.")
+            warn(
+                "feature names",
+                f"p has names, but {owner} was fitted without any, so it is read by position.",
+            )
         if is_frame(p) and (fitted := self.labels) is not None:
             self.check_order(p, "p")
             if not has_names(p) and any(isinstance(label, str) for label in fitted):
-                warn(f"p has no names, but {owner} was fitted with some: it is read by position.")
+                warn(
+                    "feature names",
+                    f"p has no names, but {owner} was fitted with some: it is read by position.",
+                )
         order = self._places(p)
         return values if order is None else values[..., np.argsort(order)]
 
@@ -149,8 +155,9 @@ def usable_null(P: ArrayLike, min_columns: int) -> UsableNull:
     complete = ~np.isnan(values.min(axis=1, where=testable, initial=1))
     if not complete.all():
         warn(
+            "rows with NaN",
             f"{np.sum(~complete)} of {len(values)} rows of P hold NaN in a testable column "
-            "and are left out."
+            "and are left out.",
         )
     if complete.sum() < 2 or testable.sum() < min_columns:
         raise ValueError(

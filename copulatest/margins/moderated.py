@@ -189,8 +189,9 @@ def _to_statistics(cosines: Array, effects: Array, variances: Array) -> None:
 def _floor(variances: Array) -> float:
     if (median := np.median(variances)) == 0:
         warn(
+            "no variance",
             "Most features have no variance within the classes, so moderated variances are not "
-            "reliable. Filter out features with low counts."
+            "reliable. Filter out features with low counts.",
         )
         median = variances.mean() or 1.0
     return float(FLOOR * median)

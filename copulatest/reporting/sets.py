@@ -29,9 +29,10 @@ def bound_sets(
     unknown = [name for each in members for name in each.unknown]
     if len(unknown) > sizes.sum():
         warn(
+            "unknown names",
             f"Most of the names are unknown: X lacks {len(unknown):,} of "
             f"{len(unknown) + sizes.sum():,}, such as {list_some(unknown[:3])}. Check that both "
-            "use the same kind of identifier."
+            "use the same kind of identifier.",
         )
     bounds = np.array([thresholds.bound(p[each.places]) for each in members], dtype=int)
     if not isinstance(features, Mapping):

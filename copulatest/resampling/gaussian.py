@@ -82,7 +82,10 @@ def gaussian_pvalues(
 
     kept = np.flatnonzero(hypotheses.testable)
     if len(kept) < len(values):
-        warn(f"{len(values) - len(kept)} of {len(values)} statistics are NaN, and never rejected.")
+        warn(
+            "untestable",
+            f"{len(values) - len(kept)} of {len(values)} statistics are NaN, and never rejected.",
+        )
     root = correlation_root(
         matrix[np.ix_(kept, kept)],
         (kept if hypotheses.labels is None else hypotheses.labels[kept]).tolist(),

@@ -217,7 +217,8 @@ def _doubt_rotations(permuted: Array) -> None:
     share = np.mean([np.any(np.sort(row) <= critical) for row in permuted])
     if share - 3 * np.sqrt(share * (1 - share) / len(permuted)) > _USUAL_LEVEL:
         warn(
+            "too liberal",
             f"With permuted labels, Benjamini-Hochberg at {_USUAL_LEVEL} makes a discovery in "
             f"{share:.0%} of the rows, which the rotated rows in `null` cannot show. Fit on this "
-            "whole result, so that the p-values are corrected."
+            "whole result, so that the p-values are corrected.",
         )

@@ -94,7 +94,7 @@ class NullSource:
                 return _no_evidence()
             made = study.null_rows(resampling, size, random_state)
             if made.shape[0] < 2:
-                warn(_UNCHECKED)
+                warn("unchecked", _UNCHECKED)
             by_class = partial(study.by_class_beside, made, size)
             return Nulls(made, study.permuted_beside(made), by_class)
 
@@ -113,5 +113,5 @@ class NullSource:
 
 
 def _no_evidence() -> Nulls:
-    warn(_UNCHECKED)
+    warn("unchecked", _UNCHECKED)
     return Nulls(StoredRows(np.empty((0, 0))))

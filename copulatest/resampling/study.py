@@ -124,9 +124,10 @@ class Study:
         moderated = isinstance(self.margins, ModeratedMargins)
         if moderated and self._is_standardised:
             warn(
+                "standardised",
                 "The features seem to be standardised, each by its own spread. Moderation then "
                 "hides strong effects. Test the values before they are scaled, or use "
-                "margins='auto'."
+                "margins='auto'.",
             )
         if isinstance(self.margins, PermutationMargins):
             remedy = "Only more samples can help this test."

@@ -85,7 +85,7 @@ def _leave_out(subjects: Variable, lacking: Array, what: str) -> str:
         return ""
     names = np.fromiter(subjects.labels, object)[lacking].tolist()
     sentence = f"{len(names)} of the subjects lack {what}, and are left out: {list_choices(names)}."
-    warn(sentence)
+    warn("subjects left out", sentence)
     return sentence
 
 

@@ -41,9 +41,10 @@ def calibrate_exceedance(
         enough = [each for each in kinds if whole_part(alpha * (each.rows.shape[0] + 1))]
         if fallback := not enough:
             warn(
+                "few rows",
                 f"{n_rows} null rows are too few for alpha={alpha}, which needs "
                 f"{int(np.ceil(1 / alpha - 1 - 1e-9))}. The critical values are those of Lehmann "
-                "and Romano instead, which do not adapt to the dependence."
+                "and Romano instead, which do not adapt to the dependence.",
             )
         found = [_from_rows(scanner, j, alpha, source.tie_margin) for scanner in enough]
         values = np.min(found, axis=0) if found else lehmann_romano(fdp, alpha, m)
