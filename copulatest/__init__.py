@@ -1,6 +1,6 @@
 """False discovery rate control that adapts to dependence, after Bodnar and Dickhaus."""
 
-from copulatest._format import alias_moved_modules as _alias_moved_modules
+from copulatest._format import alias_old_names as _alias_old_names
 from copulatest._version import __version__ as __version__
 from copulatest._warnings import CopulaTestWarning
 from copulatest.adaptive import AdaptiveLSU
@@ -56,7 +56,7 @@ from copulatest.resampling.pvalues import bootstrap_pvalues, permutation_pvalues
 from copulatest.resampling.result import ResampledPValues
 from copulatest.selection import SelectCopulaFdr, SelectCopulaFdx
 
-_alias_moved_modules()
+_alias_old_names()
 
 
 __all__ = [

@@ -1,21 +1,28 @@
 """Stored objects: every pickle of a release opens in every later one.
 
-Format 1 is that of release 0.1.0, which recorded no version, and format 2 that of 0.2.0.
+Format 1 is that of release 0.1.0, which recorded no version. Formats 2, 3 and 4 are those of
+0.2.0, 0.3.0 and 0.4.0.
 """
 
 import importlib
 import sys
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 from sklearn.base import BaseEstimator
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # Modules that pickles name, and where their classes are now.
 _MOVED_MODULES = {
     "copulatest.calibration.correction": "copulatest.calibration.guard.correction",
-    "copulatest.calibration.critical_values": "copulatest.calibration.exceedance.result",
+    "copulatest.calibration.critical_values": "copulatest.calibration.exceedance",
+    "copulatest.calibration.exceedance.result": "copulatest.calibration.exceedance",
+    "copulatest.calibration.ladder": "copulatest.calibration.qvalues",
     "copulatest.estimation.fit_test": "copulatest.estimation.goodness",
     "copulatest.fdr.guard": "copulatest.calibration.guard.estimates",
+}
+# Classes that pickles know by another name.
+_RENAMED_CLASSES = {
+    "copulatest.calibration.qvalues": {"Rung": "RateEstimates", "Ladder": "RulesByRate"},
 }
 
 State: TypeAlias = dict[str, Any]
@@ -50,8 +57,21 @@ class Versioned(BaseEstimator):
         """Add what a fit of format 1 lacks."""
 
 
-def alias_moved_modules() -> None:
-    """Let pickle find each moved module under its old name."""
+class RenamesFields:
+    """Opens a stored object whose fields had the `former_names`."""
+
+    former_names: ClassVar[dict[str, str]] = {}
+
+    def __setstate__(self, state: State) -> None:
+        self.__dict__.update({self.former_names.get(name, name): state[name] for name in state})
+
+
+def alias_old_names() -> None:
+    """Let pickle find each moved module and renamed class under its old name."""
+    for home, renamed in _RENAMED_CLASSES.items():
+        module = importlib.import_module(home)
+        for old, new in renamed.items():
+            setattr(module, old, getattr(module, new))
     for old, new in _MOVED_MODULES.items():
         module = importlib.import_module(new)
         sys.modules[old] = module

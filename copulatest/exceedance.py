@@ -5,8 +5,7 @@ from numbers import Real
 import numpy as np
 
 from copulatest._validation import check_fraction
-from copulatest.calibration.exceedance.critical_values import calibrate_exceedance
-from copulatest.calibration.exceedance.result import ExceedanceCalibration
+from copulatest.calibration.exceedance import ExceedanceCalibration, calibrate_exceedance
 from copulatest.copulas.base import ArchimedeanCopula, check_copula
 from copulatest.procedure import Procedure
 from copulatest.resampling.sources import NullSource

@@ -39,7 +39,7 @@ from copulatest.resampling.setup import Choices
 from copulatest.resampling.sources import NullSource
 from copulatest.resampling.study import Study
 from copulatest.weights.learning import learn_weights
-from copulatest.weights.side import own_side_information, read_side_information
+from copulatest.weights.side_information import own_side_information, read_side_information
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,22 +8,21 @@ from copulatest._validation import TrueNulls, check_m0_range
 from copulatest._version import __version__
 from copulatest._warnings import warn, warnings_so_far
 from copulatest.calibration.copula_rows import CopulaRows
-from copulatest.calibration.dependence import EstimatorPilot
+from copulatest.calibration.dependence import CopulaFitter
 from copulatest.calibration.envelope.bound import Envelope
 from copulatest.calibration.envelope.learning import lowest
-from copulatest.calibration.envelope.reader import EnvelopePilot
+from copulatest.calibration.guard.boost import BoostGuard
+from copulatest.calibration.guard.coarse import RATES
 from copulatest.calibration.guard.correction import strongest
-from copulatest.calibration.guard.survey import RATES
-from copulatest.calibration.ladder import Calibrated, Ladder, Rung
 from copulatest.calibration.levels import Limits
-from copulatest.calibration.passes import read_alone, read_rows
-from copulatest.calibration.readers import GuardFindings, GuardPilot
+from copulatest.calibration.qvalues import Calibrated, RateEstimates, RulesByRate
+from copulatest.calibration.reading import Findings, read_with_guard, read_without_guard
 from copulatest.calibration.result import Calibration, Dependence
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.independence import IndependenceCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.resampling.scanner import Scanner
-from copulatest.resampling.sources import NullSource
+from copulatest.resampling.sources import Nulls, NullSource
 from copulatest.resampling.study import FEWEST_CHECK_ROWS
 from copulatest.rules import Rule
 
@@ -40,41 +39,40 @@ class Settings:
     confidence: float
 
 
-@dataclass(frozen=True)
-class _Evidence:
-    """What the null rows showed; see `Calibration`."""
-
-    dependence: Dependence
-    envelope: Envelope | None
-    guard: GuardFindings | None = None
-    n_rows: int | None = None
-    n_checked: int = 0
-
-
 def calibrate(settings: Settings, source: NullSource) -> Calibration:
     """Read the null rows, ask the model for a level, and let the guard cap it."""
     m, rule, copula = source.hypotheses.m, settings.rule, settings.copula
     theorem = isinstance(copula, ArchimedeanCopula) and settings.bound != "empirical"
     limits = Limits(m, settings.bound, settings.m0, settings.guard, theorem)
     m0 = check_m0_range(settings.m0, m)
+    guarded_m0 = m0 if limits.guards(rule) else None
+    n_rows, n_checked = None, 0
     if isinstance(copula, ArchimedeanCopula):
-        found = _read_copula(copula, settings, source, m0 if limits.guards(rule) else None)
+        dependence = Dependence(clone(copula), None, settings.confidence)
+        scanner = Scanner(CopulaRows(copula, m), source.workers) if guarded_m0 else None
+        found = _read_copula(scanner, rule, m0) if scanner else Findings(None)
     else:
-        found = _read_nulls(copula, settings, source, m0 if limits.guards(rule) else None)
+        nulls = source.nulls()
+        scanner, n_rows = Scanner(nulls.rows, source.workers), nulls.rows.shape[0]
+        dependence, found = _read_nulls(scanner, nulls, source, settings, guarded_m0)
+        n_checked = source.n_checked(nulls) if found.estimates else 0
 
-    guard, correction = found.guard, found.guard.correction if found.guard else None
-    q_model, limiting = limits.by_model(rule.q, found.dependence.plausible())
-    q_guard = limits.by_guard(rule, guard.estimates, q_model) if guard else None
-    if correction:
+    q_model, limiting = limits.by_model(rule.q, dependence.plausible())
+    q_guard = limits.by_guard(rule, found.estimates, q_model) if found.estimates else None
+    if found.correction:
         q_guard = rule.q
         if not (source.description and source.description.corrected_often):
-            warn("too liberal", correction.warning(rule.q, source.description))
+            warn("too liberal", found.correction.warning(rule.q, source.description))
     rule = replace(rule, t=min(filter(None, (q_model, q_guard)), default=rule.q))
-    rungs = guard.rungs if guard else tuple(Rung(q) for q in RATES if q != rule.q)
-    if found.n_rows is not None and found.n_rows < FEWEST_CHECK_ROWS:
-        rungs = tuple(replace(each, boost=None) for each in rungs)
-    elif rule.boost_ceiling and guard and not correction:
-        rule = replace(rule, c=guard.boost(rule))
+
+    other_rates = found.other_rates or tuple(RateEstimates(q) for q in RATES if q != rule.q)
+    if n_rows is not None and n_rows < FEWEST_CHECK_ROWS:  # too few to calibrate Storey's factor
+        other_rates = tuple(replace(each, boost=None) for each in other_rates)
+    elif rule.boost_ceiling and scanner and found.sets and found.estimates and not found.correction:
+        # The factor c depends on the level t, so it needs a second pass over the same rows.
+        guard = BoostGuard(rule, found.sets)
+        sums = scanner.total(guard, text="Calibrating Storey's rule")[guard]
+        rule = replace(rule, c=guard.estimates(sums, found.estimates.tail_ratio.min()).choose())
     return Calibration(
         hypotheses=source.hypotheses,
         rule=rule,
@@ -85,74 +83,65 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         description=source.description,
         warnings=source.warnings + warnings_so_far(),
         version=__version__,
-        dependence=found.dependence,
-        guard=guard.estimates if guard else None,
-        n_rows=found.n_rows,
-        n_checked=found.n_checked,
-        correction=correction,
-        ladder=Ladder(Calibrated(rule, correction), rungs, limits, limiting),
+        dependence=dependence,
+        guard=found.estimates,
+        n_rows=n_rows,
+        n_checked=n_checked,
+        correction=found.correction,
+        by_rate=RulesByRate(Calibrated(rule, found.correction), other_rates, limits, limiting),
         learned_envelope=found.envelope,
     )
 
 
-def _read_copula(
-    copula: ArchimedeanCopula, settings: Settings, source: NullSource, m0: tuple[int, int] | None
-) -> _Evidence:
-    """Run the guard on rows drawn from a known copula, if it has a range of `m0` to try."""
-    dependence = Dependence(clone(copula), None, settings.confidence)
-    if m0 is None:
-        return _Evidence(dependence, None)
-    scanner = Scanner(CopulaRows(copula, source.hypotheses.m), source.workers)
-    guard = read_alone(scanner, GuardPilot(scanner, settings.rule, m0))
-    # A copula's p-values are uniform, so an excess in its rows is chance.
-    rungs = tuple(replace(each, correction=None) for each in guard.rungs)
-    return _Evidence(dependence, guard.envelope, replace(guard, correction=None, rungs=rungs))
+def _read_copula(scanner: Scanner, rule: Rule, m0: tuple[int, int]) -> Findings:
+    """Run the guard on a known copula's rows. They are uniform, so any excess in them is chance."""
+    found = read_with_guard(scanner, rule, m0)
+    other_rates = tuple(replace(each, correction=None) for each in found.other_rates)
+    return replace(found, correction=None, other_rates=other_rates)
 
 
 def _read_nulls(
-    estimator: Estimator, settings: Settings, source: NullSource, m0: tuple[int, int] | None
-) -> _Evidence:
-    """Fit the copula and learn the envelope; run the guard, if it has a range of `m0` to try."""
-    nulls, hypotheses, margin = source.nulls(), source.hypotheses, source.tie_margin
-    n_rows = nulls.rows.shape[0]
+    scanner: Scanner,
+    nulls: Nulls,
+    source: NullSource,
+    settings: Settings,
+    m0: tuple[int, int] | None,
+) -> tuple[Dependence, Findings]:
+    """Fit the copula and learn the envelope. The guard runs too, if it has a range `m0` to try."""
+    hypotheses, margin, rule = source.hypotheses, source.tie_margin, settings.rule
     dependence = Dependence(IndependenceCopula(), None, settings.confidence)
-    if n_rows < 2 or hypotheses.m == 0:
-        return _Evidence(dependence, Envelope.unknown(), n_rows=n_rows)
+    if nulls.rows.shape[0] < 2 or hypotheses.m == 0:
+        return dependence, Findings(Envelope.unknown())
 
-    scanner = Scanner(nulls.rows, source.workers)
-    fitting = EstimatorPilot(scanner, estimator, hypotheses.testable) if hypotheses.m > 1 else None
+    fitter = None
+    if hypotheses.m > 1:
+        fitter = CopulaFitter(scanner, settings.copula, hypotheses.testable)
     further = nulls.further(source.workers)
     if m0 is None:
-        envelope, fit = read_rows(scanner, EnvelopePilot(scanner, margin), fitting)
-        envelopes = [read_alone(each, EnvelopePilot(each, margin)) for each, _ in further]
-        found = _Evidence(dependence, lowest([envelope, *envelopes]), n_rows=n_rows)
+        found = read_without_guard(scanner, margin, fitter)
+        checks = [read_without_guard(each, margin) for each, _ in further]
     else:
-        guard, fit = read_rows(scanner, GuardPilot(scanner, settings.rule, m0, margin), fitting)
-        plain = settings.rule.stages[0]
-        guard = _with_checks(
-            guard,
-            [
-                read_alone(each, GuardPilot(each, plain, m0, margin, by_class))
-                for each, by_class in further
-            ],
-        )
-        found = _Evidence(dependence, guard.envelope, guard, n_rows, source.n_checked(nulls))
-    if fit:
-        copula = fit.estimator.copula_
-        dependence = Dependence(copula, fit.estimator, settings.confidence, fit.diagonal)
-    return replace(found, dependence=dependence)
+        found = read_with_guard(scanner, rule, m0, margin, fitter)
+        checks = [
+            read_with_guard(each, rule.stages[0], m0, margin, by_class=by_class)
+            for each, by_class in further
+        ]
+    if fitter:
+        fitted = fitter.estimator
+        dependence = Dependence(fitted.copula_, fitted, settings.confidence, fitter.diagonal)
+    return dependence, _with_checks(found, checks)
 
 
-def _with_checks(guard: GuardFindings, checks: list[GuardFindings]) -> GuardFindings:
+def _with_checks(found: Findings, checks: list[Findings]) -> Findings:
     """Take the corrections and the envelope that satisfy every kind of null rows."""
-    kinds = [guard, *checks]
-    rungs = (
-        replace(own, correction=strongest(each.rungs[i].correction for each in kinds))
-        for i, own in enumerate(guard.rungs)
+    readings = [found, *checks]
+    other_rates = (
+        replace(own, correction=strongest(each.other_rates[i].correction for each in readings))
+        for i, own in enumerate(found.other_rates)
     )
     return replace(
-        guard,
-        correction=strongest(each.correction for each in kinds),
-        rungs=tuple(rungs),
-        envelope=lowest(each.envelope for each in kinds),
+        found,
+        correction=strongest(each.correction for each in readings),
+        other_rates=tuple(other_rates),
+        envelope=lowest(each.envelope for each in readings if each.envelope),
     )

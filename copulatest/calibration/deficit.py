@@ -4,8 +4,8 @@ Permuted residuals of unequal variance give too few, and the observed p-values d
 deficit must not pass for room to spend.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -19,70 +19,74 @@ _MOST_DISPERSION = 2
 # of p-values up to q, relative to their number under independence.
 _MOST_PAIRS = 1.3
 _CLEAR_DEFICIT = 3  # standard errors
+USUAL_LEVELS = np.array([0.05, 0.2])  # for a procedure that has no level of its own
 
 
 @dataclass(frozen=True)
 class SmallCounts(BatchTotals):
-    """The p-values up to t / m by level t; pairs of them in a row; and such pairs up to q."""
+    """What `DeficitCheck` counts in `n_rows` null rows.
 
-    by_level: Array
-    far_pairs: float
-    near_pairs: float
+    `far` holds the number of p-values up to t / m for each of its levels t. The others count, for
+    each of its grids, the ordered pairs of p-values within a row that are both small: `far_pairs`
+    up to the grid's last level over m, and `near_pairs` up to its first level.
+    """
+
+    n_rows: int
+    far: Array
+    far_pairs: Array
+    near_pairs: Array
 
 
-@dataclass(frozen=True, eq=False)
 class DeficitCheck:
-    """Counts the far tail of `m` columns at increasing levels, of which the first is q."""
+    """Counts the far tail of `m` columns once, for several `grids` of increasing levels."""
 
-    levels: Array
-    m: int
+    def __init__(self, m: int, grids: Sequence[Array]) -> None:
+        self.m, self.grids, self.levels = m, grids, np.unique(np.concatenate(grids))
 
     def __call__(self, batch: Array) -> SmallCounts:
         """Count in one batch."""
-        by_level = np.zeros(len(self.levels), np.int64)
-        pairs = _count_tails(batch, self.levels / self.m, self.levels[0], by_level)
-        return SmallCounts(by_level, *pairs)
+        critical = self.levels / self.m
+        limits = np.array([critical[-1], *(grid[0] for grid in self.grids)])
+        counts = np.empty((len(batch), len(limits)), np.int64)
+        _count_up_to(batch, limits, counts)
+        # Most rows have no p-value in the far tail, and need not be read again.
+        rows = batch[counts[:, 0] > 0]
+        owners, columns = np.nonzero(rows <= critical[-1])
+        values = rows[owners, columns]
+        far = [np.bincount(owners[values <= grid[-1] / self.m]) for grid in self.grids]
+        return SmallCounts(
+            len(batch),
+            np.searchsorted(np.sort(values), critical, side="right"),
+            np.array([each @ (each - 1.0) for each in far]),
+            np.sum(counts[:, 1:] * (counts[:, 1:] - 1.0), axis=0),
+        )
 
-    @classmethod
-    def at_usual_levels(cls, m: int) -> Self:
-        """Return the check for a procedure that has no level of its own."""
-        return cls(np.array([0.05, 0.2]), m)
+    def ratios(self, totals: SmallCounts) -> list[Array]:
+        """Return the share of its due that the far tail holds at each level of each grid.
 
-    def ratio(self, totals: SmallCounts, n_rows: int) -> Array:
-        """Return the share of its due that the tail holds at each level, if it clearly falls short.
-
-        Under strong dependence the counts are too erratic to show it, and the ratio is 1.
+        It is 1 unless the tail clearly falls short. Under strong dependence the counts are too
+        erratic to show that.
         """
-        counts, due = np.cumsum(totals.by_level), n_rows * self.levels
-        dispersion = 1 + max(totals.far_pairs / max(counts[-1], 1) - counts[-1] / n_rows, 0)
-        if_independent = n_rows * (self.m * self.levels[0]) ** 2
-        erratic = dispersion > _MOST_DISPERSION or totals.near_pairs > _MOST_PAIRS * if_independent
+        return [self._ratio(totals, which) for which in range(len(self.grids))]
+
+    def _ratio(self, totals: SmallCounts, which: int) -> Array:
+        grid, n_rows = self.grids[which], totals.n_rows
+        counts, due = totals.far[np.searchsorted(self.levels, grid)], n_rows * grid
+        dispersion = 1 + max(totals.far_pairs[which] / max(counts[-1], 1) - counts[-1] / n_rows, 0)
+        if_independent = n_rows * (self.m * grid[0]) ** 2
+        erratic = (
+            dispersion > _MOST_DISPERSION or totals.near_pairs[which] > _MOST_PAIRS * if_independent
+        )
         if erratic or counts[-1] > due[-1] - _CLEAR_DEFICIT * np.sqrt(dispersion * due[-1]):
-            return np.ones(len(self.levels))
+            return np.ones(len(grid))
         return np.minimum((counts + 1) / due, 1)
 
 
 @kernel
-def _count_tails(batch: Array, critical: Array, q: float, by_level: Array) -> tuple[float, float]:
-    """Fill `by_level`, and return the ordered pairs within a row up to its top, and up to q."""
-    far_pairs, near_pairs, top = 0.0, 0.0, critical[-1]
+def _count_up_to(batch: Array, limits: Array, counts: Array) -> None:
     for row in range(len(batch)):
-        far, near = 0, 0
-        for column in range(batch.shape[1]):  # without a branch, so in vector instructions
-            far += batch[row, column] <= top
-            near += batch[row, column] <= q
-        for column in range(batch.shape[1] if far else 0):
-            if batch[row, column] <= top:
-                low, high = (
-                    -1,
-                    len(critical) - 1,
-                )  # bisected here, since searchsorted compiles slowly
-                while high - low > 1:
-                    middle = (low + high) // 2
-                    low, high = (
-                        (middle, high) if critical[middle] < batch[row, column] else (low, middle)
-                    )
-                by_level[high] += 1
-        far_pairs += far * (far - 1.0)
-        near_pairs += near * (near - 1.0)
-    return far_pairs, near_pairs
+        for k in range(len(limits)):
+            count, limit = 0, limits[k]
+            for column in range(batch.shape[1]):  # without a branch, so in vector instructions
+                count += batch[row, column] <= limit
+            counts[row, k] = count

@@ -1,11 +1,8 @@
 """Fitting a copula: from totals if its estimator streams, else from the leading rows."""
 
-from typing import NamedTuple
-
 from sklearn.base import clone
 
 from copulatest._validation import Array
-from copulatest.calibration.passes import Collectors
 from copulatest.estimation.goodness import diagonal_counts
 from copulatest.estimation.protocols import Estimator, StreamingEstimator
 from copulatest.inputs.pvalues import with_untestable
@@ -15,48 +12,38 @@ from copulatest.resampling.scanner import Collected, Scanner
 _MAX_HELD_VALUES = 2**25  # 256 MiB, for an estimator that cannot stream
 
 
-class FittedCopula(NamedTuple):
-    """The fitted estimator, and the diagonal of the null rows by which its fit is judged."""
+class CopulaFitter:
+    """Fits a clone of an estimator during the passes that others make over the null rows.
 
-    estimator: Estimator
+    After `finish`, it holds the fitted `estimator`, and the `diagonal` C(u, u) of the rows by which
+    the fit is judged.
+    """
+
     diagonal: tuple[Array, Array]
-
-
-class EstimatorPilot:
-    """Runs the pilot of a clone of the estimator, if that streams."""
 
     def __init__(self, scanner: Scanner, estimator: Estimator, testable: Array) -> None:
         self.scanner, self.estimator, self.testable = scanner, clone(estimator), testable
-        self.streams = isinstance(self.estimator, StreamingEstimator) and self.estimator.streams
-        self.collectors: Collectors = [self.estimator.collect_pilot] if self.streams else []
+        streams = isinstance(self.estimator, StreamingEstimator) and self.estimator.streams
+        self.pilot_collectors = [self.estimator.collect_pilot] if streams else []
+        self._streaming: list[Collector[BatchTotals]] = []
 
-    def after(self, collected: Collected) -> "EstimatorPass":
-        """Return the main pass."""
-        if not self.streams:
-            return EstimatorPass(self, None)
-        totals = collected[self.estimator.collect_pilot]
-        return EstimatorPass(self, self.estimator.collector(totals, self.testable))
+    def collectors(self, pilot: Collected) -> list[Collector[BatchTotals]]:
+        """Return the collectors of the main pass."""
+        self._streaming = [
+            self.estimator.collector(pilot[each], self.testable) for each in self.pilot_collectors
+        ]
+        return [diagonal_counts, *self._streaming]
 
-
-class EstimatorPass:
-    """Collects the diagonal, and the totals of an estimator that has its `own` collector."""
-
-    def __init__(self, pilot: EstimatorPilot, own: Collector[BatchTotals] | None) -> None:
-        self.pilot, self.own = pilot, own
-        self.collectors: Collectors = [diagonal_counts] if own is None else [diagonal_counts, own]
-
-    def after(self, collected: Collected) -> FittedCopula:
+    def finish(self, totals: Collected) -> None:
         """Fit the estimator."""
-        estimator, testable = self.pilot.estimator, self.pilot.testable
-        if self.own is None:
-            estimator.fit(self._matrix())
+        if self._streaming:
+            self.estimator.fit_totals(totals[self._streaming[0]], self.testable)
         else:
-            estimator.fit_totals(collected[self.own], testable)
-        return FittedCopula(estimator, collected[diagonal_counts].diagonal())
+            self.estimator.fit(self._matrix())
+        self.diagonal = totals[diagonal_counts].diagonal()
 
     def _matrix(self) -> Array:
         """Return rows with NaN for the untestable features, as a user's matrix has them already."""
-        scanner = self.pilot.scanner
-        if isinstance(stored := scanner.rows, StoredRows):
+        if isinstance(stored := self.scanner.rows, StoredRows):
             return stored.P if len(stored.rows) == len(stored.P) else stored.P[stored.rows]
-        return with_untestable(scanner.leading_rows(_MAX_HELD_VALUES), self.pilot.testable)
+        return with_untestable(self.scanner.leading_rows(_MAX_HELD_VALUES), self.testable)

@@ -12,7 +12,11 @@ from copulatest.rules import Rule
 
 @dataclass(frozen=True)
 class Limits:
-    """What limits the level for `m` hypotheses. A `theorem` needs a copula that is known."""
+    """The user's settings that limit the level for `m` hypotheses.
+
+    `theorem` says that the copula is known and its bound is used, so that the linear rule is proved
+    to hold the FDR and needs no guard.
+    """
 
     m: int
     bound: str

@@ -7,16 +7,16 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
+from copulatest._format import RenamesFields
 from copulatest._validation import Array, TrueNulls
 from copulatest._warnings import warn
 from copulatest.calibration.copula_rows import CopulaRows
 from copulatest.calibration.envelope.bound import Envelope, Thresholds, place_of
-from copulatest.calibration.envelope.reader import EnvelopePilot
 from copulatest.calibration.fit import Fit
 from copulatest.calibration.guard.correction import Correction
 from copulatest.calibration.guard.estimates import GuardEstimates
-from copulatest.calibration.ladder import Ladder
-from copulatest.calibration.passes import read_alone
+from copulatest.calibration.qvalues import RulesByRate
+from copulatest.calibration.reading import read_without_guard
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.fdr.stepup import step_up, step_up_pvalues
@@ -46,7 +46,7 @@ class Dependence:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Calibration(Fit):
+class Calibration(Fit, RenamesFields):
     """A calibrated step-up rule, its settings, and what limited its level."""
 
     rule: Rule
@@ -57,10 +57,12 @@ class Calibration(Fit):
     q_guard: float | None
     guard: GuardEstimates | None
     correction: Correction | None = None
-    ladder: Ladder | None = None  # None in a fit of an earlier release
+    by_rate: RulesByRate | None = None  # None in a fit of release 0.1.0 or 0.2.0
     learned_envelope: Envelope | None = None  # None too if a known copula can give it later
     weights: Array | None = None  # of the hypotheses that count
     weights_from: tuple[str, ...] = ()
+
+    former_names = {"ladder": "by_rate"}
 
     @property
     def q(self) -> float:
@@ -108,25 +110,25 @@ class Calibration(Fit):
 
     def qvalues(self, p: Array) -> Array:
         """Return the lowest rate at which each hypothesis is rejected."""
-        ladder, testable = self._current_ladder("q-values"), self.hypotheses.testable
+        by_rate, testable = self._required_rules("q-values"), self.hypotheses.testable
         fits = (
-            replace(self, rule=rule, correction=correction) for rule, correction in ladder.rules
+            replace(self, rule=rule, correction=correction) for rule, correction in by_rate.rules
         )
         qvalues = with_untestable(
-            ladder.qvalues(np.array([each._scaled(p) for each in fits])), testable
+            by_rate.qvalues(np.array([each._scaled(p) for each in fits])), testable
         )
         return self._on_the_right_side(qvalues, p)
 
     def last_columns(self, p: Array) -> dict[str, Array]:
         """Return the q-values, unless an earlier release made the fit, and any weights."""
-        columns = {"qvalue": self.qvalues(p)} if self.ladder else {}
+        columns = {"qvalue": self.qvalues(p)} if self.by_rate else {}
         if self.weights is not None:
             columns["weight"] = with_untestable(self.weights, self.hypotheses.testable)
         return columns
 
     def bound_inputs(self, p: Array, alpha: float) -> tuple[Thresholds, Array]:
         """Return the thresholds of the bound on true discoveries, and the p-values to count."""
-        self._current_ladder("bounds on true discoveries")
+        self._required_rules("bounds on true discoveries")
         place_of(alpha)
         if (thresholds := self._envelope.at(alpha)) is None:
             if self.hypotheses.m:
@@ -141,18 +143,19 @@ class Calibration(Fit):
 
     @cached_property
     def _envelope(self) -> Envelope:
-        if self.learned_envelope or not self.hypotheses.m:
-            return self.learned_envelope or Envelope.unknown()
-        scanner = Scanner(CopulaRows(self.dependence.copula, self.hypotheses.m))
-        return read_alone(scanner, EnvelopePilot(scanner))
+        """The envelope of the null rows. A known copula's rows are drawn only if it is needed."""
+        envelope, m = self.learned_envelope, self.hypotheses.m
+        if envelope is None and m:
+            envelope = read_without_guard(Scanner(CopulaRows(self.dependence.copula, m))).envelope
+        return envelope or Envelope.unknown()
 
-    def _current_ladder(self, wanted: str) -> Ladder:
-        if self.ladder is None:
+    def _required_rules(self, wanted: str) -> RulesByRate:
+        if self.by_rate is None:
             raise NotFittedError(
                 f"An earlier release of copulatest made this fit, and kept nothing for {wanted}. "
                 "Please fit again."
             )
-        return self.ladder
+        return self.by_rate
 
     def _families(self, counted: Array) -> ObservedFamilies:
         if self.weights is None:

@@ -22,8 +22,8 @@ _LIKELY_FINDS = 0.01  # a share of strong effects on which a study can count
 class Resolution:
     """The assignments of a design, and those that each feature has with its own samples."""
 
-    def __init__(self, features: Features, design: Design, side: int) -> None:
-        self.features, self.design, self.n_tails = features, design, 1 if side else 2
+    def __init__(self, features: Features, design: Design, tail_sign: int) -> None:
+        self.features, self.design, self.n_tails = features, design, 1 if tail_sign else 2
         self.n_assignments = count_assignments(design)
 
     @cached_property

@@ -38,8 +38,8 @@ class Projections(NullModel[UnitResiduals, Directions]):
     to the true ones then cannot make every p-value large at once, as plain permutation does.
     """
 
-    def __init__(self, model: LinearModel, side: int, least_df: int = 1) -> None:
-        self.model, self.side, self.values_per_draw = model, side, model.regressors.size
+    def __init__(self, model: LinearModel, tail_sign: int, least_df: int = 1) -> None:
+        self.model, self.tail_sign, self.values_per_draw = model, tail_sign, model.regressors.size
         # So many degrees of freedom must remain for the error.
         self.rank = min(model.regressors.shape[1], max(model.df - least_df, 1))
         self._many_classes = self.rank == model.regressors.shape[1] and has_many_classes(model)
@@ -110,7 +110,7 @@ class Projections(NullModel[UnitResiduals, Directions]):
     def _tail(self, cosines: Array, rank: int) -> Array:
         df = self.model.df - rank
         _cosine_to_t(cosines.reshape(-1), df / rank)
-        return tabulated_tail(cosines, df, self.side, (df, df), rank)
+        return tabulated_tail(cosines, df, self.tail_sign, (df, df), rank)
 
     def _tail_with_gaps(self, own: OwnCosines) -> Array:
         df = np.where(own.df > 0, own.df, np.nan)
@@ -119,7 +119,7 @@ class Projections(NullModel[UnitResiduals, Directions]):
         if self.rank > 1:
             return fdtrc(own.rank, df, root**2)
         t, df = np.ascontiguousarray(root), np.ascontiguousarray(df)
-        return tabulated_tail(t, df, self.side, (1, self.model.df))
+        return tabulated_tail(t, df, self.tail_sign, (1, self.model.df))
 
 
 class StandardisedProjections(Projections, SumModel[UnitResiduals, Directions]):

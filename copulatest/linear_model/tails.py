@@ -8,19 +8,20 @@ from scipy.special import fdtrc, stdtr
 from copulatest._compile import helper, kernel
 from copulatest._validation import Array
 
-SIDES = {"two-sided": 0, "greater": 1, "less": -1}
+# The sign of the statistics that count as effects under each alternative; 0 stands for both.
+TAIL_SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
 _CELLS = 2048
 _STRIP = 512  # values that stay in the processor's first cache
 _MIDDLE = 3.0  # the statistic at the middle of the table
 
 
-def t_tail(t: Array, df: Array | float, side: int) -> Array:
+def t_tail(t: Array, df: Array | float, tail_sign: int) -> Array:
     """Return the exact p-value of a t statistic."""
-    return stdtr(df, -side * t) if side else 2 * stdtr(df, -np.abs(t))
+    return stdtr(df, -tail_sign * t) if tail_sign else 2 * stdtr(df, -np.abs(t))
 
 
 def tabulated_tail(
-    t: Array, df: Array | float, side: int, df_range: tuple[float, float], rank: int = 1
+    t: Array, df: Array | float, tail_sign: int, df_range: tuple[float, float], rank: int = 1
 ) -> Array:
     """Overwrite t statistics, or roots of F statistics with `rank` > 1, with their p-values.
 
@@ -30,17 +31,17 @@ def tabulated_tail(
     table, first, per_row = _table(*df_range, rank)
     flat = t.reshape(-1)
     if len(table) == 1:
-        _look_up(flat, table[0], side, np.empty(_STRIP))
+        _look_up(flat, table[0], tail_sign, np.empty(_STRIP))
     elif np.shape(df) == (len(t), 1) and t.size >= len(t) * _CELLS:
         # A long row with one df is worth a table of its own.
         heights = np.clip((1 / np.ravel(df) - first) * per_row, 0, len(table) - 1)
         for values, height in zip(t, heights, strict=True):
             row = min(int(height), len(table) - 2)
             own = table[row] + (height - row) * (table[row + 1] - table[row])
-            _look_up(values, own, side, np.empty(_STRIP))
+            _look_up(values, own, tail_sign, np.empty(_STRIP))
     else:
         each_df = np.asarray(df) if np.shape(df) == t.shape else np.full(t.shape, df)
-        _look_up_between(flat, each_df.reshape(-1), table, first, per_row, side)
+        _look_up_between(flat, each_df.reshape(-1), table, first, per_row, tail_sign)
     return t
 
 
@@ -67,14 +68,14 @@ def _place(position: float) -> tuple[int, float]:
 
 
 @helper
-def _sided(two_sided: float, t: float, side: int) -> float:
-    if side == 0:
+def _one_or_both(two_sided: float, t: float, tail_sign: int) -> float:
+    if tail_sign == 0:
         return two_sided
-    return two_sided / 2 if side * t > 0 else 1 - two_sided / 2
+    return two_sided / 2 if tail_sign * t > 0 else 1 - two_sided / 2
 
 
 @kernel
-def _look_up(t: Array, table: Array, side: int, positions: Array) -> None:
+def _look_up(t: Array, table: Array, tail_sign: int, positions: Array) -> None:
     """The divisions have a loop of their own, in which they run as vector instructions."""
     for start in range(0, len(t), _STRIP):
         part = t[start : start + _STRIP]
@@ -83,12 +84,12 @@ def _look_up(t: Array, table: Array, side: int, positions: Array) -> None:
         for i in range(len(part)):
             cell, share = _place(positions[i])
             near, far = table[np.uint64(cell)], table[np.uint64(cell + 1)]
-            part[i] = _sided(near + share * (far - near), part[i], side)
+            part[i] = _one_or_both(near + share * (far - near), part[i], tail_sign)
 
 
 @kernel
 def _look_up_between(
-    t: Array, df: Array, table: Array, first: float, per_row: float, side: int
+    t: Array, df: Array, table: Array, first: float, per_row: float, tail_sign: int
 ) -> None:
     for i in range(len(t)):
         cell, share = _place(_position(t[i]))
@@ -97,4 +98,4 @@ def _look_up_between(
         near = table[row, cell] + share * (table[row, cell + 1] - table[row, cell])
         far = table[row + 1, cell] + share * (table[row + 1, cell + 1] - table[row + 1, cell])
         weight = min(max(height - row, 0.0), 1.0)
-        t[i] = _sided(near + weight * (far - near), t[i], side)
+        t[i] = _one_or_both(near + weight * (far - near), t[i], tail_sign)

@@ -14,7 +14,7 @@ from copulatest.inputs.design import Design
 from copulatest.inputs.doubts import list_some
 from copulatest.inputs.variables import Variable
 from copulatest.linear_model.null_model import NullModel
-from copulatest.linear_model.tails import SIDES
+from copulatest.linear_model.tails import TAIL_SIGNS
 
 CONFIDENCE = 0.95
 
@@ -77,8 +77,8 @@ class MarginalTest(ABC):
     can_resample = True
 
     def __init__(self, design: Design, alternative: str) -> None:
-        self.design, self.alternative, self.side = design, alternative, SIDES[alternative]
-        if self.side and not self.directional:
+        self.design, self.alternative, self.tail_sign = design, alternative, TAIL_SIGNS[alternative]
+        if self.tail_sign and not self.directional:
             raise ValueError(
                 f"test={self.name!r} has no direction to choose, so it cannot take {alternative=}."
             )

@@ -39,8 +39,8 @@ class ClassRotations(NullModel[_Classes, Array]):
     Under normal noise that is exactly Welch's test on classes with one degree of freedom less.
     """
 
-    def __init__(self, codes: Array, side: int) -> None:
-        self.codes, self.side, self.members = codes, side, np.eye(2)[:, codes]
+    def __init__(self, codes: Array, tail_sign: int) -> None:
+        self.codes, self.tail_sign, self.members = codes, tail_sign, np.eye(2)[:, codes]
         self.values_per_draw = self.members.size
 
     def is_needed(self, panels: Iterable[Array]) -> bool:
@@ -76,7 +76,7 @@ class ClassRotations(NullModel[_Classes, Array]):
             float, copy=False
         )
         _welch_from_directions(along, prepared.sizes, prepared.squares, self.members.sum(axis=1))
-        return tabulated_tail(along[0], along[1], self.side, (1, len(self.codes) - 4))
+        return tabulated_tail(along[0], along[1], self.tail_sign, (1, len(self.codes) - 4))
 
 
 @kernel

@@ -35,11 +35,11 @@ class LinearTest(MarginalTest):
             unit = self.design.effect_unit * tested.scale / np.sqrt(tested.precision)
             effect = tested.sign * np.sqrt(tested.effect) * unit
             reach = t_reach(np.sqrt(tested.error / tested.df) * unit, tested.df)
-        return Observation.of(t, t_tail(t, tested.df, self.side), effect, reach)
+        return Observation.of(t, t_tail(t, tested.df, self.tail_sign), effect, reach)
 
     def permuted(self) -> Projections:
         """Return the model that projects the residuals on permuted labels."""
-        return Projections(self.model, self.side)
+        return Projections(self.model, self.tail_sign)
 
     def rotated(self) -> Projections:
         """Return the same model, which also takes Gaussian directions."""
@@ -62,4 +62,4 @@ class MeanTest(LinearTest):
 
     def standardised(self) -> StandardisedProjections:
         """Return the model of the projected sums."""
-        return StandardisedProjections(self.model, self.side)
+        return StandardisedProjections(self.model, self.tail_sign)

@@ -70,20 +70,20 @@ class WelchTest(MarginalTest):
         scale = np.fmax.reduce(panel) - np.fmin.reduce(panel)
         reach = t_reach(np.sqrt(variances.sum(axis=0)) * scale, welch_df)
         return Observation.of(
-            t, t_tail(t, welch_df, self.side), (means[1] - means[0]) * scale, reach
+            t, t_tail(t, welch_df, self.tail_sign), (means[1] - means[0]) * scale, reach
         )
 
     def permuted(self) -> NullModel:
         """Return the model that permutes the residuals."""
-        return _PermutedWelch(self.design.codes, self.side)
+        return _PermutedWelch(self.design.codes, self.tail_sign)
 
     def rotated(self) -> NullModel:
         """Return the model that rotates them, with the classes' variances made equal."""
-        return _RotatedWelch(LinearModel(self.design), self.side)
+        return _RotatedWelch(LinearModel(self.design), self.tail_sign)
 
     def rotated_by_class(self, panels: Iterable[Array]) -> NullModel | None:
         """Return the model that rotates within each class, if their variances differ."""
-        model = ClassRotations(self.design.codes, self.side)
+        model = ClassRotations(self.design.codes, self.tail_sign)
         return model if model.is_needed(panels) else None
 
 
@@ -100,8 +100,8 @@ class _Moments(NamedTuple):
 class _PermutedWelch(NullModel[_Moments, Rows]):
     """Two matrix products give every class's sums."""
 
-    def __init__(self, codes: Array, side: int) -> None:
-        self.codes, self.side, self.values_per_draw = codes, side, len(codes)
+    def __init__(self, codes: Array, tail_sign: int) -> None:
+        self.codes, self.tail_sign, self.values_per_draw = codes, tail_sign, len(codes)
         self.size = int(codes.sum())
 
     def prepare(self, panel: Array, storage: Storage) -> _Moments:
@@ -132,7 +132,7 @@ class _PermutedWelch(NullModel[_Moments, Rows]):
             counts, lowest = times(draws, prepared.present.astype(np.float32)), 1
         t, df = times(draws, prepared.residuals), times(draws, prepared.squares)
         _welch_from_sums(t, df, counts, prepared.sizes, prepared.totals)
-        return tabulated_tail(t, df, self.side, (lowest, n - 2))
+        return tabulated_tail(t, df, self.tail_sign, (lowest, n - 2))
 
 
 class _RotatedWelch(Projections):

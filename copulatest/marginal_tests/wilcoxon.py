@@ -111,15 +111,20 @@ class _PermutedRanks(NullModel[_Ranks, Rows]):
         return Rows(assignments)
 
     def compute(self, prepared: _Ranks, draws: Rows) -> Array:
-        side, plain, smaller, larger = self.test.side, prepared.plain, self.smaller, self.larger
+        tail_sign, plain, smaller, larger = (
+            self.test.tail_sign,
+            prepared.plain,
+            self.smaller,
+            self.larger,
+        )
         shift, spread = self.sums(prepared, draws)
-        towards = side * shift if side else np.abs(shift)
+        towards = tail_sign * shift if tail_sign else np.abs(shift)
         pvalues = tabulated_tail((towards - 0.5) / spread, np.inf, 1, (np.inf, np.inf))
         if smaller <= _EXACT_UP_TO:
             cdf = _exact_cdf(smaller, larger)
             u = smaller * larger / 2 - towards[:, plain]
             pvalues[:, plain] = np.interp(u, np.arange(len(cdf)), cdf)
-        return pvalues if side else np.minimum(2 * pvalues, 1)
+        return pvalues if tail_sign else np.minimum(2 * pvalues, 1)
 
     def sums(self, prepared: _Ranks, draws: Rows) -> tuple[Array, Array]:
         """Return the centred rank sums and their standard deviations, NaN instead of 0."""

@@ -144,7 +144,7 @@ class _Moderated(Projections):
     """
 
     def __init__(self, test: LinearTest, variances: _Variances) -> None:
-        super().__init__(test.model, test.side, _LEAST_ROW_DF)
+        super().__init__(test.model, test.tail_sign, _LEAST_ROW_DF)
         self.variances, self.prior = variances, variances.prior(self.rank)
 
     def compute(self, prepared: UnitResiduals, draws: Directions) -> Array:
@@ -167,7 +167,7 @@ class _Moderated(Projections):
         variances, total_df = prior.moderate(left)
         _to_statistics(cosines, errors / rank, variances)
         least_df = max(self.variances.df.min() - rank, _LEAST_ROW_DF)
-        return tabulated_tail(cosines, total_df, self.side, (least_df, _NEARLY_NORMAL), rank)
+        return tabulated_tail(cosines, total_df, self.tail_sign, (least_df, _NEARLY_NORMAL), rank)
 
 
 @kernel

@@ -57,7 +57,7 @@ class PermutationMargins(Margins):
         found = self.test.observe(panel)
         testable, pvalue = ~np.isnan(found.pvalue), found.pvalue.copy()
         scores = cast(SumTest, self.test).scores(panel[:, testable])
-        pvalue[testable] = permutation_tails(_sums(scores, self.test.design), self.test.side)
+        pvalue[testable] = permutation_tails(_sums(scores, self.test.design), self.test.tail_sign)
         return found._replace(pvalue=pvalue)
 
     def permuted(self, panels: Iterable[Array]) -> NullModel:
@@ -67,7 +67,7 @@ class PermutationMargins(Margins):
             _tabulate(test.scores(panel), test.residual_scores(panel), self.test)
             for panel in panels
         ]
-        return _TabulatedSums(test.standardised(), tables, self.test.side)
+        return _TabulatedSums(test.standardised(), tables, self.test.tail_sign)
 
 
 class _Table(NamedTuple):
@@ -84,8 +84,8 @@ class _Table(NamedTuple):
 class _TabulatedSums(NullModel):
     """The tables outlast the residuals of a panel, which may be made again for every batch."""
 
-    def __init__(self, sums: SumModel, tables: list[_Table], side: int) -> None:
-        self.sums, self.tables, self.side = sums, tables, side
+    def __init__(self, sums: SumModel, tables: list[_Table], tail_sign: int) -> None:
+        self.sums, self.tables, self.tail_sign = sums, tables, tail_sign
         self.values_per_draw = sums.values_per_draw
 
     def prepare(self, panel: Array, storage: Storage) -> tuple[object, ...]:
@@ -106,7 +106,7 @@ class _TabulatedSums(NullModel):
         for table in self.tables:
             _interpolate(batch, start, stretch, *table, *room)
             start += table.ends.shape[1]
-        tabulated_tail(batch, np.inf, self.side, (np.inf, np.inf))
+        tabulated_tail(batch, np.inf, self.tail_sign, (np.inf, np.inf))
 
 
 def _sums(scores: Array, design: Design) -> Sums:
@@ -135,14 +135,14 @@ def _tabulate(scores: Array, residuals: Array, test: MarginalTest) -> _Table:
     limits = -ndtri_exp(np.minimum(observed.log_chances, -1e-9))
     z, deviates = knots(null, limits)
     # Each tail is read half a step towards the centre.
-    towards = test.side or np.sign(np.arange(-KNOTS, KNOTS + 1))
+    towards = test.tail_sign or np.sign(np.arange(-KNOTS, KNOTS + 1))
     z += (np.nan_to_num(observed.least_gap / null.scale, posinf=0)[:, None] / 2 * towards).astype(
         np.float32
     )
-    if test.side == 0:
+    if test.tail_sign == 0:
         limits = np.maximum(limits, 0)
     else:  # the other end of the range has p = 1
-        limits[:, (1 - test.side) // 2] = np.inf
+        limits[:, (1 - test.tail_sign) // 2] = np.inf
     widths = np.diff(z)
     slopes = np.diff(deviates) / np.maximum(widths, np.float32(1e-6))
     ramps = np.ascontiguousarray(np.transpose([z[:, :-1], widths, slopes], (0, 2, 1)))

@@ -23,14 +23,14 @@ from copulatest.margins.sums import Sums
 _CENTRE = 0.01  # nearer to z = 0 the deviate is 0 / 0, so its limit is read here
 _MOST_STEPS = 200  # of a search that at worst bisects
 _KNOT_SPACING = 0.6  # in w, so that eleven knots reach p = 1e-10
-KNOTS = 11  # on each side of the centre
+KNOTS = 11  # in each tail
 
 
-def permutation_tails(sums: Sums, side: int) -> Array:
+def permutation_tails(sums: Sums, tail_sign: int) -> Array:
     """Return the p-value of each observed sum; two-sided is twice the smaller tail."""
     rows, a = np.arange(len(sums.z)), _central_a(sums)
-    if side:
-        return _tails(sums, a, rows, np.full(len(rows), side))
+    if tail_sign:
+        return _tails(sums, a, rows, np.full(len(rows), tail_sign))
     signs = np.where(sums.z > 0, 1, -1)
     p = _tails(sums, a, rows, signs)
     again = rows[p > 0.5]  # a skewed law has its median away from its mean
@@ -41,15 +41,15 @@ def permutation_tails(sums: Sums, side: int) -> Array:
 def knots(sums: Sums, last_deviates: Array) -> tuple[Array, Array]:
     """Return `2 KNOTS + 1` points (z, deviate) of each sum's rising deviate.
 
-    Knots placed by b need no search for b. Each side ends once it passes its `last_deviates`, and
+    Knots placed by b need no search for b. Each tail ends once it passes its `last_deviates`, and
     goes on in a straight line.
     """
     size = len(sums.z)
     z, deviates = np.zeros((2, size, 2 * KNOTS + 1), np.float32)
     rows = np.flatnonzero(sums.n_groups)  # other sums are constant, and never read
     deviates[rows, KNOTS] = _deviates(sums, _central_a(sums), rows, np.zeros(len(rows)))
-    for side, sign in enumerate((-1, 1)):
-        ends, last = sums.extremes[:, side].copy(), last_deviates[:, side].copy()
+    for tail, sign in enumerate((-1, 1)):
+        ends, last = sums.extremes[:, tail].copy(), last_deviates[:, tail].copy()
         _place_knots(*sums[:4], _central_a(sums), sign, ends, last, z, deviates)
     return z, deviates
 
@@ -62,15 +62,15 @@ def _central_a(sums: Sums) -> Array:
 
 def _tails(sums: Sums, a: Array, rows: Array, signs: Array) -> Array:
     """Return P(sum >= z) for the sign 1, and P(sum <= z) for -1."""
-    sides = (1 + signs) // 2
-    back, tails = sums.steps[rows, 1 - sides], np.ones(len(rows))
+    is_upper = (1 + signs) // 2
+    back, tails = sums.steps[rows, 1 - is_upper], np.ones(len(rows))
     inner = back < np.inf
     tails[inner] = sums.counted_tails(rows[inner], signs[inner])
     long = np.isnan(tails)
     # Half a step back is the continuity correction for counts, ranks and ties.
     targets = (sums.z[rows] - signs * back / 2)[long]
     tails[long] = ndtr(-signs[long] * _deviates(sums, a, rows[long], targets))
-    return np.maximum(tails, np.exp(sums.log_chances[rows, sides]))
+    return np.maximum(tails, np.exp(sums.log_chances[rows, is_upper]))
 
 
 def _deviates(sums: Sums, a: Array, rows: Array, targets: Array) -> Array:
@@ -200,7 +200,7 @@ def _place_knots(
     z: Array,
     deviates: Array,
 ) -> None:
-    """Fill one side's knots, outwards from the centre."""
+    """Fill one tail's knots, outwards from the centre."""
     outermost = KNOTS + sign * KNOTS
     for j in range(len(z)):
         k, b, w, step = KNOTS, 0.0, 0.0, _KNOT_SPACING

@@ -19,7 +19,7 @@ class Sums(NamedTuple):
 
     Each of a row's `n_groups` is a row (first, stop, chosen, size) of `groups`: it has the distinct
     `values[first:stop]`, each `counts` times, and sums `chosen` of its `size` samples. Pairs hold
-    the lower side first: how far one exchange moves the observed sum `z` at the least (infinity at
+    the lower tail first: how far one exchange moves the observed sum `z` at the least (infinity at
     the end of its range), the ends of that range, and their log chances.
     """
 
@@ -118,8 +118,8 @@ def _gather(
                     steps[j, 2] = gap if gap < steps[j, 2] else steps[j, 2]
                 inside = in_class[j, i]
                 seen_in, seen_out = seen_in | inside, seen_out | (not inside)
-                side, step = (0, value - below_out) if inside else (1, value - below_in)
-                steps[j, side] = step if step < steps[j, side] else steps[j, side]
+                tail, step = (0, value - below_out) if inside else (1, value - below_in)
+                steps[j, tail] = step if step < steps[j, tail] else steps[j, tail]
                 counts[j, k] += 1
                 totals[j, 0] += value if inside else 0.0
                 totals[j, 1] += n1 * (n - n1) / (n * (n - 1.0)) * (value * value)
@@ -139,13 +139,13 @@ def _find_extremes(
     for j in range(len(values)):
         for g in range(n_groups[j]):
             chosen, size = 1.0 * groups[j, g, 2], 1.0 * groups[j, g, 3]
-            for side in range(2):
-                k, left = groups[j, g, side] - side, chosen
+            for tail in range(2):
+                k, left = groups[j, g, tail] - tail, chosen
                 while left > counts[j, k]:
-                    extremes[j, side] += counts[j, k] * values[j, k]
-                    left, k = left - counts[j, k], k + 1 - 2 * side
-                extremes[j, side] += left * values[j, k]
-                log_chances[j, side] += _log_choose(counts[j, k], left) - _log_choose(size, chosen)
+                    extremes[j, tail] += counts[j, k] * values[j, k]
+                    left, k = left - counts[j, k], k + 1 - 2 * tail
+                extremes[j, tail] += left * values[j, k]
+                log_chances[j, tail] += _log_choose(counts[j, k], left) - _log_choose(size, chosen)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self, cast
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest.calibration.exceedance.result import ExceedanceCalibration
+from copulatest.calibration.exceedance import ExceedanceCalibration
 from copulatest.calibration.result import Calibration
 from copulatest.comparison import Comparison
 from copulatest.fdr.stepup import lsu

@@ -1,7 +1,7 @@
 """Sentences on the step-down procedure."""
 
 from copulatest._validation import Array
-from copulatest.calibration.exceedance.result import ExceedanceCalibration
+from copulatest.calibration.exceedance import ExceedanceCalibration
 from copulatest.fdr.stepup import lsu
 from copulatest.reporting.tested import null_rows, rests_on
 

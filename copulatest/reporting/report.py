@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import cast
 
 from copulatest._validation import Array
-from copulatest.calibration.exceedance.result import ExceedanceCalibration
+from copulatest.calibration.exceedance import ExceedanceCalibration
 from copulatest.calibration.fit import Fit
 from copulatest.calibration.result import Calibration
 from copulatest.reporting import exceedance, level, tested

@@ -90,8 +90,8 @@ def only_in_one_class(description: Description | None) -> list[str]:
 
 
 def name_of_test(description: Description) -> str:
-    """Name the test with its sides."""
-    sides = (
+    """Name the test with its alternative."""
+    alternative = (
         "two-sided"
         if description.alternative == "two-sided"
         else f"one-sided, {description.alternative}"
@@ -101,7 +101,7 @@ def name_of_test(description: Description) -> str:
         title = "the moderated " + title.partition(" ")[2]
     elif description.margins == "permutation":
         title = "the permutation form of " + title.replace("Student's", "the")
-    return f"{title} ({sides})" if description.sign else title
+    return f"{title} ({alternative})" if description.sign else title
 
 
 def adjustments(description: Description) -> str:

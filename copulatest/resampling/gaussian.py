@@ -10,7 +10,7 @@ from copulatest._validation import Seed, check_count, check_option, check_rng
 from copulatest._warnings import one_call, warn, warnings_so_far
 from copulatest.inputs.correlation import correlation_root, read_statistics
 from copulatest.inputs.pvalues import Hypotheses
-from copulatest.linear_model.tails import SIDES, t_tail, tabulated_tail
+from copulatest.linear_model.tails import TAIL_SIGNS, t_tail, tabulated_tail
 from copulatest.marginal_tests.base import Observation
 from copulatest.resampling.description import Description
 from copulatest.resampling.result import ResampledPValues
@@ -71,7 +71,7 @@ def gaussian_pvalues(
     >>> AdaptiveFDX(fdp=0).fit_predict(result)  # Bonferroni's test needs 2.24
     array([ True, False])
     """
-    side = SIDES[check_option(alternative, "alternative", SIDES)]
+    tail_sign = TAIL_SIGNS[check_option(alternative, "alternative", TAIL_SIGNS)]
     size, rng = check_count(n_resamples, "n_resamples"), check_rng(random_state)
     if df is not None and not (isinstance(df, Real) and df > 0):
         raise ValueError(f"df must be None or a positive number, got {df=}.")
@@ -95,8 +95,8 @@ def gaussian_pvalues(
         draws = rng.standard_normal((len(rows), root.shape[1])) @ root.T
         if degrees < np.inf:
             draws /= np.sqrt(rng.chisquare(degrees, (len(rows), 1)) / degrees)
-        rows[:, kept] = tabulated_tail(draws, degrees, side, (degrees, degrees))
+        rows[:, kept] = tabulated_tail(draws, degrees, tail_sign, (degrees, degrees))
 
-    found = Observation.of(values, t_tail(values, degrees, side))
+    found = Observation.of(values, t_tail(values, degrees, tail_sign))
     description = Description.of_statistics(degrees, alternative)
     return ResampledPValues.of(found, null, hypotheses, description, warnings_so_far())

@@ -9,7 +9,7 @@ from copulatest.checks.resolution import Resolution
 from copulatest.inputs.contrasts import Contrast, ContrastChoice, read_contrast
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
-from copulatest.linear_model.tails import SIDES
+from copulatest.linear_model.tails import TAIL_SIGNS
 from copulatest.marginal_tests import check_adjustment, choose_test, make_test
 from copulatest.marginal_tests.base import MarginalTest
 from copulatest.marginal_tests.custom import TestFunction
@@ -40,7 +40,7 @@ class Setup:
 
 def set_up(features: Features, samples: Samples, choices: Choices) -> Setup:
     """Reduce any subjects, keep the samples that the test needs, and make it."""
-    check_option(choices.alternative, "alternative", SIDES)
+    check_option(choices.alternative, "alternative", TAIL_SIGNS)
     contrast = read_contrast(choices.contrast, samples.y)
     kind = choose_test(choices.test, samples.y, contrast)
     if contrast is None:
@@ -83,7 +83,7 @@ def _test_of(
         return own_features, make_test(choices.test, choices.alternative, pair)
     if choices.margins == "auto" and not samples.covariates and _stands_alone(pair):
         test = make_test(choices.test, choices.alternative, pair)
-        if Resolution(own_features, test.design, test.side).suffices:
+        if Resolution(own_features, test.design, test.tail_sign).suffices:
             return own_features, test
     return features, make_test(choices.test, choices.alternative, samples, contrast)
 

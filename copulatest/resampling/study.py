@@ -57,7 +57,7 @@ class Study:
         samples = Samples.read(given.shape, y, covariates, groups, subjects)
         self.setup = set_up(given, samples, choices)
         self.features, self.test, m = self.setup.features, self.setup.test, given.shape[1]
-        self.resolution = Resolution(self.features, self.test.design, self.test.side)
+        self.resolution = Resolution(self.features, self.test.design, self.test.tail_sign)
         self.n_assignments = self.resolution.n_assignments
         self.some = given.read_some()  # as the user scaled and coded them
         unsuited = self._unsuited() if choices.margins == "auto" else ()
@@ -72,11 +72,13 @@ class Study:
         self.spread_factor = None
         if self.test.pools_spread:
             p = self.found.pvalue
-            if self.test.side and self.margins.name == "permutation":
+            if self.test.tail_sign and self.margins.name == "permutation":
                 # The check takes 1 - p for the other side, which ties would make far too small.
                 usual = make_margins("parametric", self.test, ())
                 p = np.where(untestable, np.nan, usual.observe(self._panels(np.arange(m))).pvalue)
-            self.spread_factor = unequal_spread(self.features, self.test.design, p, self.test.side)
+            self.spread_factor = unequal_spread(
+                self.features, self.test.design, p, self.test.tail_sign
+            )
         doubt_raw_counts(given, self.some)
         self._doubt()
 

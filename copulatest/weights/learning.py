@@ -16,12 +16,12 @@ _SHARPNESSES = 0, 0.25, 0.5, 0.75, 1
 _NEAR_Q = 0.7, 1, 1.4  # three levels choose a sharpness with less noise than one
 
 
-def learn_weights(p: Array, side: Array, q: float, rng: np.random.Generator) -> Array:
-    """Return a weight for each p-value, with the mean 1. `side` has a row for each."""
+def learn_weights(p: Array, side_information: Array, q: float, rng: np.random.Generator) -> Array:
+    """Return a weight for each p-value, with the mean 1. `side_information` has a row for each."""
     m, weights = len(p), np.ones(len(p))
-    if not side.size or step_up(p, q).sum() < _FEWEST_DISCOVERIES:
+    if not side_information.size or step_up(p, q).sum() < _FEWEST_DISCOVERIES:
         return weights
-    places = 2 * (rankdata(side, axis=0) - 0.5) / m - 1
+    places = 2 * (rankdata(side_information, axis=0) - 0.5) / m - 1
     terms = legvander(places, _DEGREE)[..., 1:].reshape(m, -1)
     folds = rng.permutation(m) % _N_FOLDS
     for fold in range(_N_FOLDS):

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from typing import Self
 
 import numpy as np
 
 from copulatest._validation import Array
 from copulatest.calibration.envelope.bound import ALPHAS, Envelope
-from copulatest.calibration.order import Smallest
+from copulatest.calibration.order import OrderStatistics, Smallest
 from copulatest.calibration.pooled import read_cdf
 from copulatest.rules.step_down import whole_part
 
@@ -16,32 +15,30 @@ _EVERY_UP_TO, _GROWTH = 20, 1.05
 # Rank k has the weight min(k / 5, 1): the first ranks cost little, yet a single feature can be
 # proved. Sixty times a rank over its weight is a whole number.
 _FULL_WEIGHT, _WHOLE = 5, 60
-_MOST_ROWS = 50_000
+_MOST_ROWS = 50_000  # more would only cost memory
 
 
-def kept_ranks(m: int) -> Array:
-    """Return 1 to 20, and then steps of 5 % up to m / 4, or up to 5 if that is more."""
+def envelope_statistics(m: int) -> OrderStatistics:
+    """Return the collector of the ranks 1 to 20, and then in steps of 5 % up to max(m / 4, 5)."""
     ranks, last = [1], min(m, max(m // 4, _FULL_WEIGHT))
     while ranks[-1] < last:
         k = ranks[-1]
         ranks.append(min(k + 1 if k < _EVERY_UP_TO else math.ceil(_GROWTH * k), last))
-    return np.array(ranks)
-
-
-class EnoughSmallest(Smallest):
-    """Stops growing once more rows would only cost memory."""
-
-    def __add__(self, other: Self) -> Self:
-        return self if sum(map(len, self.parts)) >= _MOST_ROWS else super().__add__(other)
+    return OrderStatistics(np.array(ranks), _MOST_ROWS)
 
 
 def learn_envelope(
     smallest: Smallest, ranks: Array, tie_margin: float, light_cdf: Array | None
 ) -> Envelope:
-    """Return the thresholds for every alpha. `light_cdf` is the pooled cdf, if its tail is light.
+    """Return thresholds t_k such that only a share alpha of the rows has any p_(k) below t_k.
 
-    A row's score is the least of its weighted ranks among the rows. The share alpha of the rows
-    score below the limit, and a threshold is the last value whose rank does.
+    For each k, the rows are put in order by their k-th smallest p-value. A row's place in that
+    order, divided by the weight of k, says how extreme the row is at k, and its score is the least
+    of those over all k. The limit is the score that a share alpha of the rows reach. Then t_k is
+    the largest k-th smallest p-value whose weighted place still lies below the limit.
+
+    If the rows hold too few very small p-values, `light_cdf` is their pooled distribution. It puts
+    the thresholds on the scale of valid p-values.
     """
     ordered = np.ascontiguousarray(np.vstack(smallest.parts).T)
     n_rows, factors = ordered.shape[1], _WHOLE // np.minimum(ranks, _FULL_WEIGHT)

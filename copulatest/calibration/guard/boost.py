@@ -1,4 +1,8 @@
-"""The guard's second pass, which calibrates a rule's factor c once its level t is known."""
+"""The guard's second pass, which calibrates a rule's factor c once its level t is known.
+
+The boost is the level q / pi that Storey's estimate pi of the share of true nulls suggests. The
+rule uses c times the boost, where that is above t.
+"""
 
 from dataclasses import dataclass
 from typing import Self

@@ -5,14 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest.rules import LinearRule, Rule, TwoStageRule
+from copulatest.rules import LinearRule, Rule
 
 _CLEAR_EXCESS = 3  # standard errors
 
 
 @dataclass(frozen=True)
 class GuardEstimates:
-    """The FDR at each level, indexed by the rule's stage, the set and the level."""
+    """The FDR that the null rows show at each of the `levels`, of which the first is q.
+
+    `mean` and `standard_error` are indexed by the rule's stage, the set of false nulls and the
+    level. `tail_ratio` is below 1 where the rows hold too few very small p-values, and so
+    understate the FDR by that factor.
+    """
 
     levels: Array
     set_sizes: Array
@@ -40,11 +45,6 @@ class GuardEstimates:
         lower = self.mean[0, :, 0] - _CLEAR_EXCESS * self.standard_error[0, :, 0]
         return bool(np.any(lower > rate))
 
-    def upper_at(self, level: float) -> float:
-        """Return the worst set's estimate for the whole rule, at this level or the next tried."""
-        place = min(int(np.searchsorted(self.levels, level)), len(self.levels) - 1)
-        return float(self.upper[-1, :, place].max())
-
     def cap_of(self, rule: Rule, m: int) -> float:
         """Return the highest level up to which every set stays within the rule's allowance."""
         upper = self.upper[len(rule.stages) - 1]
@@ -55,7 +55,3 @@ class GuardEstimates:
     def cap(self) -> float:
         """Return the cap of the linear rule."""
         return self.cap_of(LinearRule(self.levels[0], self.levels[-1]), 0)
-
-    def two_stage_cap(self, m: int, one_stage_level: float) -> float:
-        """Return the cap of the two-stage rule."""
-        return self.cap_of(TwoStageRule(self.levels[0], one_stage_level), m)

@@ -1,4 +1,8 @@
-"""The step-up test on null rows in which sets of columns are false nulls with p = 0."""
+"""The step-up test on null rows in which sets of columns are false nulls with p = 0.
+
+A scenario is one null row with one such set. The set's m1 columns are always rejected. V counts the
+rejections among the other columns, which are all false discoveries, and R is m1 + V.
+"""
 
 import copy
 import math
@@ -13,8 +17,10 @@ from copulatest._validation import Array
 from copulatest.calibration.guard.sets import FalseNullSets
 from copulatest.resampling.batches import to_be_sorted
 
-# Marks lie at every rank up to this one, then this part of the rank apart, and at most so far.
-_MARKS = 64
+# The counts of true nulls are stored at some ranks of each sorted row, its checkpoints, so that any
+# other count needs only a short walk. The step between checkpoints is 1 up to this rank. It then
+# grows by 1 for each multiple of this number, until it reaches it.
+_WIDEST_STEP = 64
 _BYTES = 0x0101010101010101
 # Bisection towards a crossing stops once a step gains fewer ranks; a walk is cheaper.
 _WORTH_BISECTING = 24
@@ -33,17 +39,18 @@ class Steps(NamedTuple):
 
 
 class SortedRows(NamedTuple):
-    """Row i's small p-values are `p[ends[i]:ends[i + 1]]`, with the bits of their `sets`.
+    """The small p-values of some null rows, in increasing order.
 
-    Of its first `marks[k]`, `nulls[i, k, s]` lie outside set s. `last_mark[n]` is the last k whose
-    mark is at most n.
+    Row i has `p[ends[i]:ends[i + 1]]`. Beside each p-value, bit s of `sets` says whether its column
+    belongs to set s. `nulls[i, k, s]` counts the true nulls of set s's scenario among the first
+    `checkpoints[k]` p-values of row i. `last_checkpoint[n]` is the last k that lies within rank n.
     """
 
     p: Array
     sets: Array
     ends: Array
-    marks: Array
-    last_mark: Array
+    checkpoints: Array
+    last_checkpoint: Array
     nulls: Array
 
 
@@ -68,9 +75,13 @@ class Scenarios:
         )
         for start, end in zip(ends.tolist(), ends[1:].tolist(), strict=False):
             keys[start:end].sort()
-        marks, last_mark = _marks(self.m)
-        nulls = np.empty((len(batch), last_mark[np.diff(ends).max()] + 1, self.shape[1]), np.int32)
-        self.rows = SortedRows(keys, np.empty(ends[-1], np.int64), ends, marks, last_mark, nulls)
+        checkpoints, last_checkpoint = _checkpoints(self.m)
+        nulls = np.empty(
+            (len(batch), last_checkpoint[np.diff(ends).max()] + 1, self.shape[1]), np.int32
+        )
+        self.rows = SortedRows(
+            keys, np.empty(ends[-1], np.int64), ends, checkpoints, last_checkpoint, nulls
+        )
         _unpack(keys.view(np.int64), column_mask, sets.membership, self.rows, np.empty(8, np.int64))
         self.known: dict[float, Array] = {}  # R by level
 
@@ -134,11 +145,13 @@ def scenarios_of(batch: Array, sets: FalseNullSets, cutoff: float) -> Iterator[S
 
 
 @lru_cache(maxsize=4)
-def _marks(m: int) -> tuple[Array, Array]:
-    marks = [0]
-    while marks[-1] < m:
-        marks.append(min(marks[-1] + min(1 + marks[-1] // _MARKS, _MARKS), m))
-    return np.array(marks), np.searchsorted(marks, np.arange(m + 1), side="right") - 1
+def _checkpoints(m: int) -> tuple[Array, Array]:
+    checkpoints = [0]
+    while checkpoints[-1] < m:
+        checkpoints.append(
+            min(checkpoints[-1] + min(1 + checkpoints[-1] // _WIDEST_STEP, _WIDEST_STEP), m)
+        )
+    return np.array(checkpoints), np.searchsorted(checkpoints, np.arange(m + 1), side="right") - 1
 
 
 @kernel
@@ -156,11 +169,11 @@ def _pack(bits: Array, cutoff: int, column_mask: int, keys: Array, ends: Array) 
 def _unpack(
     keys: Array, column_mask: int, membership: Array, rows: SortedRows, lanes: Array
 ) -> None:
-    """Turn the keys back into p-values, and fill the sets of each and the counts at the marks.
+    """Turn the keys back into p-values, and fill in their sets and the counts at checkpoints.
 
     Byte b of `lanes[j]` counts the members of set 8 b + j, so eight additions serve all sets.
     """
-    sets, marks, nulls = rows.sets, rows.marks, rows.nulls
+    sets, checkpoints, nulls = rows.sets, rows.checkpoints, rows.nulls
     for i in range(len(sets)):
         sets[i] = membership[np.uint64(keys[i] & column_mask)]
         keys[i] &= ~column_mask
@@ -168,9 +181,9 @@ def _unpack(
         start = rows.ends[row]
         for s in range(nulls.shape[2]):
             nulls[row, 0, s] = 0
-        for k in range(rows.last_mark[rows.ends[row + 1] - start]):
+        for k in range(rows.last_checkpoint[rows.ends[row + 1] - start]):
             l0 = l1 = l2 = l3 = l4 = l5 = l6 = l7 = 0
-            for i in range(start + marks[k], start + marks[k + 1]):
+            for i in range(start + checkpoints[k], start + checkpoints[k + 1]):
                 bits = sets[np.uint64(i)]
                 l0, l1 = l0 + (bits & _BYTES), l1 + (bits >> 1 & _BYTES)
                 l2, l3 = l2 + (bits >> 2 & _BYTES), l3 + (bits >> 3 & _BYTES)
@@ -178,7 +191,7 @@ def _unpack(
                 l6, l7 = l6 + (bits >> 6 & _BYTES), l7 + (bits >> 7 & _BYTES)
             lanes[0], lanes[1], lanes[2], lanes[3] = l0, l1, l2, l3
             lanes[4], lanes[5], lanes[6], lanes[7] = l4, l5, l6, l7
-            size = marks[k + 1] - marks[k]
+            size = checkpoints[k + 1] - checkpoints[k]
             for s in range(nulls.shape[2]):
                 members = lanes[np.uint64(s & 7)] >> (s & 56) & 255
                 nulls[row, k + 1, s] = nulls[row, k, s] + size - members
@@ -198,9 +211,9 @@ def _count_up_to(p: Array, start: int, end: int, value: float) -> int:
 @helper
 def _outside(rows: SortedRows, row: int, s: int, end: int) -> int:
     """Return how many of a row's first `end` p-values lie outside a set."""
-    k, start = rows.last_mark[end], rows.ends[row]
-    count = rows.nulls[row, k, s] + end - rows.marks[k]
-    for i in range(start + rows.marks[k], start + end):
+    k, start = rows.last_checkpoint[end], rows.ends[row]
+    count = rows.nulls[row, k, s] + end - rows.checkpoints[k]
+    for i in range(start + rows.checkpoints[k], start + end):
         count -= rows.sets[np.uint64(i)] >> s & 1
     return count
 

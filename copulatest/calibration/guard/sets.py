@@ -41,9 +41,10 @@ def column_moments(batch: Array) -> ColumnMoments:
 
 @dataclass(frozen=True)
 class FalseNullSets:
-    """Set s has `sizes[s]` columns: those whose `membership` has bit s on.
+    """Sets of columns that the guard takes for real effects, one set at a time.
 
-    The sets from `first_extreme` on hold the least dependent columns.
+    Set s has `sizes[s]` columns: those whose `membership` has bit s on. The sets from
+    `first_extreme` on hold the least dependent columns, which is the worst case for Storey's rule.
     """
 
     sizes: Array

@@ -24,7 +24,11 @@ _UNIT = 2.0**32
 
 @dataclass(frozen=True)
 class FdpSums(BatchTotals):
-    """Sums of the FDP and of its square, by rule and set, as changes from level to level."""
+    """Sums over the rows of the false discovery proportion (FDP) and of its square.
+
+    They are indexed by rule, set and level. A row's FDP changes at only a few levels, so each entry
+    holds the change from the level before, and `moments` adds those up.
+    """
 
     n_rows: int
     changes: Array

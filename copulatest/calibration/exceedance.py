@@ -1,13 +1,15 @@
 """Critical values of the step-down rule: from null rows, from a known copula, or from neither."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from sklearn.base import clone
 
 from copulatest._validation import Array
 from copulatest._version import __version__
 from copulatest._warnings import warn, warnings_so_far
-from copulatest.calibration.deficit import DeficitCheck
-from copulatest.calibration.exceedance.result import ExceedanceCalibration
+from copulatest.calibration.deficit import USUAL_LEVELS, DeficitCheck
+from copulatest.calibration.fit import Fit
 from copulatest.calibration.order import OrderStatistics
 from copulatest.calibration.pooled import pooled_counts, read_cdf
 from copulatest.copulas.base import ArchimedeanCopula
@@ -19,6 +21,36 @@ from copulatest.rules.step_down import StepDownRule, lehmann_romano, too_many_fa
 # A row keeps its j-th smallest p-value for every j up to this, and then in steps of 1 %.
 _EVERY_UP_TO = 200
 _GROWTH = 1.01
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExceedanceCalibration(Fit):
+    """A step-down rule, from a known `copula`, from null rows, or by a `fallback` on neither."""
+
+    rule: StepDownRule
+    copula: ArchimedeanCopula | None = None
+    fallback: bool = False
+
+    @property
+    def bh_level(self) -> float:
+        """The level of the Benjamini-Hochberg test that a user would run instead."""
+        return self.rule.fdp or self.rule.alpha
+
+    @property
+    def peers(self) -> dict[str, tuple[str, float]]:
+        """Holm's test at alpha, and Benjamini-Hochberg."""
+        return {"holm": ("holm", self.rule.alpha), "bh": ("fdr_bh", self.bh_level)}
+
+    def decide(self, counted: Array) -> Array:
+        """Step down."""
+        return self.rule.reject(counted)
+
+    def columns(self, p: Array) -> dict[str, Array]:
+        """Return the critical value of each p-value's rank."""
+        values = np.full(len(p), np.nan)
+        order = np.argsort(self.counted(p), kind="stable")
+        values[np.flatnonzero(self.hypotheses.testable)[order]] = self.rule.critical_values
+        return {"critical_value": values}
 
 
 def calibrate_exceedance(
@@ -67,7 +99,7 @@ def _from_rows(scanner: Scanner, j: Array, alpha: float, tie_margin: float) -> A
     kept = np.unique(
         np.r_[np.arange(1, _EVERY_UP_TO), np.geomspace(1, j[-1], size)].astype(np.intp)
     )
-    order, deficit = OrderStatistics(kept[kept <= j[-1]]), DeficitCheck.at_usual_levels(m)
+    order, deficit = OrderStatistics(kept[kept <= j[-1]]), DeficitCheck(m, [USUAL_LEVELS])
     totals = scanner.total(order, deficit, pooled_counts)
 
     smallest = np.vstack(totals[order].parts)
@@ -76,7 +108,7 @@ def _from_rows(scanner: Scanner, j: Array, alpha: float, tie_margin: float) -> A
     # Where rows tie, only what lies strictly below is rare enough.
     tied = np.sum(smallest == values, axis=0) > 1
     values[tied] = np.nextafter(values[tied] * (1 - tie_margin), -1)
-    if deficit.ratio(totals[deficit], n_rows).min() < 1:
+    if deficit.ratios(totals[deficit])[0].min() < 1:
         # The rows' tail is lighter than a valid p-value's, so put them on the scale of one.
         values = np.minimum(values, read_cdf(totals[pooled_counts].cdf(), values))
     return values[np.searchsorted(order.ranks, j, side="right") - 1]

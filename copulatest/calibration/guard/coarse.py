@@ -1,8 +1,12 @@
-"""The guard at other rates than the fitted one, for q-values.
+"""A coarse guard, which tries the rule at false discovery rates other than the fitted one.
 
-It must cost little beside the guard itself. So it reads a row only at its marks, and levels only in
-slots that are at most 3 % wide. The first loses under 1 % of V on average, and taking a slot's
-upper edge adds a little more.
+Q-values need a calibrated level at several rates, and running the full guard at each would multiply
+the time of a fit. So this one takes two short cuts:
+
+- It looks for the step-up test's last rejection only at a row's checkpoints, and not at every rank.
+  That undercounts the false rejections V by less than 1 % on average.
+- It rounds each level up to the edge of a slot, and slots are at most 3 % wide. That overcounts V
+  by a little more than the first short cut loses, so the estimates err on the safe side.
 """
 
 from collections.abc import Sequence
@@ -40,7 +44,7 @@ def slot_of(levels: Array | float) -> Array:
 
 
 @dataclass(frozen=True)
-class SurveySums(BatchTotals):
+class CoarseSums(BatchTotals):
     """Sums of the FDP and its square, by rate: for each stage at every slot, and at every c."""
 
     n_rows: int
@@ -49,19 +53,19 @@ class SurveySums(BatchTotals):
 
 
 class _Table:
-    """The families of some scenarios, as V for each row, slot and set."""
+    """V for each row, slot and set. A rule reads it as it reads a user's p-values."""
 
     def __init__(self, scenarios: Scenarios, n_slots: int) -> None:
         self.scenarios, self.m, self.shape = scenarios, scenarios.m, scenarios.shape
         self.sizes = scenarios.sets.sizes.astype(np.float32)
         self.false = np.zeros((self.shape[0], n_slots + 1, self.shape[1]), np.float32)
         rows, needed = scenarios.rows, np.empty(self.shape[1], np.float32)
-        n_marks = rows.last_mark[np.diff(rows.ends)]
+        n_checkpoints = rows.last_checkpoint[np.diff(rows.ends)]
         scaled = self.m * rows.p.take(
-            rows.ends[:-1, None] + rows.marks[: n_marks.max() + 1] - 1, mode="clip"
+            rows.ends[:-1, None] + rows.checkpoints[: n_checkpoints.max() + 1] - 1, mode="clip"
         )
         _fill_table(
-            scaled, rows.nulls, n_marks, self.sizes, needed, needed.view(np.int32), self.false
+            scaled, rows.nulls, n_checkpoints, self.sizes, needed, needed.view(np.int32), self.false
         )
 
     def rejections(self, level: float) -> Array:
@@ -74,14 +78,18 @@ class _Table:
         return np.take_along_axis(self.false, slot_of(levels)[:, None], axis=1)[:, 0]
 
 
-class Survey:
-    """Runs a rule at each of the other `RATES`, on `sets` that begin with the guard's `own`."""
+class CoarseGuard:
+    """Runs a rule at each of the other `RATES`, for all `sets` of false nulls.
 
-    def __init__(self, rule: Rule, sets: FalseNullSets, own: FalseNullSets) -> None:
+    They begin with the `level_sets`, which limit the level t. `windows` holds, for each rate, the
+    first and the last slot that are tried.
+    """
+
+    def __init__(self, rule: Rule, sets: FalseNullSets, level_sets: FalseNullSets) -> None:
         self.rules: Sequence[Rule] = [replace(rule, q=q, t=q) for q in RATES if q != rule.q]
-        self.sets, self.own = sets, own
+        self.sets = sets
         tops = [
-            highest_level(each.q, own, min(HIGHEST_RISE, _HIGHEST_TRIED / each.q))
+            highest_level(each.q, level_sets, min(HIGHEST_RISE, _HIGHEST_TRIED / each.q))
             for each in self.rules
         ]
         self.windows = [
@@ -92,7 +100,7 @@ class Survey:
         self.n_slots = _N_SLOTS if len(rule.stages) > 1 else self.windows[-1][1]
         self.cutoff = float(EDGES[self.n_slots - 1])
 
-    def __call__(self, scenarios: Scenarios) -> SurveySums:
+    def __call__(self, scenarios: Scenarios) -> CoarseSums:
         """Sum the FDP of some rows."""
         table, rule = _Table(scenarios, self.n_slots), self.rules[0]
         n_rules, n_sets = len(self.rules), table.shape[1]
@@ -113,9 +121,9 @@ class Survey:
                 _add_by_factor(
                     table.false, slot_of(boosted), start, least, table.sizes, by_factor[i]
                 )
-        return SurveySums(table.shape[0], by_slot, by_factor)
+        return CoarseSums(table.shape[0], by_slot, by_factor)
 
-    def estimates(self, sums: SurveySums, i: int, tail_ratio: Array) -> GuardEstimates:
+    def estimates(self, sums: CoarseSums, i: int, tail_ratio: Array) -> GuardEstimates:
         """Finish the sums of one rate for all sets, given the ratio at each of the `EDGES`."""
         start, stop = self.windows[i]
         totals = sums.by_slot[i, :, :, : stop - start].swapaxes(-1, -2)
@@ -123,7 +131,7 @@ class Survey:
         levels = np.r_[self.rules[i].q, EDGES[start + 1 : stop]]
         return GuardEstimates(levels, self.sets.sizes, mean, error, tail_ratio[start:stop])
 
-    def boost_estimates(self, sums: SurveySums, i: int, tail_ratio: float) -> BoostEstimates:
+    def boost_estimates(self, sums: CoarseSums, i: int, tail_ratio: float) -> BoostEstimates:
         """Finish the sums of one rate's boost, which take `t` to be the rate itself."""
         totals = FdpSums.of_totals(sums.n_rows, sums.by_factor[i])
         return BoostEstimates.of(totals, self.rules[i].q, self.sets, tail_ratio)
@@ -133,19 +141,20 @@ class Survey:
 def _fill_table(
     scaled: Array,
     nulls: Array,
-    n_marks: Array,
+    n_checkpoints: Array,
     sizes: Array,
     needed: Array,
     bits: Array,
     false: Array,
 ) -> None:
-    """Note each mark's V in the slot of the level m p / (m1 + V) that it needs, and carry it up.
+    """Note each checkpoint's V in the slot of the level m p / (m1 + V) that would reject it.
 
-    `bits` is a view of `needed`. The last slot takes the marks that no level reaches.
+    V then carries over to every higher slot.
+    `bits` is a view of `needed`. The last slot takes the checkpoints that no level reaches.
     """
     n_sets, last = len(sizes), false.shape[1] - 1
     for row in range(len(false)):
-        for k in range(1, n_marks[row] + 1):
+        for k in range(1, n_checkpoints[row] + 1):
             p = np.float32(scaled[row, k])
             for s in range(n_sets):
                 needed[s] = p / (sizes[s] + np.float32(nulls[row, k, s]))

@@ -1,4 +1,4 @@
-"""q-values: the rule is calibrated at a few rates, and read in between."""
+"""Q-values: the rule is calibrated at a few false discovery rates, and read in between."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from copulatest._format import RenamesFields
 from copulatest._validation import Array
 from copulatest.calibration.guard.boost import BoostEstimates
 from copulatest.calibration.guard.correction import Correction
@@ -18,40 +19,53 @@ _LOWEST_RATE = 0.001  # which the null rows cannot resolve, so the plain test se
 
 
 @dataclass(frozen=True, eq=False)
-class Rung:
-    """What the null rows showed at a rate `q`. The first `n_own` sets cap `t`, and all cap `c`."""
+class RateEstimates(RenamesFields):
+    """What the null rows showed of the rule at the false discovery rate `q`.
+
+    `estimates` covers every set of false nulls. Only the first `n_level_sets` of them limit the
+    level t. The others are the extreme sets that Storey's rule adds, and its factor c must pass all
+    sets; `boost` has their FDR at each c.
+    """
 
     q: float
     estimates: GuardEstimates | None = None
-    n_own: int = 0
+    n_level_sets: int = 0
     boost: BoostEstimates | None = None
     correction: Correction | None = None
 
+    former_names = {"n_own": "n_level_sets"}
+
     @property
     def guard(self) -> GuardEstimates | None:
-        """The estimates of the sets that cap `t`."""
+        """The estimates of the sets that limit the level t."""
         if (whole := self.estimates) is None:
             return None
-        own = slice(self.n_own)
+        first = slice(self.n_level_sets)
         return replace(
             whole,
-            set_sizes=whole.set_sizes[own],
-            mean=whole.mean[:, own],
-            standard_error=whole.standard_error[:, own],
+            set_sizes=whole.set_sizes[first],
+            mean=whole.mean[:, first],
+            standard_error=whole.standard_error[:, first],
         )
 
     def factor(self, t: float) -> float:
-        """Return c. The boost was summed at t = q, and a higher t adds no more than without it."""
+        """Return Storey's factor c for a rule whose level is at least `t`.
+
+        The FDR at each c was summed before t was known, as if t were q. Raising the level from q to
+        t adds the FDR `rise` when c is 0, and the factor c adds `gained` when t is q. The rule
+        takes the higher of the two levels in each row, so together they add less than their sum.
+        They add only the larger of the two if it is the higher in every row, and the whole sum if
+        they act in different rows. We go halfway: the rise counts in full at c = 0, and shrinks by
+        half of what c adds.
+        """
         if self.boost is None or self.estimates is None:
             return 0.0
         fdr = self.estimates.mean[-1] / self.estimates.tail_ratio
         place = min(int(np.searchsorted(self.estimates.levels, t)), fdr.shape[1] - 1)
         rise = np.maximum(fdr[:, place] - fdr[:, 0], 0)[:, None]
-        # Once the boost alone has passed the FDR of t, little of the rise is left.
         gained = self.boost.upper - self.boost.upper[:, :1]
-        return replace(
-            self.boost, upper=self.boost.upper + np.maximum(rise - gained / 2, 0)
-        ).choose()
+        at_t = self.boost.upper + np.maximum(rise - gained / 2, 0)
+        return replace(self.boost, upper=at_t).choose()
 
 
 class Calibrated(NamedTuple):
@@ -62,22 +76,25 @@ class Calibrated(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
-    """The `fitted` rule, and the `rungs` of the other rates.
+class RulesByRate(RenamesFields):
+    """The `fitted` rule, and all that is needed to calibrate it at the `other_rates` too.
 
-    What needs only the `copula`, the one that limited the fitted level, waits until asked for.
+    The copula's bound is slow to compute, so those rules are made only when q-values are asked for.
+    They use the `copula` that limited the fitted level.
     """
 
     fitted: Calibrated
-    rungs: tuple[Rung, ...]
+    other_rates: tuple[RateEstimates, ...]
     limits: Limits
     copula: ArchimedeanCopula | None
+
+    former_names = {"rungs": "other_rates"}
 
     @cached_property
     def rules(self) -> list[Calibrated]:
         """The rule at each rate, from the lowest up, with the plain test at both ends."""
         rules = sorted(
-            [self.fitted, *map(self._calibrate, self.rungs)], key=lambda each: each.rule.q
+            [self.fitted, *map(self._calibrate, self.other_rates)], key=lambda each: each.rule.q
         )
         if rules[0].rule.q > _LOWEST_RATE:
             plain = LinearRule(_LOWEST_RATE, _LOWEST_RATE)
@@ -105,17 +122,17 @@ class Ladder:
         qvalues = np.exp(np.where(before > 0, between, log_rates[0] + before))
         return np.where(adjusted.any(axis=0), np.minimum(qvalues, 1), 0)
 
-    def _calibrate(self, rung: Rung) -> Calibrated:
-        rule, guard = replace(self.fitted.rule, q=rung.q, t=rung.q, c=0.0), rung.guard
-        if rung.correction:
-            return Calibrated(rule, rung.correction)
+    def _calibrate(self, rate: RateEstimates) -> Calibrated:
+        rule, guard = replace(self.fitted.rule, q=rate.q, t=rate.q, c=0.0), rate.guard
+        if rate.correction:
+            return Calibrated(rule, rate.correction)
         levels = []
         # Where the guard leaves no room, the model need not be asked.
         if self.copula and not (
-            guard and self.limits.guards(rule.stages[0]) and guard.cap() == rung.q
+            guard and self.limits.guards(rule.stages[0]) and guard.cap() == rate.q
         ):
-            levels.append(self.limits.by_model(rung.q, [self.copula])[0])
+            levels.append(self.limits.by_model(rate.q, [self.copula])[0])
         if guard:
             levels.append(self.limits.by_guard(rule, guard, levels[0] if levels else None))
-        t = min(filter(None, levels), default=rung.q)
-        return Calibrated(replace(rule, t=t, c=rung.factor(t)), None)
+        t = min(filter(None, levels), default=rate.q)
+        return Calibrated(replace(rule, t=t, c=rate.factor(t)), None)

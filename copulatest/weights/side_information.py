@@ -25,12 +25,12 @@ def own_side_information(study: Study) -> dict[str, Array]:
         if not design.flips_signs:
             values = design.groups.centre(values, present)
         variances.append(scale * np.sqrt(np.sum(values**2, axis=0) / present.sum(axis=0)))
-    side = {}
+    found = {}
     if not design.flips_signs:
-        side["the features' means"] = np.concatenate(means)
+        found["the features' means"] = np.concatenate(means)
     if study.margins.name == "permutation":  # as roots, which rank alike and cannot overflow
-        side["the features' variances"] = np.concatenate(variances)
-    return side
+        found["the features' variances"] = np.concatenate(variances)
+    return found
 
 
 def read_side_information(given: ArrayLike | None, hypotheses: Hypotheses) -> dict[str, Array]:

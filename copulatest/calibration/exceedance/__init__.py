@@ -1,1 +1,0 @@
-"""Critical values of the step-down rule, and their frozen result."""
