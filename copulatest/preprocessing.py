@@ -5,33 +5,23 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import rankdata
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from copulatest._fitting import all_or_nothing
 from copulatest._format import Versioned
-from copulatest._memory import check_memory
 from copulatest._validation import Array
 from copulatest._warnings import warn
-from copulatest.inputs.containers import Matrix, header_of, is_frame
+from copulatest.counts.filtering import MIN_COUNT, expressed, kept_counts
+from copulatest.counts.scaling import PRIOR_COUNT, log_cpm, log_factors, most_typical
+from copulatest.inputs.containers import Matrix, is_frame
 from copulatest.inputs.counts import check_counts
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.names import KeepsSampleNames, check_names, record_names
 from copulatest.inputs.pvalues import Hypotheses
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.variables import Variable
-from copulatest.marginal_tests.base import Outcome
-
-_MILLION = 1e6
-# The filter's constants are edgeR's: the least total of a feature, and the class size beyond which
-# only this share of the further samples must express it.
-_LEAST_TOTAL = 15
-_LARGE_CLASS, _SHARE_BEYOND = 10, 0.7
-# TMM drops these shares at each end: of the log ratios, and of the mean log counts.
-_RATIO_TRIM, _SIZE_TRIM = 0.3, 0.05
 
 
 class _Scaler(OneToOneFeatureMixin, TransformerMixin, Versioned):
@@ -51,16 +41,12 @@ class _Scaler(OneToOneFeatureMixin, TransformerMixin, Versioned):
         check_names(self, X, features.shape[1])
         if is_frame(X):  # scikit-learn checks the labels only if they are text
             self._columns.check_order(X, "X")
-        counts = _kept_counts(features, self.support_)
+        counts = kept_counts(features, self.support_)
         if not counts.size:
             return counts
-        log_factors = _log_factors(counts, self.reference_) - self._mean_log_factor
-        sizes = (counts.sum(axis=1) * np.exp(log_factors))[:, None]
-        # A prior in proportion to the size gives a count of 0 the same value in every sample.
-        prior = self._prior_count * sizes / self._mean_size
-        counts += prior
-        counts *= _MILLION / (sizes + 2 * prior)
-        return np.log2(counts, out=counts)
+        logs = log_factors(counts, self.reference_) - self._mean_log_factor
+        sizes = counts.sum(axis=1) * np.exp(logs)
+        return log_cpm(counts, sizes, self._mean_size, self._prior_count)
 
 
 class LogCPM(KeepsSampleNames, _Scaler):
@@ -104,7 +90,7 @@ class LogCPM(KeepsSampleNames, _Scaler):
            [17.9, 19.5]])
     """
 
-    def __init__(self, min_count: float = 10, prior_count: float = 2) -> None:
+    def __init__(self, min_count: float = MIN_COUNT, prior_count: float = PRIOR_COUNT) -> None:
         self.min_count = min_count
         self.prior_count = prior_count
 
@@ -117,14 +103,14 @@ class LogCPM(KeepsSampleNames, _Scaler):
             raise ValueError(f"prior_count must be above 0, got prior_count={self.prior_count!r}.")
         features = Features(X)
         highest = check_counts(features)
-        record_names(self, X)
+        record_names(self, features.labels, features.shape[1], features.is_anndata)
         doubt_indexes(X=X, y=y)
         classes = Samples.read(features.shape, y, None, None, None).y
 
-        self.support_ = _expressed(features, classes, self.min_count, highest)
-        self._columns = Hypotheses.of(self.support_, header_of(X))
+        self.support_ = expressed(features, classes, self.min_count, highest)
+        self._columns = features.hypotheses(self.support_)
         self._prior_count = float(self.prior_count)
-        counts = _kept_counts(features, self.support_)
+        counts = kept_counts(features, self.support_)
         if not counts.size:
             warn(
                 "no features",
@@ -132,10 +118,10 @@ class LogCPM(KeepsSampleNames, _Scaler):
             )
             self.reference_, self.norm_factors_ = np.empty(0), np.ones(len(counts))
             return self
-        self.reference_ = counts[_most_typical(counts)].copy()
-        log_factors = _log_factors(counts, self.reference_)
-        self._mean_log_factor = float(log_factors.mean())
-        self.norm_factors_ = np.exp(log_factors - self._mean_log_factor)
+        self.reference_ = counts[most_typical(counts)].copy()
+        logs = log_factors(counts, self.reference_)
+        self._mean_log_factor = float(logs.mean())
+        self.norm_factors_ = np.exp(logs - self._mean_log_factor)
         self._mean_size = float(np.mean(counts.sum(axis=1) * self.norm_factors_))
         return self
 
@@ -147,77 +133,3 @@ class LogCPM(KeepsSampleNames, _Scaler):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.positive_only = True
         return tags
-
-
-def _expressed(features: Features, y: Variable | None, min_count: float, highest: float) -> Array:
-    """Return which features reach `min_count`, as a share of the median library, often enough."""
-    n, m = features.shape
-    panels = features.panels(np.arange(m))
-    sizes = np.sum([features.read(columns).sum(axis=1) for columns in panels], axis=0)
-    if not sizes.all():
-        if highest < min_count:  # then the fault is not that of one sample
-            return np.zeros(m, dtype=bool)
-        _refuse_empty(features, sizes, "")
-    smallest = n if y is None or Outcome.of(y) is Outcome.NUMBERS else y.sizes.min()
-    needed = min(smallest, _LARGE_CLASS + (smallest - _LARGE_CLASS) * _SHARE_BEYOND) - 1e-14
-    cutoff, kept = min_count / np.median(sizes) * _MILLION, []
-    for panel in map(features.read, panels):
-        # A count of min_count in the median sample is a tie, which this order rounds as edgeR does.
-        often = np.sum(panel * (_MILLION / sizes[:, None]) >= cutoff, axis=0) >= needed
-        kept.append(often & (panel.sum(axis=0) >= _LEAST_TOTAL))
-    return np.concatenate(kept)
-
-
-def _kept_counts(features: Features, support: Array) -> Array:
-    n, kept = features.shape[0], np.flatnonzero(support)
-    if not kept.size:
-        return np.empty((n, 0))
-    check_memory(
-        16 * n * len(kept),
-        f"Log counts of {n:,} samples and {len(kept):,} features, which are dense,",
-        "For single cells, sum each subject's cells first, as compare does with subjects=.",
-    )
-    counts = features.read(kept)
-    if not (sizes := counts.sum(axis=1)).all():
-        _refuse_empty(features, sizes, " in the features that are kept")
-    return counts
-
-
-def _refuse_empty(features: Features, sizes: Array, where: str) -> None:
-    raise ValueError(
-        f"The sample in {features.sample_name(int(sizes.argmin()))} is empty: it has no counts"
-        f"{where}, so it cannot be scaled. Leave it out."
-    )
-
-
-def _most_typical(counts: Array) -> int:
-    """Return the sample whose upper quartile is nearest the mean; if most are 0, the richest."""
-    quartiles = np.quantile(counts, 0.75, axis=1) / counts.sum(axis=1)
-    if np.median(quartiles) == 0:
-        return int(np.sqrt(counts).sum(axis=1).argmax())
-    # Two samples tie, and the last digit of the mean decides; R takes it in extended precision.
-    return int(np.abs(quartiles - float(quartiles.mean(dtype=np.longdouble))).argmin())
-
-
-def _log_factors(counts: Array, reference: Array) -> Array:
-    return np.log(2) * np.array([_trimmed_mean(sample, reference) for sample in counts])
-
-
-def _trimmed_mean(sample: Array, reference: Array) -> float:
-    """Return the trimmed mean of the log2 ratios, weighted by their binomial precision."""
-    size, reference_size, both = sample.sum(), reference.sum(), (sample > 0) & (reference > 0)
-    own, other = sample[both], reference[both]
-    shares, reference_shares = own / size, other / reference_size
-    ratios = np.log2(shares / reference_shares)
-    if not np.any(np.abs(ratios) >= 1e-6):
-        return 0.0
-    middle = _is_inner(ratios, _RATIO_TRIM) & _is_inner(
-        np.log2(shares) + np.log2(reference_shares), _SIZE_TRIM
-    )
-    variances = (size - own) / size / own + (reference_size - other) / reference_size / other
-    return float(np.average(ratios[middle], weights=1 / variances[middle])) if middle.any() else 0.0
-
-
-def _is_inner(values: Array, trim: float) -> Array:
-    ranks, dropped = rankdata(values), np.floor(len(values) * trim)
-    return (ranks >= dropped + 1) & (ranks <= len(values) - dropped)

@@ -115,20 +115,30 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         return self._fit(X, y, covariates=covariates, groups=groups, subjects=subjects)
 
     def _fit(
-        self, X: Matrix, y: ArrayLike | None, side: ArrayLike | None = None, **design: Any
+        self,
+        X: Matrix,
+        y: ArrayLike | None,
+        side_information: ArrayLike | None = None,
+        **design: Any,
     ) -> Self:
+        self._unfitted_procedure()  # a wrong argument is named before the data are read
+        choices = Choices(self.test, self.margins, self.alternative, self.contrast)
+        return self._calibrate(Study.read(X, y, choices, **design), side_information)
+
+    def _unfitted_procedure(self) -> Kind:
+        """Return the procedure, once all the arguments that concern it are checked."""
         names = self._procedure().get_params()
         procedure = self._procedure(**{name: getattr(self, name) for name in names})
         procedure.check_params()
         check_option(self.resampling, "resampling", ("permutation", "bootstrap"))
-        n_rows = check_count(self.n_permutations, "n_permutations", minimum=2)
-        workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
+        check_count(self.n_permutations, "n_permutations", minimum=2)
+        return procedure
 
-        study = Study(
-            X, y, Choices(self.test, self.margins, self.alternative, self.contrast), **design
-        )
-        record_names(self, X)
-        given = read_side_information(side, study.hypotheses)
+    def _calibrate(self, study: Study, side_information: ArrayLike | None = None) -> Self:
+        procedure, n_rows = self._unfitted_procedure(), int(self.n_permutations)
+        workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
+        record_names(self, study.given.labels, study.given.shape[1], study.given.is_anndata)
+        given = read_side_information(side_information, study.hypotheses)
         procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
         # Weights draw their folds last, so a seed gives the same null rows with and without them.
         self._weigh(procedure, study, given, rng)
@@ -414,16 +424,29 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         rng: np.random.Generator,
     ) -> None:
         if self.weights is not None:
-            fit, side = procedure.calibration_, own_side_information(study) | given
-            table = np.transpose(list(side.values()))
+            fit, sources = procedure.calibration_, own_side_information(study) | given
+            table = np.transpose(list(sources.values()))
             weights = learn_weights(fit.counted(study.found.pvalue), table, fit.q, rng)
-            procedure.calibration_ = replace(fit, weights=weights, weights_from=tuple(side))
+            procedure.calibration_ = replace(fit, weights=weights, weights_from=tuple(sources))
 
     def _keep_results(self) -> None:
         super()._keep_results()
         self.q_adjusted_ = self.procedure_.q_adjusted_
         self.margins_corrected_ = self.procedure_.margins_corrected_
         self.adjusted_pvalues_ = self.procedure_.calibration_.adjust(self.pvalues_)
+
+
+@all_or_nothing
+def fit_to_study(selector: SelectCopulaFdr, study: Study) -> SelectCopulaFdr:
+    """Fit a selector to a study that is already built, and give it that study's choices."""
+    choices = study.choices
+    selector.set_params(
+        test=choices.test,
+        margins=choices.margins,
+        alternative=choices.alternative,
+        contrast=choices.contrast,
+    )
+    return selector._calibrate(study)
 
 
 class SelectCopulaFdx(Selector[AdaptiveFDX]):

@@ -17,9 +17,10 @@ MODULES = {
 }
 # A part may import the parts before it.
 ORDER = [
-    "inputs", "subjects", "linear_model", "marginal_tests", "margins", "checks", "resampling",
-    "copulas", "fdr", "estimation", "rules", "calibration", "reporting", "procedure", "adaptive",
-    "exceedance", "weights", "selection", "preprocessing", "comparison", "plotting",
+    "inputs", "subjects", "linear_model", "counts", "marginal_tests", "margins", "checks",
+    "resampling", "copulas", "fdr", "estimation", "rules", "calibration", "reporting",
+    "procedure", "adaptive", "exceedance", "weights", "selection", "preprocessing", "comparison",
+    "plotting",
 ]  # fmt: skip
 
 

@@ -14,10 +14,12 @@ _SHARED, _BY_CHANCE = 3, 1e-4  # how far totals must vary beyond what independen
 _ONE_WAY = 0.9  # of the discoveries
 
 
-def doubt_raw_counts(features: Features, some: Array) -> None:
+def doubt_raw_counts(features: Features, excerpt: Array) -> None:
     """Warn of whole numbers whose totals differ more than independent features would make them."""
     n, m = features.shape
-    if m < _FEWEST_FEATURES or np.any(some < 0) or np.any(some % 1 != 0):  # NaN is no count either
+    if (
+        m < _FEWEST_FEATURES or np.any(excerpt < 0) or np.any(excerpt % 1 != 0)
+    ):  # NaN is no count either
         return
     # Roots keep a few abundant features from ruling the sums.
     totals, root_totals, own_variance, highest = np.zeros(n), np.zeros(n), 0.0, 0.0
@@ -36,7 +38,7 @@ def doubt_raw_counts(features: Features, some: Array) -> None:
     beyond_chance = max(_SHARED, chi2.isf(_BY_CHANCE, n - 1) / (n - 1)) * own_variance
     if (
         highest >= _LEAST_HIGHEST
-        and np.min(some, where=some > 0, initial=_MOST_LOWEST * some.any()) < _MOST_LOWEST
+        and np.min(excerpt, where=excerpt > 0, initial=_MOST_LOWEST * excerpt.any()) < _MOST_LOWEST
         and totals.max() > _UNEQUAL_TOTALS * totals.min()
         and root_totals.var(ddof=1) > beyond_chance
     ):

@@ -26,14 +26,15 @@ _FITTED_EXACTLY = 1e-9
 _VALUES_AT_ONCE = 2**21
 
 
-def unequal_spread(
-    features: Features, design: Design, pvalues: Array, tail_sign: int
-) -> float | None:
-    """Return the factor by which pooling understates an effect's variance, if it clearly does."""
+def unequal_spread(features: Features, design: Design, pvalues: Array) -> float | None:
+    """Return the factor by which pooling understates an effect's variance, if it clearly does.
+
+    The `pvalues` are two-sided.
+    """
     testable = np.flatnonzero(~np.isnan(pvalues))
     if design.continuous or design.groups.sizes.max() <= 2 or not testable.size:
         return None
-    p = 2 * np.minimum(pvalues, 1 - pvalues)[testable] if tail_sign else pvalues[testable]
+    p = pvalues[testable]
     n_quiet = max(np.sum(p > _QUIET), int(_FEWEST_SHARE * len(p)), _FEWEST)
     quiet = np.sort(testable[np.argsort(-p, kind="stable")[:n_quiet]])
     residuals, present = unit_residuals(design, features.read_some(quiet))

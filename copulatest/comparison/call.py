@@ -1,29 +1,28 @@
-"""`compare`, which reads a table, chooses settings, and fits one selector for each contrast."""
+"""`compare`, which reads a table, builds one study for each list, and calibrates each."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._parallel import progress
-from copulatest._validation import Array, Seed, check_flag
+from copulatest._validation import Seed, check_flag
 from copulatest._warnings import CopulaTestWarning, one_call, warn, warnings_so_far, withheld
-from copulatest.comparison.normalising import Prepared, normalise
-from copulatest.comparison.questions import Question, read_questions
+from copulatest.comparison.lists import FeatureList
+from copulatest.comparison.normalising import normalise
+from copulatest.comparison.questions import read_questions
 from copulatest.comparison.reading import read_table
 from copulatest.comparison.result import Comparison
-from copulatest.inputs.containers import Matrix, header_of
+from copulatest.inputs.containers import Matrix
 from copulatest.inputs.contrasts import ContrastChoice
 from copulatest.inputs.doubts import list_choices
-from copulatest.inputs.features import Features
-from copulatest.inputs.pvalues import Hypotheses
 from copulatest.marginal_tests import choose_test
 from copulatest.marginal_tests.custom import TestFunction
-from copulatest.resampling.setup import Choices, set_up
-from copulatest.selection import SelectCopulaFdr
+from copulatest.resampling.setup import Choices
+from copulatest.resampling.study import Study
+from copulatest.selection import SelectCopulaFdr, fit_to_study
 
 
 @one_call
@@ -105,85 +104,40 @@ def compare(
     7  treated vs control  gene 7
     """
     counts, verbose = check_flag(counts, "counts"), check_flag(verbose, "verbose")
-    X, features, samples = read_table(
+    features, samples = read_table(
         X, layer, y=y, covariates=covariates, groups=groups, subjects=subjects
     )
     if samples.y and (contrast is not None or reference is not None):  # so numbers are classes
         samples = replace(samples, y=replace(samples.y, numbers=None))
-    everything = np.ones(features.shape[1], dtype=bool)
-    prepared = normalise(X, features, samples) if counts else Prepared(X, samples, everything)
+    kept, preparation = np.ones(features.shape[1], dtype=bool), ""
+    everything = features.hypotheses(kept)
+    if counts:
+        features, samples, kept, preparation = normalise(features, samples)
     continuous = choose_test(test, samples.y, None).reads_numbers(samples.y)
-    questions = read_questions(contrast, reference, prepared.samples.y, continuous=continuous)
+    questions = read_questions(contrast, reference, samples.y, continuous=continuous)
 
-    settings = {
-        "q": q,
-        "margins": "auto",
-        "rule": "storey",
-        "weights": "auto",
-        "test": test,
-        "alternative": alternative,
-        "n_permutations": n_permutations,
-        "random_state": random_state,
-        "n_jobs": n_jobs,
-    }
-    general, selectors, sides, doubts = warnings_so_far(), {}, {}, {}
+    general, lists, doubts = warnings_so_far(), [], {}
     try:
         for question in progress(questions, "Contrasts", verbose):
+            choices = Choices(test, "auto", alternative, question.contrast, test == "auto")
+            selector = SelectCopulaFdr(
+                q,
+                rule="storey",
+                weights="auto",
+                n_permutations=n_permutations,
+                random_state=random_state,
+                n_jobs=n_jobs,
+            )
             with withheld() as doubts[question.name]:
-                selector = _fit(prepared, question, settings)
-            if test == "auto" and _needs_welch(selector):
-                with withheld() as doubts[question.name]:
-                    selector = _fit(prepared, question, settings | {"test": "welch"})
-            selectors[question.name] = selector
-            sides[question.name] = _two_sides(prepared, question, selector)
+                study = Study(features, replace(samples, y=question.y), choices)
+                fit_to_study(selector, study)
+            switched = study.choices.test != test
+            lists.append(
+                (FeatureList(question.name, selector, kept, preparation, switched), study.sides())
+            )
     finally:  # a warning may explain an error
         _warn_once(doubts)
-    return Comparison(
-        selectors,
-        sides,
-        Hypotheses.of(prepared.kept, header_of(X)),
-        preparation=prepared.account,
-        switched=[name for name, each in selectors.items() if each.test != test],
-        warnings=general,
-    )
-
-
-def _fit(prepared: Prepared, question: Question, settings: Mapping[str, Any]) -> SelectCopulaFdr:
-    samples = cast(Any, prepared.samples)  # whose variables a selector takes as they are
-    return SelectCopulaFdr(contrast=question.contrast, **settings).fit(
-        prepared.X,
-        cast(Any, question.y),
-        covariates=list(samples.covariates),
-        groups=samples.groups,
-        subjects=samples.subjects,
-    )
-
-
-def _needs_welch(selector: SelectCopulaFdr) -> bool:
-    description = selector.procedure_.calibration_.description
-    return bool(description and description.spread_factor and description.suits_welch)
-
-
-def _two_sides(
-    prepared: Prepared, question: Question, selector: SelectCopulaFdr
-) -> dict[str, Array]:
-    """Return the means and numbers of the values that the two sides have, if there are two."""
-    choices = Choices(selector.test, "parametric", selector.alternative, question.contrast)
-    with withheld():
-        setup = set_up(Features(prepared.X), replace(prepared.samples, y=question.y), choices)
-    if (y := setup.test.design.y) is None:
-        return {}
-    pair = setup.contrast.pair if setup.contrast else y.labels[::-1]
-    if pair is None or len(pair) != 2:
-        return {}
-    members = np.array([y.codes == y.labels.index(label) for label in pair], dtype=float)
-    features, sums, sizes = setup.features, [], []
-    for panel in map(features.read, features.panels(np.arange(features.shape[1]))):
-        sums.append(members @ np.nan_to_num(panel))
-        sizes.append(members @ ~np.isnan(panel))
-    n_a, n_b = n = np.hstack(sizes)
-    mean_a, mean_b = np.hstack(sums) / np.where(n > 0, n, np.nan)
-    return {"mean_a": mean_a, "mean_b": mean_b, "n_a": n_a.astype(int), "n_b": n_b.astype(int)}
+    return Comparison(lists, everything, general)
 
 
 def _warn_once(doubts: Mapping[str, Sequence[CopulaTestWarning]]) -> None:

@@ -1,63 +1,36 @@
-"""Raw counts on their way to the selectors: summed for each subject, filtered and scaled."""
-
-from dataclasses import dataclass, replace
-
-import numpy as np
+"""Raw counts on their way to the studies: summed for each subject, filtered and scaled."""
 
 from copulatest._validation import Array
-from copulatest.inputs.containers import Matrix, header_of
-from copulatest.inputs.counts import check_counts, sum_rows
+from copulatest.counts.filtering import MIN_COUNT, expressed, kept_counts
+from copulatest.counts.scaling import PRIOR_COUNT, library_sizes, log_cpm
+from copulatest.inputs.counts import check_counts
 from copulatest.inputs.features import Features
-from copulatest.inputs.pvalues import Hypotheses
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.variables import Variable
-from copulatest.preprocessing import LogCPM
-from copulatest.subjects.cells import Cells
+from copulatest.subjects.units import sum_by_subject
 
 
-@dataclass(frozen=True)
-class Prepared:
-    """What the selectors get: the `kept` features, and sentences on how they came about."""
+def normalise(features: Features, samples: Samples) -> tuple[Features, Samples, Array, str]:
+    """Do what `LogCPM` does, to the sums of each subject's samples if there are subjects.
 
-    X: Matrix
-    samples: Samples
-    kept: Array
-    account: str = ""
-
-
-def normalise(X: Matrix, features: Features, samples: Samples) -> Prepared:
-    """Apply `LogCPM`, to the sums of each subject's samples if there are subjects."""
-    import pandas as pd
-
-    m, summed, rows = features.shape[1], "The", features.sample_labels
-    columns = Hypotheses.of(np.ones(m, bool), header_of(X)).index()
-    columns = pd.RangeIndex(m) if columns is None else columns
-    if subjects := samples.subjects:
-        check_counts(features)
-        cells = Cells.of(subjects, samples.y)
-        summed = "Counts were summed for each subject and class, and the"
-        rows = pd.Index(np.fromiter(subjects.labels, object)[cells.subjects], tupleize_cols=False)
-        X, samples = pd.DataFrame(sum_rows(features, cells.codes), rows), _of_cells(samples, cells)
-    scaler = LogCPM().set_output(transform="default")
-    values = scaler.fit_transform(X, samples.y)
-    if not (kept := scaler.support_).any():
+    Return the values, their variables, which features are kept, and sentences on all that.
+    """
+    highest, opening = check_counts(features), "The"
+    if samples.subjects:
+        features, samples = sum_by_subject(features, samples)
+        highest, opening = (
+            features.values.max(),
+            "Counts were summed for each subject and class, and the",
+        )
+    if not (kept := expressed(features, samples.y, MIN_COUNT, highest)).any():
         raise ValueError(
             "No feature has enough counts to be tested. counts=True needs the raw counts; of an "
             "AnnData, name their layer."
         )
+    counts = kept_counts(features, kept)
+    sizes = library_sizes(counts)
+    values = log_cpm(counts, sizes, sizes.mean(), PRIOR_COUNT)
     account = (
-        f"{summed} {kept.sum():,} of {m:,} features with enough counts were turned into log2 "
-        "counts per million after TMM normalisation (Robinson and Oshlack 2010)."
+        f"{opening} {kept.sum():,} of {len(kept):,} features with enough counts were turned into "
+        "log2 counts per million after TMM normalisation (Robinson and Oshlack 2010)."
     )
-    return Prepared(pd.DataFrame(values, rows, columns[kept], copy=False), samples, kept, account)
-
-
-def _of_cells(samples: Samples, cells: Cells) -> Samples:
-    """Return each cell's variables, with the mean of a covariate that varies in it."""
-    cells.check_groups(samples.groups)
-    taken = samples.take(cells.first)
-    covariates: list[Variable] = []
-    for whole, own in zip(samples.covariates, taken.covariates, strict=True):
-        constant = cells.is_constant(whole)
-        covariates += [own] if constant else cells.summarise_covariate(whole, lambda means: means)
-    return replace(taken, covariates=covariates)
+    return features.transformed(values, kept), samples, kept, account

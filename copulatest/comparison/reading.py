@@ -38,8 +38,8 @@ class _Layer:
         return self.whole.obs_names
 
 
-def read_table(X: Matrix, layer: str | None, **design: Any) -> tuple[Matrix, Features, Samples]:
-    """Return the features as a selector takes them and as they are read, and the samples."""
+def read_table(X: Matrix, layer: str | None, **design: Any) -> tuple[Features, Samples]:
+    """Return the features, and the variables that the arguments of the `design` name or hold."""
     check_loaded(X, "X")
     columns = getattr(X, "obs", None) if is_anndata(X) else X if is_frame(X) else None
     used: list[Hashable] = []
@@ -52,7 +52,7 @@ def read_table(X: Matrix, layer: str | None, **design: Any) -> tuple[Matrix, Fea
     X = _choose_layer(X, layer)
     features = Features(X)
     doubt_indexes(X=X, **design)
-    return X, features, Samples.read(features.shape, **design)
+    return features, Samples.read(features.shape, **design)
 
 
 def _as_names(value: object, table: "pd.DataFrame | None") -> list[Hashable] | None:

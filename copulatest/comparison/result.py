@@ -2,17 +2,19 @@
 
 import html
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from copulatest._format import FORMAT_VERSION, State, stored_format
 from copulatest._validation import Array, check_fraction
+from copulatest.comparison.lists import FeatureList
+from copulatest.comparison.report import describe_comparison, headline
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.feature_sets import FeatureSets
 from copulatest.inputs.pvalues import Hypotheses
-from copulatest.reporting.comparison import describe_comparison, headline
 from copulatest.reporting.report import Report
 from copulatest.reporting.sets import bound_sets
 from copulatest.selection import SelectCopulaFdr
@@ -20,7 +22,6 @@ from copulatest.selection import SelectCopulaFdr
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLUMNS = "effect", "ci_low", "ci_high", "statistic", "pvalue", "qvalue", "rejected"
 _SHOWN_ROWS = 10
 
 
@@ -52,22 +53,20 @@ class Comparison:
 
     def __init__(
         self,
-        selectors: dict[str, SelectCopulaFdr],
-        sides: Mapping[str, Mapping[str, Array]],
+        lists: Sequence[tuple[FeatureList, Mapping[str, Array]]],
         features: Hypotheses,
-        *,
-        preparation: str,
-        switched: Sequence[str],
         warnings: Sequence[str],
     ) -> None:
         import pandas as pd
 
-        self.selectors, self.format_version_ = selectors, FORMAT_VERSION
-        self._features = features  # all of the user's, of which the selectors got the testable
-        self._preparation, self._switched, self._warnings = preparation, switched, warnings
+        self._lists = {each.contrast: each for each, _ in lists}
+        self._features, self._warnings = features, warnings  # those of the whole table
+        self.selectors = {name: each.selector for name, each in self._lists.items()}
+        labels = _plain_labels(features)
         self.table = pd.concat(
-            [self._rows(name, sides[name]) for name in selectors], ignore_index=True
+            [each.rows(labels, sides) for each, sides in lists], ignore_index=True
         )
+        self.format_version_ = FORMAT_VERSION
 
     def discoveries(self, q: float | None = None) -> "pd.DataFrame":
         """Return the rows with a q-value of at most `q`, the strongest first within each contrast.
@@ -86,7 +85,7 @@ class Comparison:
 
         Masks and positions refer to all features of X. `contrast` is needed if there are several.
         """
-        selector, kept = self.selector(contrast), self._features.testable
+        selector, kept = self.selector(contrast), self._list(contrast).kept
         p = np.full(len(kept), np.inf)
         thresholds, p[kept] = selector.procedure_.calibration_.bound_inputs(
             selector.pvalues_, alpha
@@ -95,21 +94,20 @@ class Comparison:
 
     def report(self) -> Report:
         """Describe what was done and found. The result's `methods` is for a methods section."""
-        fits = {
-            name: (each.procedure_.calibration_, each.pvalues_)
-            for name, each in self.selectors.items()
-        }
-        return describe_comparison(fits, self._preparation, self._switched, self._warnings)
+        return describe_comparison(list(self._lists.values()), self._warnings)
 
     def selector(self, contrast: str | None = None) -> SelectCopulaFdr:
         """Return the selector of a contrast, whose name may be left out if there is one only."""
-        if contrast is None and len(self.selectors) == 1:
-            return next(iter(self.selectors.values()))
-        if not isinstance(contrast, str) or contrast not in self.selectors:
+        return self._list(contrast).selector
+
+    def _list(self, contrast: str | None) -> FeatureList:
+        if contrast is None and len(self._lists) == 1:
+            return next(iter(self._lists.values()))
+        if not isinstance(contrast, str) or contrast not in self._lists:
             raise ValueError(
-                f"contrast must name one of {list_choices(list(self.selectors))}; got {contrast=}."
+                f"contrast must name one of {list_choices(list(self._lists))}; got {contrast=}."
             )
-        return self.selectors[contrast]
+        return self._lists[contrast]
 
     def __repr__(self) -> str:
         return "\n".join(self._summary())
@@ -122,27 +120,27 @@ class Comparison:
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{rows}</div>'
 
     def __setstate__(self, state: State) -> None:
-        stored_format(self, state)
+        if stored_format(self, state) == 3:
+            state = _from_format_3(state)
         self.__dict__.update(state)
 
     def _summary(self) -> list[str]:
-        fits = {name: each.procedure_.calibration_ for name, each in self.selectors.items()}
-        lines = [headline(name, fit, self.selectors[name].pvalues_) for name, fit in fits.items()]
-        if self._warnings or any(fit.warnings for fit in fits.values()):
+        lines = [headline(each) for each in self._lists.values()]
+        if self._warnings or any(each.fit.warnings for each in self._lists.values()):
             lines.append("There were warnings, which report() repeats.")
         return lines
 
-    def _rows(self, name: str, sides: Mapping[str, Array]) -> "pd.DataFrame":
-        kept = self._features.testable
-        rows = self.selectors[name].summary()[list(_COLUMNS)].assign(**sides)
-        rejected = np.zeros(len(kept), dtype=bool)
-        rejected[kept] = rows["rejected"]
-        rows = (
-            rows.set_axis(np.flatnonzero(kept)).reindex(range(len(kept))).assign(rejected=rejected)
-        )
-        rows.insert(0, "feature", _plain_labels(self._features))
-        rows.insert(0, "contrast", name)
-        return rows
+
+def _from_format_3(state: State) -> State:
+    """Its lists all shared their preparation, and `testable` marked the kept features."""
+    state, kept = dict(state), state["_features"].testable
+    preparation, switched = state.pop("_preparation"), state.pop("_switched")
+    lists = {
+        name: FeatureList(name, selector, kept, preparation, name in switched)
+        for name, selector in state["selectors"].items()
+    }
+    features = replace(state["_features"], testable=np.ones_like(kept))
+    return state | {"_lists": lists, "_features": features, "format_version_": FORMAT_VERSION}
 
 
 def _plain_labels(features: Hypotheses) -> Sequence[object]:

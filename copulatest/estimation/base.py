@@ -17,6 +17,7 @@ from copulatest._warnings import warn
 from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.goodness import GoodnessOfFit, bootstrap_fit_test
+from copulatest.inputs.containers import column_labels
 from copulatest.inputs.names import check_names, record_names
 from copulatest.inputs.pvalues import UsableNull, usable_null
 from copulatest.resampling.result import PValues, null_of
@@ -36,7 +37,7 @@ class CopulaEstimator(Versioned, ABC):
         """Estimate eta from null p-values, one resample in each row. `y` is ignored."""
         self._candidates()
         null = usable_null(null_of(P), min_columns=2)
-        record_names(self, null_of(P))
+        record_names(self, column_labels(null_of(P)), len(null.testable))
         self._fit(null)
         return self
 

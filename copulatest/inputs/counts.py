@@ -1,11 +1,9 @@
 """Raw counts, checked."""
 
 import numpy as np
-from scipy import sparse
 
-from copulatest._validation import Array, first_position
+from copulatest._validation import first_position
 from copulatest.inputs.features import Features
-from copulatest.inputs.groups import indicators
 
 
 def check_counts(features: Features) -> float:
@@ -31,12 +29,3 @@ def check_counts(features: Features) -> float:
             )
         highest = max(highest, panel.max())
     return highest
-
-
-def sum_rows(features: Features, codes: Array) -> Array:
-    """Return the sums over the samples of each code. A sparse X is never made dense."""
-    adder = indicators(codes).astype(float)
-    if features.is_sparse:
-        return sparse.csr_array(adder @ features.values).toarray()
-    panels = map(features.read, features.panels(np.arange(features.shape[1])))
-    return np.hstack([adder @ panel for panel in panels])

@@ -24,8 +24,10 @@ from copulatest.inputs.containers import (
     header_of,
     is_anndata,
     is_frame,
+    label_names,
     row_labels,
 )
+from copulatest.inputs.pvalues import Hypotheses
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +49,9 @@ class Features:
 
     def __init__(self, X: Matrix) -> None:
         check_loaded(X, "X")
-        self.labels = column_labels(header_of(X))
+        header = header_of(X)
+        self.labels, self.label_names = column_labels(header), label_names(header)
+        self.is_anndata = is_anndata(X)
         self.sample_labels = row_labels(X)
         if is_anndata(X):
             X = anndata_values(X)
@@ -78,6 +82,20 @@ class Features:
         summary.is_sparse, summary.rows = False, None
         summary.sample_labels, summary.numbered = labels, False
         return summary
+
+    def transformed(self, values: Array, kept: Array) -> Self:
+        """Return the `kept` features with new `values`. Unnamed ones keep their old positions."""
+        result = copy.copy(self)
+        result.values, result.shape = values, (self.shape[0], values.shape[1])
+        result.is_sparse, result.rows, result.rounding = False, None, _ROUNDING["float64"]
+        result.labels = (
+            np.flatnonzero(kept).astype(object) if self.labels is None else self.labels[kept]
+        )
+        return result
+
+    def hypotheses(self, testable: Array) -> Hypotheses:
+        """Return the features as hypotheses, of which the `testable` ones count."""
+        return Hypotheses(testable, self.labels, self.label_names)
 
     def panels(self, columns: Array) -> list[Array]:
         """Split column numbers into panels that fit in the processor's cache."""

@@ -2,18 +2,21 @@
 
 from collections import Counter
 
+import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from copulatest._validation import is_pandas
+from copulatest._validation import Array, is_pandas
 from copulatest._warnings import warn
 from copulatest.inputs.containers import Matrix, column_labels, header_of, is_anndata
 from copulatest.inputs.doubts import list_some
 
 
-def record_names(estimator: BaseEstimator, X: Matrix) -> None:
-    """Set `n_features_in_`, and `feature_names_in_` if the names are text."""
-    _validate(estimator, X, reset=True)
+def record_names(
+    estimator: BaseEstimator, labels: Array | None, width: int, of_anndata: bool = False
+) -> None:
+    """Set `n_features_in_`, and `feature_names_in_` if the `labels` are text."""
+    _validate(estimator, labels, width, of_anndata, reset=True)
 
 
 def check_names(estimator: BaseEstimator, X: Matrix, width: int) -> None:
@@ -25,7 +28,7 @@ def check_names(estimator: BaseEstimator, X: Matrix, width: int) -> None:
     labels, owner = column_labels(header_of(X)), type(estimator).__name__
     named = labels is not None and any(isinstance(label, str) for label in labels)
     if named == hasattr(estimator, "feature_names_in_"):
-        _validate(estimator, X, reset=False)
+        _validate(estimator, labels, width, is_anndata(X), reset=False)
     elif named:
         warn("feature names", f"X has feature names, but {owner} was fitted without feature names")
     else:
@@ -54,17 +57,21 @@ class KeepsSampleNames:
         return result
 
 
-def _validate(estimator: BaseEstimator, X: Matrix, *, reset: bool) -> None:
-    header = header_of(X)
+def _validate(
+    estimator: BaseEstimator, labels: Array | None, width: int, of_anndata: bool, *, reset: bool
+) -> None:
+    """Hand scikit-learn a pandas frame without rows, whose names all of its versions can read."""
+    header: Matrix = np.empty((0, width))
+    if labels is not None:
+        import pandas as pd
+
+        header = pd.DataFrame(header, columns=pd.Index(labels, tupleize_cols=False))
     try:
-        validate_data(
-            estimator, X if header is None else header, skip_check_array=True, reset=reset
-        )
+        validate_data(estimator, header, skip_check_array=True, reset=reset)
     except ValueError as error:
-        labels = column_labels(header)
         counts = Counter([] if labels is None else labels.tolist())
         if repeated := [label for label, count in counts.items() if count > 1]:
-            remedy = "adata.var_names_make_unique()" if is_anndata(X) else "X.columns = new_names"
+            remedy = "adata.var_names_make_unique()" if of_anndata else "X.columns = new_names"
             raise ValueError(
                 f"These names of features are repeated: {list_some(repeated)}. Give each feature "
                 f"a name of its own, with {remedy}."

@@ -3,6 +3,7 @@
 import datetime
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from enum import Enum, auto
 from numbers import Integral, Real
 from typing import Self, cast
 
@@ -44,6 +45,11 @@ class Variable:
         return (self.levels.astype(str) if self.levels.dtype.kind in "mM" else self.levels).tolist()
 
     @property
+    def values(self) -> Array:
+        """Each sample's label."""
+        return np.fromiter(self.labels, object)[self.codes]
+
+    @property
     def whole(self) -> bool:
         """Whether the levels are whole numbers."""
         return self.numbers is not None and not np.any(self.numbers % 1)
@@ -71,10 +77,28 @@ class Variable:
         return replace(self, levels=self.levels[::-1], codes=codes, numbers=None)
 
 
+class Outcome(Enum):
+    """The kinds of y."""
+
+    ABSENT = auto()
+    TWO_CLASSES = auto()
+    CLASSES = auto()
+    NUMBERS = auto()
+
+    @classmethod
+    def of(cls, y: Variable | None) -> "Outcome":
+        """Guess the kind. Whole numbers are classes, unless most samples then stand alone."""
+        if y is None:
+            return cls.ABSENT
+        if len(y.levels) <= 2:
+            return cls.TWO_CLASSES
+        many = len(y.levels) > len(y.codes) / 2
+        numbers = y.numbers is not None and (many or not y.whole)
+        return cls.NUMBERS if numbers else cls.CLASSES
+
+
 def read_outcome(y: ArrayLike, n: int) -> Variable:
     """Check y. The classes of a table of factors are tuples, in the order of their levels."""
-    if isinstance(y, Variable):
-        return y
     check_loaded(y, "y")
     if len(columns := _columns(y)) < 2:
         return read_variable(y, "y", n)
@@ -88,8 +112,6 @@ def read_outcome(y: ArrayLike, n: int) -> Variable:
 
 def read_variable(data: ArrayLike, title: str, n: int, name: object = None) -> Variable:
     """Check a vector of `n` values. Its distinct ones are sorted, or in their declared order."""
-    if isinstance(data, Variable):  # as `compare` hands it on
-        return data
     check_loaded(data, title)
     if is_frame(data) and len(data.columns) == 1:
         ((_, data),) = _columns(data)
@@ -114,8 +136,6 @@ def read_variable(data: ArrayLike, title: str, n: int, name: object = None) -> V
 
 def read_covariates(covariates: Matrix | None, n: int) -> list[Variable]:
     """Check each column of the covariates."""
-    if isinstance(covariates, list) and all(isinstance(each, Variable) for each in covariates):
-        return covariates
     check_loaded(covariates, "covariates")
     if sparse.issparse(covariates):
         covariates = cast(sparse.sparray, covariates).toarray()

@@ -4,9 +4,9 @@ from copulatest._validation import check_option
 from copulatest.inputs.contrasts import Contrast
 from copulatest.inputs.design import make_design, sign_design
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.variables import Variable
+from copulatest.inputs.variables import Outcome, Variable
 from copulatest.marginal_tests.anova import FTest
-from copulatest.marginal_tests.base import MarginalTest, Outcome
+from copulatest.marginal_tests.base import MarginalTest
 from copulatest.marginal_tests.correlation import CorrelationTest
 from copulatest.marginal_tests.custom import CallableTest, TestFunction
 from copulatest.marginal_tests.linear import LinearTest

@@ -2,8 +2,9 @@
 
 from scipy.special import fdtrc
 
+from copulatest.inputs.variables import Outcome
 from copulatest.linear_model.least_squares import Squares
-from copulatest.marginal_tests.base import Observation, Outcome
+from copulatest.marginal_tests.base import Observation
 from copulatest.marginal_tests.linear import LinearTest
 
 

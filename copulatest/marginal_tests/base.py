@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from enum import Enum, auto
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -12,31 +11,11 @@ from copulatest._validation import Array
 from copulatest.inputs.contrasts import Contrast
 from copulatest.inputs.design import Design
 from copulatest.inputs.doubts import list_some
-from copulatest.inputs.variables import Variable
+from copulatest.inputs.variables import Outcome, Variable
 from copulatest.linear_model.null_model import NullModel
 from copulatest.linear_model.tails import TAIL_SIGNS
 
 CONFIDENCE = 0.95
-
-
-class Outcome(Enum):
-    """The kinds of y."""
-
-    ABSENT = auto()
-    TWO_CLASSES = auto()
-    CLASSES = auto()
-    NUMBERS = auto()
-
-    @classmethod
-    def of(cls, y: Variable | None) -> "Outcome":
-        """Guess the kind. Whole numbers are classes, unless most samples then stand alone."""
-        if y is None:
-            return cls.ABSENT
-        if len(y.levels) <= 2:
-            return cls.TWO_CLASSES
-        many = len(y.levels) > len(y.codes) / 2
-        numbers = y.numbers is not None and (many or not y.whole)
-        return cls.NUMBERS if numbers else cls.CLASSES
 
 
 class Observation(NamedTuple):

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
-from copulatest.inputs.variables import Variable
+from copulatest.inputs.variables import Outcome, Variable
 from copulatest.linear_model.least_squares import Squares
-from copulatest.marginal_tests.base import CONFIDENCE, Observation, Outcome
+from copulatest.marginal_tests.base import CONFIDENCE, Observation
 from copulatest.marginal_tests.linear import LinearTest
 
 

@@ -1,7 +1,6 @@
 """The one-sample t-test."""
 
-from copulatest.inputs.variables import Variable
-from copulatest.marginal_tests.base import Outcome
+from copulatest.inputs.variables import Outcome, Variable
 from copulatest.marginal_tests.linear import MeanTest
 
 

@@ -1,6 +1,6 @@
 """Student's t-test for two classes."""
 
-from copulatest.marginal_tests.base import Outcome
+from copulatest.inputs.variables import Outcome
 from copulatest.marginal_tests.linear import MeanTest
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from copulatest._compile import kernel
 from copulatest._validation import Array
 from copulatest.inputs.design import Design
-from copulatest.inputs.variables import Variable
+from copulatest.inputs.variables import Outcome, Variable
 from copulatest.linear_model.least_squares import ROUNDING, LinearModel, rescale
 from copulatest.linear_model.null_model import NullModel
 from copulatest.linear_model.products import Columns, Rows, Storage, at_zeros, times
 from copulatest.linear_model.projections import Projections, UnitResiduals
 from copulatest.linear_model.tails import t_tail, tabulated_tail
-from copulatest.marginal_tests.base import MarginalTest, Observation, Outcome, t_reach
+from copulatest.marginal_tests.base import MarginalTest, Observation, t_reach
 from copulatest.marginal_tests.class_rotations import ClassRotations
 from copulatest.marginal_tests.residuals import class_residuals
 

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.stats import mannwhitneyu, rankdata
 
 from copulatest._validation import Array
+from copulatest.inputs.variables import Outcome
 from copulatest.linear_model.null_model import NullModel, SumModel
 from copulatest.linear_model.products import Columns, Rows, Storage, times
 from copulatest.linear_model.tails import tabulated_tail
-from copulatest.marginal_tests.base import MarginalTest, Observation, Outcome
+from copulatest.marginal_tests.base import MarginalTest, Observation
 from copulatest.marginal_tests.residuals import RotatedResiduals, class_residuals
 
 _EXACT_UP_TO = 8  # scipy's default is exact for a class this small, if nothing is tied

@@ -124,6 +124,15 @@ class ModeratedMargins(Margins):
             error[kept] = variances[0] * moderated_df[0] / scales
         return test.from_squares(squares, replace(squares, error=error, df=df))
 
+    def doubt(self) -> None:
+        """Warn if most variances are 0."""
+        if self._variances and np.median(self._variances.errors[self._variances.shared]) == 0:
+            warn(
+                "no variance",
+                "Most features have no variance within the classes, so moderated variances are not "
+                "reliable. Filter out features with low counts.",
+            )
+
     def permuted(self, panels: Iterable[Array]) -> NullModel:
         """Return the model that fits the prior again in every row, or else the plain test's."""
         test = cast(LinearTest, self.test)
@@ -187,11 +196,4 @@ def _to_statistics(cosines: Array, effects: Array, variances: Array) -> None:
 
 
 def _floor(variances: Array) -> float:
-    if (median := np.median(variances)) == 0:
-        warn(
-            "no variance",
-            "Most features have no variance within the classes, so moderated variances are not "
-            "reliable. Filter out features with low counts.",
-        )
-        median = variances.mean() or 1.0
-    return float(FLOOR * median)
+    return float(FLOOR * (np.median(variances) or variances.mean() or 1.0))

@@ -44,6 +44,13 @@ class Margins:
         """Test the columns of one panel."""
         return self.test.observe(panel)
 
+    def two_sided(self, pvalues: Array) -> Array:
+        """Return the observed p-values as those of a two-sided test."""
+        return 2 * np.minimum(pvalues, 1 - pvalues) if self.test.tail_sign else pvalues
+
+    def doubt(self) -> None:
+        """Warn if the observed data do not suit these margins."""
+
     def permuted(self, panels: Iterable[Array]) -> NullModel:
         """Return the model of null rows from assignments of the labels."""
         return self.test.permuted()

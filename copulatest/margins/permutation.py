@@ -43,6 +43,10 @@ class PermutationMargins(Margins):
         "one-sample test, a distribution that is symmetric about 0)"
     )
 
+    def __init__(self, test: MarginalTest) -> None:
+        super().__init__(test)
+        self._by_formula: list[Array] = []  # the test's own p-values, a panel at a time
+
     @classmethod
     def refusal(cls, test: MarginalTest) -> str | None:
         """Refuse covariates too, and a contrast in a model of more classes."""
@@ -55,10 +59,17 @@ class PermutationMargins(Margins):
     def observe_panel(self, panel: Array) -> Observation:
         """Replace the p-values of the testable columns."""
         found = self.test.observe(panel)
+        self._by_formula.append(found.pvalue)
         testable, pvalue = ~np.isnan(found.pvalue), found.pvalue.copy()
         scores = cast(SumTest, self.test).scores(panel[:, testable])
         pvalue[testable] = permutation_tails(_sums(scores, self.test.design), self.test.tail_sign)
         return found._replace(pvalue=pvalue)
+
+    def two_sided(self, pvalues: Array) -> Array:
+        """Take a one-sided test's formula. Under ties, 1 - p is far below the other exact tail."""
+        return super().two_sided(
+            np.concatenate(self._by_formula) if self.test.tail_sign else pvalues
+        )
 
     def permuted(self, panels: Iterable[Array]) -> NullModel:
         """Return the model that reads each null sum through the law of its feature's residuals."""

@@ -50,9 +50,10 @@ def assumptions(fit: Calibration) -> list[str]:
     return [f"The FDR rests on {margins}", level]
 
 
-def methods(fit: Calibration) -> str:
-    """Give the sentence of a methods section on the error rate and the procedure."""
-    clauses = [f"We controlled the false discovery rate at {fit.q:g} with {fit.rule.title}"]
+def methods(fit: Calibration, within: str = "") -> str:
+    """Give the sentence of a methods section on the error rate, which holds `within` some lists."""
+    we = f"Within {within}, we" if within else "We"
+    clauses = [f"{we} controlled the false discovery rate at {fit.q:g} with {fit.rule.title}"]
     copula = fit.dependence.copula
     if fit.n_rows:
         clauses.append(f"calibrated on {null_rows(fit)}")

@@ -89,19 +89,18 @@ def only_in_one_class(description: Description | None) -> list[str]:
     return sentences
 
 
-def name_of_test(description: Description) -> str:
-    """Name the test with its alternative."""
-    alternative = (
-        "two-sided"
-        if description.alternative == "two-sided"
-        else f"one-sided, {description.alternative}"
-    )
+def name_of_test(description: Description, source: str = "") -> str:
+    """Name the test, with its alternative and any `source` in brackets."""
+    alternative = description.alternative
+    if alternative != "two-sided":
+        alternative = f"one-sided, {alternative}"
     title = description.title
     if description.margins == "moderated":
         title = "the moderated " + title.partition(" ")[2]
     elif description.margins == "permutation":
         title = "the permutation form of " + title.replace("Student's", "the")
-    return f"{title} ({alternative})" if description.sign else title
+    brackets = "; ".join(filter(None, [alternative if description.sign else "", source]))
+    return f"{title} ({brackets})" if brackets else title
 
 
 def adjustments(description: Description) -> str:
@@ -120,25 +119,26 @@ def null_rows(fit: Fit) -> str:
     return f"{number}rows of null p-values{source}"
 
 
-def methods(fit: Fit, what: str | None = None) -> str:
-    """Give the sentence of a methods section on the test. `what` was tested, if not one family."""
+def methods(fit: Fit, what: str | None = None, reason: str = "") -> str:
+    """Give the sentence of a methods section on the test.
+
+    `what` was tested, if not one family. The `reason` says why this test was chosen.
+    """
     if (description := fit.description) is None:
         return ""
     if what is None:
         what = f"{fit.hypotheses.m:,} features"
         if contrast := description.contrast:
             what += f" for {contrast.name if contrast.pair else contrast.formula}"
-    sentence = f"We tested {what} with {name_of_test(description)}"
-    if description.margins == "moderated":
-        sentence = (
-            sentence.removesuffix(")") + "; Smyth 2004)"
-            if description.sign
-            else f"{sentence} (Smyth 2004)"
-        )
+    source = "Smyth 2004" if description.margins == "moderated" else ""
+    clauses = [f"We tested {what} with {name_of_test(description, source)}"]
     if description.n_subjects:
-        sentence += f", taking the {description.n_subjects} subjects as the units"
-    terms = adjustments(description)
-    return f"{sentence}, adjusting for {terms}." if terms else f"{sentence}."
+        clauses.append(f"taking the {description.n_subjects} subjects as the units")
+    if terms := adjustments(description):
+        clauses.append(f"adjusting for {terms}")
+    if reason:
+        clauses.append(f"since {reason}")
+    return ", ".join(clauses) + "."
 
 
 def _units(description: Description) -> str:

@@ -11,7 +11,7 @@ from copulatest.inputs.contrasts import Contrast
 from copulatest.marginal_tests.linear import MeanTest
 from copulatest.marginal_tests.welch import WelchTest
 from copulatest.margins import MARGINS, Margins
-from copulatest.resampling.setup import Setup
+from copulatest.subjects.units import Units
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,20 +67,19 @@ class Description:
         )
 
     @classmethod
-    def of(cls, setup: Setup, margins: Margins, resampling: str) -> Self:
-        """Describe a test on its margins."""
-        test, design, reduction = setup.test, setup.test.design, setup.reduction
+    def of(cls, units: Units, contrast: Contrast | None, margins: Margins, resampling: str) -> Self:
+        """Describe a test on its margins. `contrast` is the one that the user asked for."""
+        test, design, summary = margins.test, margins.test.design, units.summary
         y = None if design.continuous and len(design.levels) > 2 else design.y
-        covariates = reduction.adjusted if reduction else design.covariates
+        covariates = units.adjusted if summary else design.covariates
         slopes = [each for each in covariates if each.numbers is not None]
         categories = [each for each in covariates if each.numbers is None]
-        summary = reduction.summary if reduction else None
         title, sign, effect_title = test.title, test.explain_sign(), test.effect_title
         if summary == "pairs" and test.directional:
             title = "the paired t-test"
         elif summary == "slopes":
             sign, effect_title = "A positive statistic means values that rise with y.", "Mean slope"
-        elif (contrast := setup.contrast) and not contrast.pair:
+        elif contrast and not contrast.pair:
             sign = contrast.explain_sign() if test.directional else ""
             if isinstance(test, MeanTest | WelchTest):
                 effect_title = "Interaction" if contrast.is_interaction else "Contrast"
@@ -96,9 +95,9 @@ class Description:
             slopes=tuple(each.name for each in slopes),
             categories=tuple((each.name, len(each.levels)) for each in categories),
             n_groups=1 if summary == "pairs" else len(design.groups),
-            contrast=setup.contrast,
-            n_subjects=reduction.n_subjects if reduction else 0,
-            units=reduction.account if reduction else "",
+            contrast=contrast,
+            n_subjects=units.n_subjects,
+            units=units.account,
             margins=margins.name,
             rows_are_evidence=margins.rows_are_evidence,
             effect_title=effect_title,

@@ -117,7 +117,7 @@ def permutation_pvalues(
     """
     size, workers = check_count(n_permutations, "n_permutations"), Workers(n_jobs, verbose)
     choices = Choices(test, margins, alternative, contrast)
-    study = Study(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
+    study = Study.read(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
     resampling = study.resampling_for("permutation", size)
     return _resample(study, resampling, "n_permutations", size, random_state, workers)
 
@@ -178,7 +178,7 @@ def bootstrap_pvalues(
     """
     size, workers = check_count(n_resamples, "n_resamples"), Workers(n_jobs, verbose)
     choices = Choices(test, margins, alternative, contrast)
-    study = Study(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
+    study = Study.read(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
     return _resample(study, "bootstrap", "n_resamples", size, random_state, workers)
 
 

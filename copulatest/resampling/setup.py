@@ -1,4 +1,4 @@
-"""From a user's arguments to the features and the test that a study runs on them."""
+"""From a user's arguments to the independent units, and the test that a study runs on them."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from copulatest._validation import check_option
 from copulatest.checks.resolution import Resolution
-from copulatest.inputs.contrasts import Contrast, ContrastChoice, read_contrast
+from copulatest.inputs.contrasts import ContrastChoice, read_contrast
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.linear_model.tails import TAIL_SIGNS
@@ -15,31 +15,25 @@ from copulatest.marginal_tests.base import MarginalTest
 from copulatest.marginal_tests.custom import TestFunction
 from copulatest.marginal_tests.linear import LinearTest
 from copulatest.subjects.designs import reduce_to_subjects
-from copulatest.subjects.reducer import Reduction
+from copulatest.subjects.units import Units
 
 
 @dataclass(frozen=True)
 class Choices:
-    """How a user wants each feature tested."""
+    """How a user wants each feature tested.
+
+    With `welch_if_needed`, the t-test gives way to Welch's where unequal spread calls for it.
+    """
 
     test: str | TestFunction
     margins: str
     alternative: str
     contrast: ContrastChoice
+    welch_if_needed: bool = False
 
 
-@dataclass(frozen=True)
-class Setup:
-    """The `test` of these `features`, whose rows may be subjects, or two classes' samples only."""
-
-    features: Features
-    test: MarginalTest
-    contrast: Contrast | None
-    reduction: Reduction | None
-
-
-def set_up(features: Features, samples: Samples, choices: Choices) -> Setup:
-    """Reduce any subjects, keep the samples that the test needs, and make it."""
+def find_units(features: Features, samples: Samples, choices: Choices) -> Units:
+    """Check the choices against the design, and reduce any repeated measures to their subjects."""
     check_option(choices.alternative, "alternative", TAIL_SIGNS)
     contrast = read_contrast(choices.contrast, samples.y)
     kind = choose_test(choices.test, samples.y, contrast)
@@ -48,29 +42,28 @@ def set_up(features: Features, samples: Samples, choices: Choices) -> Setup:
     check_adjustment(kind, samples)
     continuous = contrast is None and kind.reads_numbers(samples.y)
     samples.doubt(continuous=continuous)
+    units = Units(features, samples, contrast, samples.covariates)
     if samples.subjects is None:
-        return Setup(*_test_of(features, samples, contrast, choices), contrast, None)
+        return units
 
-    reduction = reduce_to_subjects(
-        features, samples, samples.subjects, contrast, continuous=continuous
-    )
-    against_zero = reduction.samples.y is None
-    if (against_zero or reduction.summary == "pairs") and not issubclass(kind, LinearTest):
+    units = reduce_to_subjects(units, samples.subjects, continuous=continuous)
+    if (units.samples.y is None or units.summary == "pairs") and not issubclass(kind, LinearTest):
         raise ValueError(
             f"test={kind.name!r} compares different subjects, but here each subject is compared "
             "with itself. Use test='auto', which needs no equal spread for that."
         )
-    if against_zero:
+    return units
+
+
+def set_up_test(units: Units, choices: Choices) -> tuple[Features, MarginalTest]:
+    """Return the test, and the rows that it reads.
+
+    A pair of classes is tested on its own samples where the test needs that, or where it lets
+    permutation margins work.
+    """
+    features, samples, contrast, y = units.features, units.samples, units.contrast, units.samples.y
+    if y is None and units.summary:  # the subjects' scores are compared with 0
         choices = replace(choices, test="one-sample")
-    tested = _test_of(reduction.features, reduction.samples, reduction.contrast, choices)
-    return Setup(*tested, contrast, reduction)
-
-
-def _test_of(
-    features: Features, samples: Samples, contrast: Contrast | None, choices: Choices
-) -> tuple[Features, MarginalTest]:
-    """Test a pair on its own samples where that is needed, or lets permutation margins work."""
-    y = samples.y
     if y is None or contrast is None or contrast.pair is None:
         return features, make_test(choices.test, choices.alternative, samples, contrast)
 

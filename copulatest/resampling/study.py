@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,17 +20,17 @@ from copulatest.checks.twins import doubt_twins
 from copulatest.checks.untestable import doubt_untestable, only_in_one_class
 from copulatest.checks.values import doubt_zeros
 from copulatest.inputs.assignments import code_type, draw_assignments
-from copulatest.inputs.containers import Matrix, header_of
+from copulatest.inputs.containers import Matrix
+from copulatest.inputs.contrasts import read_contrast
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
-from copulatest.inputs.pvalues import Hypotheses
 from copulatest.inputs.samples import Samples
 from copulatest.marginal_tests.welch import suits_welch
 from copulatest.margins import Margins, ModeratedMargins, PermutationMargins, make_margins
 from copulatest.resampling.batches import NullRows
 from copulatest.resampling.description import Description
 from copulatest.resampling.rows import ResampledRows
-from copulatest.resampling.setup import Choices, set_up
+from copulatest.resampling.setup import Choices, find_units, set_up_test
 
 # Fewer permuted rows than this, as from 4 against 4, cannot show an excess. The most show an FDR
 # of 0.05 to within 0.005.
@@ -40,10 +41,24 @@ _BYTES_PER_ROW = 150  # for its place in a batch, and in the set that keeps it f
 
 
 class Study:
-    """The observed statistics and p-values of X under a design."""
+    """The observed statistics and p-values of some features under a design.
 
-    def __init__(
-        self,
+    It settles its test and its margins before any null row is made.
+    """
+
+    def __init__(self, given: Features, samples: Samples, choices: Choices) -> None:
+        self.given, self.units = given, find_units(given, samples, choices)
+        self.contrast = read_contrast(choices.contrast, samples.y)
+        self._excerpt = given.read_some()  # some features, as the user scaled and coded them
+        self._observe(choices)
+        if choices.welch_if_needed and self.spread_factor and suits_welch(self.test.design):
+            self._observe(replace(choices, test="welch"))
+        self.only_in = only_in_one_class(self.features, self.test.design, ~self.hypotheses.testable)
+        self._doubt()
+
+    @classmethod
+    def read(
+        cls,
         X: Matrix,
         y: ArrayLike | None,
         choices: Choices,
@@ -51,42 +66,52 @@ class Study:
         covariates: Matrix | None = None,
         groups: ArrayLike | None = None,
         subjects: ArrayLike | None = None,
-    ) -> None:
-        given = Features(X)
+    ) -> Self:
+        """Check a user's arguments, and build their study."""
+        features = Features(X)
         doubt_indexes(X=X, y=y, covariates=covariates, groups=groups, subjects=subjects)
-        samples = Samples.read(given.shape, y, covariates, groups, subjects)
-        self.setup = set_up(given, samples, choices)
-        self.features, self.test, m = self.setup.features, self.setup.test, given.shape[1]
+        return cls(features, Samples.read(features.shape, y, covariates, groups, subjects), choices)
+
+    def _observe(self, choices: Choices) -> None:
+        """Choose the margins, test every feature, and measure any unequal spread."""
+        self.choices = choices
+        self.features, self.test = set_up_test(self.units, choices)
         self.resolution = Resolution(self.features, self.test.design, self.test.tail_sign)
         self.n_assignments = self.resolution.n_assignments
-        self.some = given.read_some()  # as the user scaled and coded them
         unsuited = self._unsuited() if choices.margins == "auto" else ()
         self.margins = make_margins(choices.margins, self.test, unsuited)
 
-        self.found = self.margins.observe(self._panels(np.arange(m)))
+        self.found = self.margins.observe(self._panels(np.arange(self.features.shape[1])))
         untestable = np.isnan(self.found.pvalue)
-        self.hypotheses = Hypotheses.of(~untestable, header_of(X))
+        self.hypotheses = self.features.hypotheses(~untestable)
         for values in self.found:
             values[untestable] = np.nan
-        self.only_in = only_in_one_class(self.features, self.test.design, untestable)
         self.spread_factor = None
         if self.test.pools_spread:
-            p = self.found.pvalue
-            if self.test.tail_sign and self.margins.name == "permutation":
-                # The check takes 1 - p for the other side, which ties would make far too small.
-                usual = make_margins("parametric", self.test, ())
-                p = np.where(untestable, np.nan, usual.observe(self._panels(np.arange(m))).pvalue)
-            self.spread_factor = unequal_spread(
-                self.features, self.test.design, p, self.test.tail_sign
-            )
-        doubt_raw_counts(given, self.some)
-        self._doubt()
+            two_sided = self.margins.two_sided(self.found.pvalue)
+            self.spread_factor = unequal_spread(self.features, self.test.design, two_sided)
+
+    def sides(self) -> dict[str, Array]:
+        """Return the mean and number of the values on each side, if two classes are compared."""
+        if (y := self.test.design.y) is None:
+            return {}
+        pair = self.contrast.pair if self.contrast else y.labels[::-1]
+        if pair is None or len(pair) != 2:
+            return {}
+        members = np.array([y.codes == y.labels.index(label) for label in pair], dtype=float)
+        features, sums, sizes = self.features, [], []
+        for panel in map(features.read, features.panels(np.arange(features.shape[1]))):
+            sums.append(members @ np.nan_to_num(panel))
+            sizes.append(members @ ~np.isnan(panel))
+        n_a, n_b = n = np.hstack(sizes)
+        mean_a, mean_b = np.hstack(sums) / np.where(n > 0, n, np.nan)
+        return {"mean_a": mean_a, "mean_b": mean_b, "n_a": n_a.astype(int), "n_b": n_b.astype(int)}
 
     def describe(self, resampling: str) -> Description:
         """Return what a report says of this study."""
         pooled = self.test.pools_spread and self.spread_factor is None
         return replace(
-            Description.of(self.setup, self.margins, resampling),
+            Description.of(self.units, self.contrast, self.margins, resampling),
             only_in=self.only_in,
             spread_checked=pooled,
             spread_factor=self.spread_factor,
@@ -97,7 +122,7 @@ class Study:
 
     @cached_property
     def _is_standardised(self) -> bool:
-        return is_standardised(self.some)
+        return is_standardised(self._excerpt)
 
     @property
     def _can_moderate(self) -> bool:
@@ -114,14 +139,16 @@ class Study:
 
     def _doubt(self) -> None:
         """Warn of all that makes the result doubtful, with remedies that this study can use."""
+        self.margins.doubt()
+        doubt_raw_counts(self.given, self._excerpt)
         doubt_untestable(~self.hypotheses.testable, self.only_in)
         doubt_twins(self.features)
-        doubt_zeros(self.some)
+        doubt_zeros(self._excerpt)
         if self.spread_factor:
             doubt_spread(self.spread_factor, self.test.design)
         if len(self.test.design.groups) > 1:
             doubt_nesting(self.test.design)
-            if self.setup.reduction is None:
+            if self.units.summary is None:
                 doubt_exchange(self.features, self.test.design)
         moderated = isinstance(self.margins, ModeratedMargins)
         if moderated and self._is_standardised:
@@ -144,7 +171,7 @@ class Study:
 
     def doubt_discoveries(self, rejected: Array) -> None:
         """Warn of discoveries that suggest a shift of whole samples."""
-        compares = self.test.design.y is not None or self.setup.reduction is not None
+        compares = self.test.design.y is not None or self.units.summary is not None
         if compares and self.test.directional:
             directions = self.found.effect - self.test.no_effect
             doubt_one_direction(directions, rejected, self.hypotheses.m)

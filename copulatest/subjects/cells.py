@@ -1,16 +1,25 @@
-"""Cells of subject by class, and the means of their samples."""
+"""The cells of a table of subjects by classes, and the sums and means of their samples.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Self
+A cell is all samples of one subject in one class. It has nothing to do with a biological cell.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from copulatest._memory import check_memory
 from copulatest._validation import Array
 from copulatest.inputs.features import Features
 from copulatest.inputs.groups import indicators
+from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Variable
+
+# A step from the means of all cells, one in each row, to the rows that are tested.
+Finish: TypeAlias = Callable[[Array], Array]
 
 _VALUES_AT_ONCE = 2**21
 _SAME = 1e-10  # of a covariate's size: means this close differ by rounding alone
@@ -20,7 +29,8 @@ _SAME = 1e-10  # of a covariate's size: means this close differ by rounding alon
 class Cells:
     """Sample i lies in the cell `codes[i]`, or in none if that is -1.
 
-    Cells are sorted by subject, and then by class. `first` holds one sample of each.
+    Cells are sorted by subject, and then by class. For each cell, `first` holds one of its samples,
+    and `subjects` and `classes` hold its codes.
     """
 
     codes: Array
@@ -52,32 +62,18 @@ class Cells:
         """The first cell of each subject."""
         return np.flatnonzero(np.diff(self.subjects, prepend=-1))
 
-    def means(self, values: Array) -> Array:
-        """Return each cell's mean of the values that are present in each column, or NaN.
+    @property
+    def sizes(self) -> Array:
+        """The number of samples in each cell."""
+        return np.bincount(self.codes[self.rows])
 
-        A second step takes out the rounding of the first, so equal values have exactly their mean.
-        """
-        codes, values = self.codes[self.rows], values[self.rows]
-        adder, present = indicators(codes), ~np.isnan(values)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            counts = adder @ present.astype(float)
-            rough = adder @ np.where(present, values, 0) / counts
-            return rough + adder @ np.where(present, values - rough[codes], 0) / counts
+    def add_up(self, features: Features) -> Array:
+        """Return each cell's sum of every feature."""
+        return np.hstack([self._sums(block) for block in self._blocks(features)])
 
-    def summarise(self, features: Features, finish: Callable[[Array], Array]) -> Array:
-        """Return what `finish` makes of the cells' means. A sparse X is never made dense."""
-        m = features.shape[1]
-        check_memory(
-            16 * len(self) * m,
-            f"Averaging {m:,} features in {len(self):,} cells of subject and class",
-            "Check that subjects names the subjects, and not the samples.",
-        )
-        if not features.is_sparse:
-            panels = map(features.read, features.panels(np.arange(m)))
-            return np.hstack([finish(self.means(panel)) for panel in panels])
-        width = max(1, _VALUES_AT_ONCE // max(len(self), features.values.nnz // m))
-        starts = range(0, m, width)
-        return np.hstack([finish(self._sparse_means(features, start, width)) for start in starts])
+    def summarise(self, features: Features, finish: Finish) -> Array:
+        """Return what `finish` makes of the cells' means of every feature."""
+        return np.hstack([finish(self._means(block)) for block in self._blocks(features)])
 
     def is_constant(self, variable: Variable, *, in_subjects: bool = False) -> bool:
         """Return whether a variable has one value in each cell, or in each subject."""
@@ -94,18 +90,27 @@ class Cells:
                 "groups. Pass the groups as a covariate of categories instead."
             )
 
-    def summarise_covariate(
-        self, covariate: Variable, finish: Callable[[Array], Array]
-    ) -> list[Variable]:
-        """Summarise a covariate's numbers, or the share of each category, unless that gives 0."""
+    def variables(self, samples: Samples) -> Samples:
+        """Return the variables of the cells. A covariate that varies within them is averaged."""
+        self.check_groups(samples.groups)
+        covariates = [part for each in samples.covariates for part in self.covariate(each)]
+        return replace(samples.take(self.first), covariates=covariates)
+
+    def covariate(self, covariate: Variable, finish: Finish | None = None) -> list[Variable]:
+        """Return a covariate for each cell, or for each row that `finish` makes of the cells.
+
+        Numbers are averaged, and categories become the share of each. What gives 0 in every row,
+        as age does in a difference between two visits, is left out.
+        """
+        if finish is None and self.is_constant(covariate):
+            return [covariate.take(self.first)]
         if covariate.numbers is None:
             values = indicators(covariate.codes)[1:].T.toarray().astype(float)
         else:
             values = (covariate.numbers - covariate.numbers.mean())[covariate.codes, None]
-        variables = []
-        for column, size in zip(
-            finish(self.means(values)).T, np.abs(values).max(axis=0), strict=True
-        ):
+        means, variables = self._means(values), []
+        summaries = finish(means) if finish else means
+        for column, size in zip(summaries.T, np.abs(values).max(axis=0), strict=True):
             if np.ptp(column) <= _SAME * size:
                 column = np.full(len(column), column[0] if abs(column[0]) > _SAME * size else 0)
             if column.any():
@@ -115,24 +120,54 @@ class Cells:
                 )
         return variables
 
-    def _sparse_means(self, features: Features, start: int, width: int) -> Array:
-        """Take the two steps of `means` over the stored values alone."""
-        columns = features.values[:, start : start + width].astype(float)
-        columns.sum_duplicates()
-        part = columns.tocoo()
-        if np.isinf(part.data).any():
-            place = np.isinf(part.data).argmax()
-            features.refuse_infinity(part.data[place], part.row[place], start + part.col[place])
-        used, shape = self.codes[part.row] >= 0, (len(self), part.shape[1])
-        places = np.ravel_multi_index((self.codes[part.row[used]], part.col[used]), shape)
-        present = ~np.isnan(part.data[used])
-        values = np.where(present, part.data[used], 0)
+    def _blocks(self, features: Features) -> Iterator["Array | sparse.coo_array"]:
+        """Yield X some columns at a time. A sparse X is never made dense."""
+        m = features.shape[1]
+        check_memory(
+            16 * len(self) * m,
+            f"Averaging {m:,} features in {len(self):,} cells of subject and class",
+            "Check that subjects names the subjects, and not the samples.",
+        )
+        if not features.is_sparse:
+            yield from map(features.read, features.panels(np.arange(m)))
+            return
+        width = max(1, _VALUES_AT_ONCE // max(len(self), features.values.nnz // m))
+        for start in range(0, m, width):
+            columns = features.values[:, start : start + width].astype(float)
+            columns.sum_duplicates()
+            block = columns.tocoo()
+            if np.isinf(block.data).any():
+                i = np.isinf(block.data).argmax()
+                features.refuse_infinity(block.data[i], block.row[i], start + block.col[i])
+            yield block
 
-        def total(weights: Array) -> Array:
-            return np.bincount(places, weights, minlength=shape[0] * shape[1]).reshape(shape)
+    @cached_property
+    def _adder(self) -> sparse.csr_array:
+        places = self.codes[self.rows], self.rows
+        return sparse.csr_array((np.ones(len(self.rows)), places), (len(self), len(self.codes)))
 
-        counts = np.bincount(self.codes[self.rows])[:, None] - total(~present)
+    def _sums(self, block: "Array | sparse.coo_array", values: Array | None = None) -> Array:
+        """Return the cells' sums of a block, or of other `values` in the places that it stores."""
+        if isinstance(block, np.ndarray):
+            return self._adder @ (block if values is None else values)
+        stored = block if values is None else sparse.coo_array((values, block.coords), block.shape)
+        return (self._adder @ stored).toarray()
+
+    def _means(self, block: "Array | sparse.coo_array") -> Array:
+        """Return each cell's mean of the values that are present in each column, or NaN.
+
+        A second step adds the mean deviation from the first result. That takes out its rounding, so
+        that equal values have exactly their mean.
+        """
+        values = block if isinstance(block, np.ndarray) else block.data
+        present = ~np.isnan(values)
+        counts = self.sizes[:, None] - self._sums(block, 1.0 * ~present)
         with np.errstate(divide="ignore", invalid="ignore"):
-            rough = total(values) / counts
-            stored = total(np.where(present, values - rough.ravel()[places], 0))
-            return rough + (stored - rough * (counts - total(present))) / counts
+            rough = self._sums(block, np.where(present, values, 0)) / counts
+            if isinstance(block, np.ndarray):
+                deviations = self._sums(block, np.where(present, values - rough[self.codes], 0))
+            else:  # the zeros that are not stored deviate too
+                own = rough[self.codes[block.row], block.col]
+                deviations = self._sums(block, np.where(present, values - own, 0))
+                deviations -= rough * (counts - self._sums(block, 1.0 * present))
+            return rough + deviations / counts

@@ -1,72 +1,59 @@
 """Which summary of its subjects each design takes."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from copulatest._validation import Array
 from copulatest._warnings import warn
-from copulatest.inputs.contrasts import Contrast, plain
+from copulatest.inputs.contrasts import ZERO_SUM, Contrast, plain
 from copulatest.inputs.doubts import list_choices, list_some
-from copulatest.inputs.features import Features
-from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Variable
+from copulatest.subjects.arms import find_arms
 from copulatest.subjects.cells import Cells
-from copulatest.subjects.kinds import Kinds
-from copulatest.subjects.reducer import Reducer, Reduction
-from copulatest.subjects.scores import slopes, weighted_sums
+from copulatest.subjects.units import Units, summarise_subjects
 
 
-def reduce_to_subjects(
-    features: Features,
-    samples: Samples,
-    subjects: Variable,
-    contrast: Contrast | None,
-    *,
-    continuous: bool,
-) -> Reduction:
-    """Reduce each subject to one number for the test, or to the two of a pair."""
-    y = samples.y
+def reduce_to_subjects(units: Units, subjects: Variable, *, continuous: bool) -> Units:
+    """Reduce each subject's samples to one number for the test, or to the two of a pair."""
+    y, contrast = units.samples.y, units.contrast
     cells = Cells.of(subjects, y)
-    if y is None or len(cells) == len(subjects.levels):
-        return Reducer(features, samples, cells).means(contrast)
+    if y is None or len(cells) == len(subjects.levels):  # no subject has two classes
+        return summarise_subjects(units, cells, "means")
     if continuous:
-        return _to_slopes(features, samples, subjects, y, cells)
+        return _to_slopes(units, subjects, y, cells)
     if contrast is None and len(y.levels) > 2:
         raise ValueError(_needs_contrast(cells, subjects, y))
 
     contrast = contrast or Contrast({y.labels[1]: 1.0, y.labels[0]: -1.0})
     compared = contrast.over(y)[y.codes] != 0
-    kinds = Kinds.of(Cells.of(subjects, y, compared), subjects, y)
-    cells = Cells.of(subjects, y, compared & ~kinds.lacking[subjects.codes])
-    reducer = Reducer(features, samples, cells, _leave_out(subjects, kinds.lacking, "a class"))
-    if len(kinds) == len(contrast.weights):
-        return reducer.means(contrast)
+    arms, incomplete = find_arms(Cells.of(subjects, y, compared), subjects, y)
+    cells, n_arms = Cells.of(subjects, y, compared & ~incomplete[subjects.codes]), arms.max() + 1
+    units, left_out = replace(units, contrast=contrast), _leave_out(subjects, incomplete, "a class")
+    if n_arms == len(contrast.weights):  # of the classes that are compared, each subject has one
+        return summarise_subjects(units, cells, "means", left_out)
     if contrast.pair:
-        return reducer.pairs(contrast)
-    if len(kinds) > 2:
+        return summarise_subjects(units, cells, "pairs", left_out)
+    if n_arms > 2:
         raise ValueError(
-            f"The subjects fall into {len(kinds)} sets with different classes, and a contrast "
+            f"The subjects fall into {n_arms} sets with different classes, and a contrast "
             "within subjects can compare two. Give weights to the classes of two sets at a time."
         )
-    return _to_scores(reducer, y, contrast, kinds)
+
+    weights, of_subjects = contrast.over(y)[cells.classes], None
+    if n_arms == 2:
+        # The contrast is the sum of the two arms' mean scores. With the sign of the first arm's
+        # scores turned, it is a difference between two sets of subjects, which a t-test can take.
+        of_cells, labels = arms[cells.classes], np.fromiter(y.labels, object)
+        weights = np.where(of_cells == 1, weights, -weights)
+        names = (_name_of_arm(labels[arms == arm].tolist()) for arm in (0, 1))
+        of_subjects = Variable("y", np.fromiter(names, object), of_cells[cells.starts], None)
+    score = partial(_weighted_sums, cells, weights)
+    return summarise_subjects(units, cells, "scores", left_out, score, of_subjects)
 
 
-def _to_scores(reducer: Reducer, y: Variable, contrast: Contrast, kinds: Kinds) -> Reduction:
-    """With two kinds the contrast is the sum of their mean scores, so one's sign is turned."""
-    cells, sets = reducer.cells, None
-    weights = contrast.over(y)[cells.classes]
-    if len(kinds) == 2:
-        of_cell, labels = kinds.of_class[cells.classes], np.fromiter(y.labels, object)
-        weights = np.where(of_cell == 1, weights, -weights)
-        names = (_name_of_set(labels[kinds.of_class == kind].tolist()) for kind in (0, 1))
-        sets = Variable("y", np.fromiter(names, object), of_cell[cells.starts], None)
-    return reducer.scores(partial(weighted_sums, cells, weights), sets, "scores")
-
-
-def _to_slopes(
-    features: Features, samples: Samples, subjects: Variable, y: Variable, cells: Cells
-) -> Reduction:
+def _to_slopes(units: Units, subjects: Variable, y: Variable, cells: Cells) -> Units:
     alone = np.bincount(cells.subjects) == 1
     if 2 * alone.sum() > len(alone):
         varied = [subjects.labels[code] for code in np.flatnonzero(~alone)]
@@ -75,8 +62,38 @@ def _to_slopes(
             "for a mislabelled sample, or keep the subjects of one kind."
         )
     cells = Cells.of(subjects, y, ~alone[subjects.codes])
-    reducer = Reducer(features, samples, cells, _leave_out(subjects, alone, "a second value of y"))
-    return reducer.scores(partial(slopes, cells, y.places[cells.classes]), None, "slopes")
+    left_out = _leave_out(subjects, alone, "a second value of y")
+    slope = partial(_slopes, cells, y.places[cells.classes])
+    return summarise_subjects(units, cells, "slopes", left_out, slope)
+
+
+def _weighted_sums(cells: Cells, weights: Array, means: Array) -> Array:
+    """Return each subject's sum of c_k times its means; NaN if a feature lacks one of them."""
+    totals = np.add.reduceat(weights, cells.starts)
+    totals[np.abs(totals) <= ZERO_SUM * np.abs(weights).max()] = 0
+    highest, below = _from_highest(cells, means)
+    return np.add.reduceat(weights[:, None] * below, cells.starts) + totals[:, None] * highest
+
+
+def _slopes(cells: Cells, places: Array, means: Array) -> Array:
+    """Return each subject's least squares slope of the means that it has on their `places`."""
+    present = ~np.isnan(means)
+    _, offsets = _from_highest(cells, np.where(present, places[:, None], np.nan))
+    _, below = _from_highest(cells, means)
+
+    def total(values: Array) -> Array:
+        return np.add.reduceat(np.where(present, values, 0.0), cells.starts)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        centre = total(offsets) / total(present)
+        products = total(offsets * below) - centre * total(below)
+        return products / (total(offsets**2) - centre * total(offsets))
+
+
+def _from_highest(cells: Cells, values: Array) -> tuple[Array, Array]:
+    """Measure from each subject's highest value, so that equal values leave exactly 0."""
+    highest = np.fmax.reduceat(values, cells.starts)
+    return highest, values - np.repeat(highest, np.diff(cells.starts, append=len(cells)), axis=0)
 
 
 def _leave_out(subjects: Variable, lacking: Array, what: str) -> str:
@@ -89,8 +106,8 @@ def _leave_out(subjects: Variable, lacking: Array, what: str) -> str:
     return sentence
 
 
-def _name_of_set(classes: list[object]) -> object:
-    """Return the level that all classes of a set share, such as their arm, or else list them."""
+def _name_of_arm(classes: list[object]) -> object:
+    """Return the level that all classes of an arm share, such as their drug, or else list them."""
     if all(isinstance(each, tuple) for each in classes):
         shared = [levels[0] for levels in zip(*classes, strict=False) if len(set(levels)) == 1]
         if shared:

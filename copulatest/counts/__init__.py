@@ -1,0 +1,1 @@
+"""Raw sequencing counts: which features to keep, and how to make the samples comparable."""

@@ -1,0 +1,60 @@
+"""Log counts per million, with library sizes by the trimmed mean of M-values (TMM), as in edgeR."""
+
+import numpy as np
+from scipy.stats import rankdata
+
+from copulatest._validation import Array
+
+PRIOR_COUNT = 2
+_MILLION = 1e6
+# TMM drops these shares at each end: of the log ratios, and of the mean log counts.
+_RATIO_TRIM, _SIZE_TRIM = 0.3, 0.05
+
+
+def library_sizes(counts: Array) -> Array:
+    """Return each sample's total times its TMM factor. The factors have the product 1."""
+    logs = log_factors(counts, counts[most_typical(counts)])
+    return counts.sum(axis=1) * np.exp(logs - logs.mean())
+
+
+def log_cpm(counts: Array, sizes: Array, mean_size: float, prior_count: float) -> Array:
+    """Return log2 counts per million, for a `prior_count` that is added at the `mean_size`."""
+    # A prior in proportion to the size gives a count of 0 the same value in every sample.
+    prior = prior_count * sizes[:, None] / mean_size
+    values = counts + prior
+    values *= _MILLION / (sizes[:, None] + 2 * prior)
+    return np.log2(values, out=values)
+
+
+def most_typical(counts: Array) -> int:
+    """Return the sample whose upper quartile is nearest the mean; if most are 0, the richest."""
+    quartiles = np.quantile(counts, 0.75, axis=1) / counts.sum(axis=1)
+    if np.median(quartiles) == 0:
+        return int(np.sqrt(counts).sum(axis=1).argmax())
+    # Two samples tie, and the last digit of the mean decides; R takes it in extended precision.
+    return int(np.abs(quartiles - float(quartiles.mean(dtype=np.longdouble))).argmin())
+
+
+def log_factors(counts: Array, reference: Array) -> Array:
+    """Return the natural logarithm of each sample's TMM factor against the reference."""
+    return np.log(2) * np.array([_trimmed_mean(sample, reference) for sample in counts])
+
+
+def _trimmed_mean(sample: Array, reference: Array) -> float:
+    """Return the trimmed mean of the log2 ratios, weighted by their binomial precision."""
+    size, reference_size, both = sample.sum(), reference.sum(), (sample > 0) & (reference > 0)
+    own, other = sample[both], reference[both]
+    shares, reference_shares = own / size, other / reference_size
+    ratios = np.log2(shares / reference_shares)
+    if not np.any(np.abs(ratios) >= 1e-6):
+        return 0.0
+    middle = _is_inner(ratios, _RATIO_TRIM) & _is_inner(
+        np.log2(shares) + np.log2(reference_shares), _SIZE_TRIM
+    )
+    variances = (size - own) / size / own + (reference_size - other) / reference_size / other
+    return float(np.average(ratios[middle], weights=1 / variances[middle])) if middle.any() else 0.0
+
+
+def _is_inner(values: Array, trim: float) -> Array:
+    ranks, dropped = rankdata(values), np.floor(len(values) * trim)
+    return (ranks >= dropped + 1) & (ranks <= len(values) - dropped)

@@ -1,0 +1,113 @@
+"""The independent units of a study: its samples, or what each subject's samples come to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias, cast
+
+import numpy as np
+
+from copulatest.inputs.contrasts import Contrast
+from copulatest.inputs.features import Features
+from copulatest.inputs.samples import Samples
+from copulatest.inputs.variables import Variable
+from copulatest.subjects.cells import Cells, Finish
+
+Summary: TypeAlias = Literal["means", "pairs", "scores", "slopes"]
+
+_DONE = {
+    "means": "Each subject's samples were averaged",
+    "pairs": "Each subject's samples were averaged in each class, and the two means are a pair",
+    "scores": "Each subject's samples were averaged in each class, and weighted into one score",
+    "slopes": "Each subject's samples were averaged at each value of y, and give it one slope",
+}
+
+
+@dataclass(frozen=True)
+class Units:
+    """The features and variables of independent units, with the `contrast` that is left to test.
+
+    If the units are subjects, `summary` says what became of each one's samples, and `account` says
+    that in sentences. `adjusted` holds the user's covariates that did not cancel.
+    """
+
+    features: Features
+    samples: Samples
+    contrast: Contrast | None
+    adjusted: Sequence[Variable]
+    summary: Summary | None = None
+    n_subjects: int = 0
+    account: str = ""
+
+
+def summarise_subjects(
+    units: Units,
+    cells: Cells,
+    summary: Summary,
+    left_out: str = "",
+    finish: Finish | None = None,
+    arms: Variable | None = None,
+) -> Units:
+    """Reduce the samples in these `cells`. `left_out` is a sentence on any other subjects.
+
+    Means and pairs keep a row for each cell. For scores and slopes, `finish` turns a subject's
+    cells into one row, and that is compared between two `arms` of subjects, or else with 0.
+    """
+    samples, n_subjects = units.samples, len(cells.starts)
+    if n_subjects < 2:
+        raise ValueError(f"A test needs at least 2 subjects, got 1. {left_out}".strip())
+    cells.check_groups(samples.groups)
+    taken = samples.take(cells.first[cells.starts] if finish else cells.first)
+    if summary == "pairs":
+        taken = replace(taken, groups=taken.subjects)
+    elif finish:
+        taken = replace(taken, y=arms, groups=taken.groups if arms else None)
+
+    # What is the same throughout a subject cancels where each is compared with itself alone.
+    cancels = summary == "pairs" or (finish is not None and arms is None)
+    covariates, adjusted = [], []
+    cancelled = ["the groups"] if samples.groups and cancels else []
+    for whole, own in zip(samples.covariates, taken.covariates, strict=True):
+        if cells.is_constant(whole, in_subjects=True):
+            parts = [] if cancels else [own]
+        else:
+            parts = cells.covariate(whole, finish)
+        covariates += parts
+        if parts:
+            adjusted.append(whole)
+        else:
+            cancelled.append(f"covariate {whole.name!r}")
+
+    values = cells.summarise(units.features, finish or (lambda means: means))
+    return Units(
+        features=units.features.summarised(values, cast(Variable, taken.subjects).values),
+        samples=replace(taken, covariates=covariates, subjects=None),
+        contrast=None if finish else units.contrast,
+        adjusted=adjusted,
+        summary=summary,
+        n_subjects=n_subjects,
+        account=_account(cells, summary, left_out, cancelled),
+    )
+
+
+def sum_by_subject(features: Features, samples: Samples) -> tuple[Features, Samples]:
+    """Return the sums of each subject's counts in each class, as if they were the samples."""
+    subjects = cast(Variable, samples.subjects)
+    cells = Cells.of(subjects, samples.y)
+    of_cells = cells.variables(samples)
+    return features.summarised(cells.add_up(features), subjects.values[cells.first]), of_cells
+
+
+def _account(cells: Cells, summary: Summary, left_out: str, cancelled: list[str]) -> str:
+    sizes, n = cells.sizes, len(cells.codes)
+    span = f"{sizes.min():,} to {sizes.max():,}" if np.ptp(sizes) else f"{sizes[0]:,}"
+    used = f"{sizes.sum():,} of the " if sizes.sum() < n else ""
+    sentences = [
+        f"The independent units are the {len(cells.starts)} subjects, with {used}{n:,} samples."
+    ]
+    if summary != "means" or sizes.max() > 1:
+        sentences.append(f"{_DONE[summary]} (samples in a mean: {span}).")
+    if left_out:
+        sentences.append(left_out)
+    if cancelled:
+        sentences.append(f"The effect of {' and '.join(cancelled)} cancels within a subject.")
+    return " ".join(sentences)
