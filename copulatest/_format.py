@@ -6,15 +6,20 @@ Format 1 is that of release 0.1.0, which recorded no version. Formats 2, 3 and 4
 
 import importlib
 import sys
-from typing import Any, ClassVar, TypeAlias
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ClassVar, Concatenate, TypeAlias, TypeVar
 
 from sklearn.base import BaseEstimator
+
+from copulatest._warnings import Arguments, one_call
 
 FORMAT_VERSION = 4
 # Modules that pickles name, and where their classes are now.
 _MOVED_MODULES = {
     "copulatest.calibration.correction": "copulatest.calibration.guard.correction",
     "copulatest.calibration.critical_values": "copulatest.calibration.exceedance",
+    "copulatest.calibration.envelope.bound": "copulatest.calibration.envelope",
     "copulatest.calibration.exceedance.result": "copulatest.calibration.exceedance",
     "copulatest.calibration.ladder": "copulatest.calibration.qvalues",
     "copulatest.estimation.fit_test": "copulatest.estimation.goodness",
@@ -55,6 +60,28 @@ class Versioned(BaseEstimator):
 
     def _upgrade_fit(self) -> None:
         """Add what a fit of format 1 lacks."""
+
+
+Fitted = TypeVar("Fitted", bound=Versioned)
+
+
+def all_or_nothing(
+    fit: Callable[Concatenate[Fitted, Arguments], Fitted],
+) -> Callable[Concatenate[Fitted, Arguments], Fitted]:
+    """Make a fit record its format if it succeeds, and leave the estimator as it was if not."""
+
+    @wraps(fit)
+    def guarded(self: Fitted, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Fitted:
+        before = dict(self.__dict__)
+        try:
+            one_call(fit)(self, *args, **kwargs)
+        except BaseException:
+            self.__dict__ = before
+            raise
+        self.format_version_ = FORMAT_VERSION
+        return self
+
+    return guarded
 
 
 class RenamesFields:

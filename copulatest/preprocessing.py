@@ -9,8 +9,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from copulatest._fitting import all_or_nothing
-from copulatest._format import Versioned
+from copulatest._format import Versioned, all_or_nothing
 from copulatest._validation import Array
 from copulatest._warnings import warn
 from copulatest.counts.filtering import MIN_COUNT, expressed, kept_counts

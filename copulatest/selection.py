@@ -10,8 +10,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from copulatest._fitting import all_or_nothing
-from copulatest._format import Versioned
+from copulatest._format import Versioned, all_or_nothing
 from copulatest._parallel import Workers
 from copulatest._validation import (
     Array,

@@ -9,8 +9,7 @@ from copulatest._version import __version__
 from copulatest._warnings import warn, warnings_so_far
 from copulatest.calibration.copula_rows import CopulaRows
 from copulatest.calibration.dependence import CopulaFitter
-from copulatest.calibration.envelope.bound import Envelope
-from copulatest.calibration.envelope.learning import lowest
+from copulatest.calibration.envelope import Envelope, lowest
 from copulatest.calibration.guard.boost import BoostGuard
 from copulatest.calibration.guard.coarse import RATES
 from copulatest.calibration.guard.correction import strongest

@@ -11,8 +11,7 @@ from operator import add
 from copulatest._validation import Array
 from copulatest.calibration.deficit import USUAL_LEVELS, DeficitCheck
 from copulatest.calibration.dependence import CopulaFitter
-from copulatest.calibration.envelope.bound import Envelope
-from copulatest.calibration.envelope.learning import envelope_statistics, learn_envelope
+from copulatest.calibration.envelope import Envelope, envelope_statistics, learn_envelope
 from copulatest.calibration.guard.coarse import EDGES, CoarseGuard, CoarseSums
 from copulatest.calibration.guard.correction import Correction
 from copulatest.calibration.guard.estimates import GuardEstimates

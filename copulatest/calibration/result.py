@@ -11,7 +11,7 @@ from copulatest._format import RenamesFields
 from copulatest._validation import Array, TrueNulls
 from copulatest._warnings import warn
 from copulatest.calibration.copula_rows import CopulaRows
-from copulatest.calibration.envelope.bound import Envelope, Thresholds, place_of
+from copulatest.calibration.envelope import Envelope, Thresholds, place_of
 from copulatest.calibration.fit import Fit
 from copulatest.calibration.guard.correction import Correction
 from copulatest.calibration.guard.estimates import GuardEstimates

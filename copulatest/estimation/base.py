@@ -10,8 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from copulatest._fitting import all_or_nothing
-from copulatest._format import Versioned
+from copulatest._format import Versioned, all_or_nothing
 from copulatest._validation import Array, Seed, check_fraction, check_option, check_unit_values
 from copulatest._warnings import warn
 from copulatest.copulas import FAMILIES

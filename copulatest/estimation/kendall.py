@@ -4,7 +4,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from copulatest._fitting import all_or_nothing
+from copulatest._format import all_or_nothing
 from copulatest._validation import Array, Seed
 from copulatest.copulas import FAMILIES
 from copulatest.estimation.base import (

@@ -11,7 +11,7 @@ from copulatest.inputs.design import Design
 from copulatest.linear_model.null_model import NullModel
 from copulatest.linear_model.products import Storage
 from copulatest.marginal_tests.base import MarginalTest, Observation
-from copulatest.marginal_tests.residuals import PlainResiduals, RotatedResiduals, class_residuals
+from copulatest.marginal_tests.residuals import RotatedResiduals, class_residuals
 
 TestFunction: TypeAlias = Callable[[Array, Array], tuple[ArrayLike, ArrayLike]]
 
@@ -68,15 +68,15 @@ class CallableTest(MarginalTest):
         )
 
 
-class _PermutedCalls(NullModel[PlainResiduals, Array]):
+class _PermutedCalls(NullModel[tuple[Array], Array]):
     def __init__(self, test: CallableTest) -> None:
         self.test = test
 
-    def prepare(self, panel: Array, storage: Storage) -> PlainResiduals:
-        return PlainResiduals(self.test.residuals(panel))
+    def prepare(self, panel: Array, storage: Storage) -> tuple[Array]:
+        return (self.test.residuals(panel),)
 
     def draws_of(self, assignments: Array) -> Array:
         return assignments
 
-    def compute(self, prepared: PlainResiduals, draws: Array) -> Array:
-        return np.array([self.test.call(prepared.values.copy(), codes).pvalue for codes in draws])
+    def compute(self, prepared: tuple[Array], draws: Array) -> Array:
+        return np.array([self.test.call(prepared[0].copy(), codes).pvalue for codes in draws])

@@ -1,7 +1,6 @@
 """Residuals of the tests that fit no linear model, and null rows from rotating them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import ortho_group
@@ -14,13 +13,7 @@ from copulatest.marginal_tests.base import MarginalTest
 _MOST_ROTATED = 10_000  # samples; one rotation of so many holds 800 MB
 
 
-class PlainResiduals(NamedTuple):
-    """The residuals of a panel, NaN where a value is missing."""
-
-    values: Array
-
-
-class RotatedResiduals(NullModel[PlainResiduals, list[Array]]):
+class RotatedResiduals(NullModel[tuple[Array], list[Array]]):
     """Runs any test on rotated residuals, which are Gaussian with exactly the sample covariance."""
 
     def __init__(self, test: MarginalTest, residuals_of: Callable[[Array], Array]) -> None:
@@ -32,19 +25,19 @@ class RotatedResiduals(NullModel[PlainResiduals, list[Array]]):
                 f"takes at most {_MOST_ROTATED:,} samples, but X has {self.n:,}. Use permutations."
             )
 
-    def prepare(self, panel: Array, storage: Storage) -> PlainResiduals:
-        """Return the residuals."""
-        return PlainResiduals(self.residuals_of(panel))
+    def prepare(self, panel: Array, storage: Storage) -> tuple[Array]:
+        """Return the residuals, with NaN where a value is missing."""
+        return (self.residuals_of(panel),)
 
     def rotations(self, size: int, rng: np.random.Generator) -> list[Array]:
         """Return orthogonal matrices."""
         seeds = rng.integers(2**63, size=size)
         return [ortho_group.rvs(self.n, random_state=np.random.default_rng(s)) for s in seeds]
 
-    def compute(self, prepared: PlainResiduals, draws: list[Array]) -> Array:
+    def compute(self, prepared: tuple[Array], draws: list[Array]) -> Array:
         """Return the p-values under each rotation."""
-        missing = np.isnan(prepared.values)
-        residuals = np.where(missing, 0.0, prepared.values)
+        missing = np.isnan(prepared[0])
+        residuals = np.where(missing, 0.0, prepared[0])
         rotated = (np.where(missing, np.nan, rotation @ residuals) for rotation in draws)
         return np.array([self.test.observe(panel).pvalue for panel in rotated])
 

@@ -1,7 +1,5 @@
 """Smyth's empirical Bayes variances, with a trend on the features' means, as in R's limma."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import orth
@@ -16,13 +14,6 @@ _OTHER_UNITS, _BY_CHANCE = 1e-3, 1e-6
 _MOST_ROUNDS = 10
 _FEATURES_FOR_EACH_KNOT = 3, 6, 30  # the trend gains a degree of freedom at each
 _NEWTON_STEPS = 8  # from Smyth's start, the inverse of trigamma is then exact to rounding
-
-
-class Shrunk(NamedTuple):
-    """Each feature's posterior variance, and for each row the prior's degrees of freedom."""
-
-    variances: Array
-    prior_df: Array
 
 
 def trend_basis(means: Array | None, m: int) -> Array:
@@ -54,15 +45,16 @@ def in_common_units(log_totals: Array, df: Array, means: Array | None) -> Array:
     return shared
 
 
-def shrink(variances: Array, df: Array, basis: Array, floor: float) -> Shrunk:
-    """Moderate each row of variances in place. `df` has one value for each column, or for all.
+def shrink(variances: Array, df: Array, basis: Array, floor: float) -> tuple[Array, Array]:
+    """Moderate each row of variances in place; return them, and each row's prior df d0.
 
+    `df` has one value d for each column, or one for all.
     With e = log s^2 - digamma(d / 2) + log(d / 2), the trend is its least squares fit, and
     trigamma(d0 / 2) is what the residual variance has beyond the mean of trigamma(d / 2).
     """
     m, rank = basis.shape
     if m <= rank:
-        return Shrunk(variances, np.zeros((len(variances), 1)))
+        return variances, np.zeros((len(variances), 1))
     distinct, which, counts = np.unique(df / 2, return_inverse=True, return_counts=True)
     # Null rows are many, so two arrays serve all steps.
     e = np.maximum(variances, floor)
@@ -82,7 +74,7 @@ def shrink(variances: Array, df: Array, basis: Array, floor: float) -> Shrunk:
     variances -= prior
     variances *= df / (df + prior_df)
     variances += prior
-    return Shrunk(variances, prior_df)
+    return variances, prior_df
 
 
 def _trigamma_inverse(x: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from copulatest._validation import Array
 from copulatest._warnings import warn
-from copulatest.calibration.envelope.bound import Thresholds
+from copulatest.calibration.envelope import Thresholds
 from copulatest.inputs.doubts import list_some
 from copulatest.inputs.feature_sets import FeatureSets, SetReader
 from copulatest.inputs.pvalues import Hypotheses
