@@ -43,5 +43,10 @@ def fdp(rejected, false_nulls):
     return (total - rejected[:, false_nulls].sum(axis=1)) / np.maximum(total, 1)
 
 
+def assert_finds_as_many(rejected, P, false_nulls, level=0.05):
+    """The floor for power: at least 0.8 of the real effects that the plain test finds."""
+    assert rejected[:, false_nulls].sum() >= 0.8 * plain_step_up(P, level)[:, false_nulls].sum()
+
+
 def standard_error(values):
     return np.std(values, ddof=1) / np.sqrt(len(values))

@@ -153,6 +153,29 @@ def test_counts_of_cells_are_summed_for_each_subject():
     assert "summed for each subject" in result.report().methods and "TMM" in result.report().methods
 
 
+def test_paired_sums_of_cells_keep_their_classes_apart():
+    rng, subject, y = np.random.default_rng(0), np.arange(480) % 6, np.arange(480) // 6 % 2
+    folds = np.r_[np.full(5, 3), np.full(5, 1 / 3), np.ones(90)]
+    cells = rng.poisson(3 * rng.gamma(9, 1 / 9, (6, 100))[subject] * folds ** y[:, None])
+    result = compare(cells, y, subjects=subject, counts=True)
+    sums, classes = pd.DataFrame(cells).groupby([subject, y]).sum(), np.arange(12) % 2
+    values = ct.LogCPM().fit_transform(sums.to_numpy(), classes)
+    expected = selector().fit(values, classes, groups=np.arange(12) // 2)
+    assert_allclose(result.table.pvalue, expected.pvalues_)
+    assert result.table.rejected[:10].all()
+    with pytest.raises(ValueError, match="samples in several groups"):
+        compare(cells, y, subjects=subject, groups=np.arange(480) // 240, counts=True)
+
+
+def test_a_contrast_makes_classes_of_numbers():
+    # As numbers, the doses would count as one class of 12, in which the filter drops this gene.
+    dose, counts = np.arange(12) % 4 / 2, np.random.default_rng(0).poisson(200, (12, 300))
+    counts[dose < 1.5, 0] = 0
+    assert compare(counts, dose, contrast=(1.5, 0), counts=True).table.rejected[0]
+    sides = compare(X, OBS.day + 0.5 * (OBS.dose == "high"), contrast=(1.5, 0)).table
+    assert set(sides.n_a) == {3} and "0.5" in compare(X, dose.repeat(2)[:18], reference=0).report()
+
+
 def test_other_rates_and_sets_with_dropped_features():
     rng, y = np.random.default_rng(0), np.arange(16) % 2
     folds = np.r_[np.ones(5), np.full(15, 2), np.linspace(0.8, 1, 20), np.ones(60)]

@@ -29,6 +29,7 @@ def test_exceedance_holds_on_fresh_rows(law, share):
     for columns in (np.arange(0), np.arange(10), np.arange(70, 100), np.arange(70)):
         for shift in (None, 2, 3):
             rejected = test.predict(with_effects(fresh, columns, shift))
+            assert shift or rejected[:, columns].all()
             rates.append(np.mean(fdp(rejected, columns) > share + 1e-9))
     assert abs(max(rates) - 0.1) < 3.5 * error(0.1, 4000, 5000)
 
@@ -181,6 +182,7 @@ def test_liberal_p_values_get_lower_critical_values(resampling):
     assert (
         ct.lsu(selector.fit(counts, rare).pvalues_).sum() > 50 and not selector.get_support().any()
     )
+    assert selector.critical_values_[0] > 0 and selector.procedure_.predict(np.zeros(200)).all()
 
 
 @pytest.mark.parametrize("correlation", [0, 0.5])
@@ -196,5 +198,7 @@ def test_welch_with_unequal_variances_holds_alpha_on_fresh_data(correlation):
     whole, permuted_alone = np.mean(rates, axis=0)
     limit = 0.05 + 3 * np.hypot(error(0.05, 2000), np.std(rates, axis=0)[0] / 15**0.5)
     assert whole < limit and (correlation == 0 or permuted_alone > limit)
+    shifted = stats.ttest_ind(data[y] + 12, data[~y], equal_var=False).pvalue
+    assert ct.AdaptiveFDX(0).fit(result).predict(shifted).mean() > 0.8
     selector = ct.SelectCopulaFdx(0, test="welch", n_permutations=2000, random_state=0).fit(data, y)
     assert_array_equal(selector.critical_values_, ct.AdaptiveFDX(0).fit(result).critical_values_)

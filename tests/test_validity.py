@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from copulatest import SelectCopulaFdr
-from tests.laws import fdp, plain_step_up, standard_error
+from tests.laws import assert_finds_as_many, fdp, plain_step_up, standard_error
 from tests.studies.scenarios import DESIGNS, M, layout, noise_matrix
 
 Q = 0.05
@@ -22,6 +22,7 @@ def proportions(selectors, real):
     p = np.array([selector.pvalues_ for selector in selectors])
     levels = np.array([[each.procedure_.level(each.pvalues_)] for each in selectors])
     support = np.array([selector.get_support() for selector in selectors])
+    assert_finds_as_many(support, p, real)
     return [
         fdp(each, real) for each in (support, plain_step_up(p, 2 * levels), plain_step_up(p, Q))
     ]
@@ -77,4 +78,4 @@ def test_independent_features_keep_the_level_near_q(test, n, tails, resampling):
     rng = np.random.default_rng(0)
     X = np.hstack([noise_matrix(n, "independent", tails, rng) for _ in range(4)])
     selector = SelectCopulaFdr(test=test, resampling=resampling, n_permutations=500, random_state=0)
-    assert selector.fit(X, np.arange(n) % 2).q_adjusted_ < 1.01 * Q
+    assert Q <= selector.fit(X, np.arange(n) % 2).q_adjusted_ < 1.01 * Q

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import copulatest as ct
+from copulatest.rules.base import WeightedFamilies
 from copulatest.weights.learning import learn_weights
 from tests.checks.fitting import fit
 from tests.laws import fdp, plain_step_up, standard_error
@@ -42,6 +43,11 @@ def test_the_calibrated_rule_runs_on_p_over_w(rule):
     assert added > 10 and f"side information 'peptides', and added {added} " in selector.report()
 
 
+def test_storeys_estimate_counts_by_weight_and_adds_the_largest():
+    p, w = np.array([0.01, 0.2, 0.3, 0.9]), np.array([2.5, 0.5, 0.6, 0.4])
+    assert WeightedFamilies(p / w, w).count_above(0.25) + 1 == pytest.approx(0.6 + 0.4 + 2.5)
+
+
 def test_after_a_correction():
     values = (
         X
@@ -65,14 +71,16 @@ def test_a_weight_never_depends_on_its_own_p_value():
 
 @pytest.mark.parametrize("useful", [True, False])
 def test_the_fdr_stays_as_it_is(useful):
-    rng, gaps = np.random.default_rng(0), []
+    rng, gaps, found = np.random.default_rng(0), [], 0
     for _ in range(100):
         side = rng.random((1000, 1))
         real = rng.random(1000) < (0.4 * side[:, 0] if useful else 0.2)
         p = 2 * stats.norm.sf(np.abs(rng.normal(3 * real)))
         both = np.array([p / learn_weights(p, side, 0.05, rng), p])
-        gaps.append(np.subtract(*fdp(plain_step_up(both, 0.05), real)))
+        gaps.append(np.subtract(*fdp(rejected := plain_step_up(both, 0.05), real)))
+        found += rejected[:, real].sum(axis=1)
     assert np.mean(gaps) < 3 * standard_error(gaps)
+    assert found[0] > (1.02 if useful else 0.97) * found[1]
 
 
 def test_few_discoveries_leave_all_weights_at_1():
@@ -92,6 +100,17 @@ def test_few_discoveries_leave_all_weights_at_1():
 def test_only_what_qualifies_is_learned_from(labels, margins, sources):
     learned = weighted(y=labels, side=None, margins=margins).procedure_.calibration_.weights_from
     assert learned == tuple(f"the features' {each}" for each in sources)
+
+
+def test_what_sets_the_groups_apart_does_not_change_the_weights():
+    pairs, values = np.arange(40) // 2, X.to_numpy() * np.where(REAL, 1, 3)
+    offsets = np.random.default_rng(1).normal(0, 30, (20, 600))
+    own, moved = (
+        fit(each, y, {"groups": pairs}, weights="auto", margins="permutation")[0].weights_
+        for each in (values, values + (offsets - offsets.mean(axis=0))[pairs])
+    )
+    assert own[REAL].mean() > 2 * own[~REAL].mean()
+    assert_allclose(moved, own, rtol=1e-6)
 
 
 def test_side_information_is_matched_by_name_and_checked():

@@ -38,7 +38,9 @@ def test_corrected_p_values_are_the_pooled_share():
 @pytest.mark.parametrize("m1", [0, 5])
 def test_the_correction_holds_the_fdr_where_bh_does_not(options, m1):
     fresh = with_effects(np.random.default_rng(1).random((10_000, 20)) ** 1.5, np.arange(m1))
-    ours = fdp(fit(ct.AdaptiveLSU(**options), LIBERAL).predict(fresh), np.arange(m1))
+    rejected = fit(ct.AdaptiveLSU(**options), LIBERAL).predict(fresh)
+    ours = fdp(rejected, np.arange(m1))
+    assert rejected[:, :m1].all() and ours.mean() > 0.05 * (20 - m1) / 20 / 1.5
     # The pooled cdf has an error of its own, about that of one rate from the 5,000 rows.
     error = np.hypot(standard_error(ours), (0.05 / 5000) ** 0.5)
     assert ours.mean() < 0.05 + 3 * error < fdp(ct.lsu(fresh), np.arange(m1)).mean() / 1.5
@@ -79,6 +81,8 @@ def test_welch_is_corrected_where_the_small_class_is_noisier(small, large):
     whole, permuted_alone = np.transpose(rates)
     limit = 0.05 + 3 * np.hypot(standard_error(whole), (0.05 / 2000) ** 0.5)
     assert whole.mean() < limit < permuted_alone.mean()
+    shifted = stats.ttest_ind(fresh[0, y] + 400, fresh[0, ~y], equal_var=False).pvalue
+    assert tests[0].predict(shifted).mean() > 0.8
     selector = fit(ct.SelectCopulaFdr(**options), data, y)
     assert_array_equal(selector.adjusted_pvalues_, tests[0].transform(result))
     assert "evens out the classes' variances" in selector.report()

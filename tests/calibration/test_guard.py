@@ -6,7 +6,7 @@ from copulatest.calibration.guard.scenarios import Scenarios
 from copulatest.calibration.guard.sets import FalseNullSets, column_moments
 from copulatest.calibration.guard.sums import Guard
 from copulatest.rules import TwoStageRule
-from tests.laws import LAWS, fdp, plain_step_up, standard_error, with_effects
+from tests.laws import LAWS, assert_finds_as_many, fdp, plain_step_up, standard_error, with_effects
 
 
 def worst_excess(test, law, m, shares, shifts=(None,)):
@@ -15,7 +15,9 @@ def worst_excess(test, law, m, shares, shifts=(None,)):
     for m1 in {round(share * m) for share in shares}:
         for columns in (np.arange(m1), np.arange(m - m1, m)):
             for shift in shifts:
-                proportions = fdp(test.predict(with_effects(fresh, columns, shift)), columns)
+                rejected = test.predict(rows := with_effects(fresh, columns, shift))
+                assert_finds_as_many(rejected[:500], rows[:500], columns)
+                proportions = fdp(rejected, columns)
                 excess.append((proportions.mean() - test.q) / standard_error(proportions))
     return max(excess)
 

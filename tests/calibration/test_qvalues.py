@@ -9,8 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import false_discovery_control
 
 import copulatest as ct
+from copulatest.calibration.guard.boost import FACTORS, BoostEstimates
+from copulatest.calibration.guard.estimates import GuardEstimates
+from copulatest.calibration.qvalues import RateEstimates
 from tests.calibration.test_guard import fitted
-from tests.laws import LAWS, fdp, standard_error, with_effects
+from tests.laws import LAWS, assert_finds_as_many, fdp, standard_error, with_effects
 from tests.studies import datasets
 
 THRESHOLDS = 0.005, 0.01, 0.03, 0.1, 0.15, 0.2
@@ -22,8 +25,9 @@ def worst_excess(values_of, law, m=100, shares=(0, 0.1, 0.5, 0.85), size=4000):
     for share in shares:
         columns = np.arange(m - round(share * m), m)
         for shift in (None, 2.5) if share else (None,):
-            values = values_of(with_effects(fresh, columns, shift))
+            values = values_of(rows := with_effects(fresh, columns, shift))
             for x in THRESHOLDS:
+                assert_finds_as_many(values[:500] <= x, rows[:500], columns, x)
                 rates = fdp(values <= x, columns)
                 error = standard_error(rates) * np.sqrt(1 + size / 5000)
                 excess.append((rates.mean() - x) / max(error, 1e-9))
@@ -102,3 +106,13 @@ def test_close_to_a_fit_at_that_rate(options):
     for q in (0.01, 0.03, 0.1):
         own = ct.SelectCopulaFdr(q, random_state=0, **options).fit(X, y).get_support().sum()
         assert len(selector.discoveries(q)) == pytest.approx(own, rel=0.05)
+
+
+def test_a_higher_level_leaves_less_for_storeys_factor():
+    # At a rate of 0.1 the FDR is 0.08 at the level 0.1 and 0.0953 at 0.12, and c adds 0.0305 c.
+    fdr = np.array([[[0.08, 0.0953]]])
+    estimates = GuardEstimates(np.array([0.1, 0.12]), np.array([0]), fdr, 0 * fdr, np.ones(2))
+    boost = BoostEstimates(0.08 + 0.0305 * FACTORS[None], np.array([[0.1]]))
+    rate = RateEstimates(0.1, estimates, 1, boost)
+    assert rate.factor(0.1) == pytest.approx(0.64)  # 0.08 + 0.0305 c <= 0.1
+    assert rate.factor(0.12) == pytest.approx(0.3)  # 0.0953 + 0.0305 c / 2 <= 0.1

@@ -1,5 +1,6 @@
 import math
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -90,7 +91,21 @@ def test_on_skewed_data_and_under_welchs_test(sizes, noise, options):
             fresh[:, y == 1], fresh[:, y == 0], axis=1, equal_var="test" not in options
         ).pvalue
         wrong.append(np.mean(any_wrong(test, p, None, 0.1)))
+        assert test.true_discoveries(np.where(np.arange(300) < 50, 1e-9, p[0]), alpha=0.1) >= 45
     assert np.mean(wrong) < 0.1 + 3 * max(stats.sem(wrong), np.sqrt(0.09 / 500))
+
+
+def test_an_observed_p_value_that_ties_with_tabulated_rows_proves_nothing():
+    # Null p-values come from a table, so an exact one can lie a hair below those that it ties with.
+    null = np.ceil(100 * np.random.default_rng(0).random((2000, 10))) / 100
+    result = ct.gaussian_pvalues(np.zeros(10), np.eye(10), n_resamples=2)
+    tabulated, exact = (
+        ct.AdaptiveLSU(bound="empirical").fit(each) for each in (replace(result, null=null), null)
+    )
+    hair_below, well_below = (np.r_[0.01 * factor, np.ones(9)] for factor in (0.9995, 0.99))
+    assert exact.true_discoveries(hair_below, [0], alpha=0.05) == 1
+    assert tabulated.true_discoveries(hair_below, [0], alpha=0.05) == 0
+    assert tabulated.true_discoveries(well_below, [0], alpha=0.05) == 1
 
 
 def test_too_few_rows_fall_back_on_simes():
@@ -100,6 +115,20 @@ def test_too_few_rows_fall_back_on_simes():
     )
     with pytest.warns(ct.CopulaTestWarning, match="Simes"):
         assert test.true_discoveries(p) == 1 and test.true_discoveries(p, [1]) == 0
+
+
+def test_simes_counts_the_corrected_p_values():
+    with pytest.warns(ct.CopulaTestWarning, match="too liberal"):
+        test = ct.AdaptiveLSU().fit(np.random.default_rng(0).random((90, 4)) ** 3)
+    with pytest.warns(ct.CopulaTestWarning, match="Simes"):
+        assert test.true_discoveries([0.002, 0.5, 0.6, 0.7], alpha=0.01) == 0  # 0.002 < 0.01 / 4
+
+
+def test_a_light_tail_of_the_null_rows_is_not_spent():
+    rng = np.random.default_rng(0)
+    test = ct.AdaptiveLSU(bound="empirical").fit(rng.random((5000, 100)) ** 0.8)
+    wrong = any_wrong(test, rng.random((1500, 100)), None, 0.1)
+    assert abs(np.mean(wrong) - 0.1) < 3.5 * np.sqrt(0.1 * 0.9 * (1 / 1500 + 1 / 5000))
 
 
 def test_a_fit_grows_by_under_a_megabyte():

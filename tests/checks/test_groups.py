@@ -33,6 +33,8 @@ def test_the_advice_helps():
             [fit(X, y, each, margins="parametric")[0].get_support().any() for each in both]
         )
     assert np.transpose(found)[0].all() and is_rare(np.transpose(found)[1], 0.05)
+    shifted = X + 6 * np.outer(y, np.arange(300) < 30)
+    assert fit(shifted, y, design, margins="parametric")[0].get_support()[:30].mean() > 0.8
 
 
 @pytest.mark.parametrize("noise", [genes(0), genes(0.7), log_normal, with_gaps])

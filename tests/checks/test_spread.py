@@ -35,6 +35,9 @@ def test_the_advice_helps():
         found.append([fit(X, y, test=each)[0].get_support().any() for each in ("t", "welch")])
     pooled, welch = np.transpose(found)
     assert is_rare(welch, 0.05) and not is_rare(pooled, 0.05)
+    assert (
+        fit(X + 3 * np.outer(y, np.arange(300) < 30), y, test="welch")[0].get_support().sum() > 24
+    )
 
 
 def test_the_advice_suits_the_design():
@@ -66,6 +69,16 @@ def test_false_alarms_are_rare(sizes, noise):
     assert is_rare(["spread" in doubts(noise(len(y), rng), y) for _ in range(100)], 0.02)
 
 
+def test_a_covariate_that_takes_much_from_one_class_hides_no_spread():
+    # It shrinks the small class's residuals, though not its noise.
+    rng = np.random.default_rng(0)
+    X, y = noisier(8, 32, 1.5, rng, 2000)
+    text = doubts(X, y, covariates=rng.normal(size=(40, 4)) * np.where(y, 30, 1)[:, None])
+    alone = doubts(X, y)
+    factors = [float(each.partition("by a factor of ")[2][:4] or 1) for each in (text, alone)]
+    assert factors[0] == pytest.approx(factors[1], rel=0.15) and factors[1] > 1.4
+
+
 def test_weak_effects_on_counts_raise_no_alarm():
     rng, scenario = np.random.default_rng(0), SKEWED["Counts, 15 against 285"]
     alarms = ["spread" in doubts(*scenario.data(0.5, 2.5, rng)[:2]) for _ in range(20)]
@@ -92,6 +105,8 @@ def test_welch_holds_the_fdr_in_a_small_class_with_gaps():
         selector = fit(X, y, test="welch", bound="empirical", n_permutations=1000)[0]
         errors.append(selector.get_support().any())
     assert np.mean(errors) < 0.05 + 3 * standard_error(errors)
+    shifted = fit(X + 12 * np.outer(y, np.arange(300) < 100), y, test="welch")[0]
+    assert shifted.get_support()[:100][~np.isnan(shifted.pvalues_[:100])].mean() > 0.8
 
 
 @pytest.mark.filterwarnings("error:The classes differ in spread")

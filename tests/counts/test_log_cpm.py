@@ -39,6 +39,12 @@ def test_a_count_at_the_cutoff_is_rounded_as_by_edger():
     assert kept == json.loads(edger.FILE.read_text())["ties"]
 
 
+def test_a_continuous_y_is_not_taken_for_classes_of_one_sample():
+    counts = np.random.default_rng(0).poisson(100, (12, 50))
+    counts[1:, 0] = 0
+    assert list(np.flatnonzero(~ct.LogCPM().fit(counts, np.arange(12) / 7).support_)) == [0]
+
+
 def test_a_new_sample_does_not_depend_on_the_others():
     scaler = ct.LogCPM().fit(X[:5], y[:5])
     together = scaler.transform(X)

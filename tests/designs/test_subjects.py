@@ -126,6 +126,20 @@ def test_groups_of_subjects():
     assert_allclose(run(WHOLE, S.arm, groups=site[S.subject]).null, expected.null)
 
 
+def test_groups_of_subjects_hold_for_the_scores_of_two_arms():
+    v, site = visits(WHOLE), np.arange(12) // 2 % 2
+    result = run(WHOLE, S[["arm", "visit"]], contrast=ARM_BY_VISIT, groups=site[S.subject])
+    model = np.c_[np.arange(12) >= 6, site, np.ones(12)]
+    assert_allclose(result.observed, [sm.OLS(x, model).fit().pvalues[0] for x in (v[2] - v[0]).T])
+
+
+def test_most_subjects_may_drop_out_after_a_shared_first_visit():
+    kept, v = ((S.subject < 5) | (S.visit == 0)).to_numpy(), visits(WHOLE)[:, :5]
+    with pytest.warns(ct.CopulaTestWarning, match="7 of the subjects lack a class"):
+        result = run(WHOLE[kept], S.visit[kept], S.subject[kept], contrast=(2, 0))
+    assert_equals(result, stats.ttest_rel(v[2], v[0]))
+
+
 def test_what_no_class_changes_is_untestable_despite_rounding():
     X = np.c_[WHOLE, np.full(len(S), 0.1), 1e3 + S.age]
     for form in (np.array, sparse.csr_array):
