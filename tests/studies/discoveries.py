@@ -1,6 +1,8 @@
 """Discoveries on real data beside the usual tools, and each one's false alarms on shuffled labels.
 
-Needs R with Debian's r-bioc-limma, r-bioc-qvalue, r-bioc-multtest and r-bioc-bladderbatch.
+It first shows where the gain comes from, by adding one part of the method after another.
+Needs R with Debian's r-bioc-limma, r-bioc-qvalue, r-bioc-multtest, r-bioc-all and
+r-bioc-bladderbatch.
 Run: python -m tests.studies.discoveries [shuffles]
 """
 
@@ -19,6 +21,12 @@ from tests.studies.validity import METHODS, Q, decide
 
 DATA = {"Coffee": datasets.coffee, "Golub": datasets.golub, "Bladder": datasets.bladder}
 OURS = ["default", "recommended"]
+STEPS = {
+    "the copula's level": {},
+    "the margins": {"margins": "auto"},
+    "Storey's rule": {"margins": "auto", "rule": "storey"},
+    "the weights": {"margins": "auto", "rule": "storey", "weights": "auto"},
+}
 # qvalue fails where its estimate of the share of true nulls does; it then takes that share for 1.
 IN_R = f"""library(limma); library(qvalue); X <- t(X)
 result <- t(sapply(seq_len(nrow(labels)), function(i) {{
@@ -45,6 +53,27 @@ def count(X, y, seed):
     return found
 
 
+def steps():
+    warnings.simplefilter("ignore", ct.CopulaTestWarning)
+    columns = {}
+    for name, load in (DATA | {"ALL": datasets.leukaemia}).items():
+        X, y = load()
+        fits = {
+            step: ct.SelectCopulaFdr(Q, random_state=0, **options).fit(X, y)
+            for step, options in STEPS.items()
+        }
+        first = fits["the copula's level"]
+        columns[name] = {
+            "Kendall's tau": first.procedure_.estimator_.tau_,
+            "level of the copula alone": first.procedure_.q_model_,
+            "level with the guard": first.q_adjusted_,
+            "corrected": first.margins_corrected_,
+            "Benjamini-Hochberg": ct.lsu(first.pvalues_, Q).sum(),
+            **{step: fit.get_support().sum() for step, fit in fits.items()},
+        }
+    print(pd.DataFrame(columns).to_string(), flush=True)
+
+
 def main(n_shuffles):
     for name, load in DATA.items():
         X, y = load()
@@ -61,4 +90,6 @@ def main(n_shuffles):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)
+    steps()
+    if n_shuffles := int(sys.argv[1]) if len(sys.argv) > 1 else 200:
+        main(n_shuffles)
