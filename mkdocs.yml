@@ -10,8 +10,10 @@ markdown_extensions:
   - tables
   - toc: {toc_depth: 3}
   - pymdownx.superfences
+hooks: [docs/notebooks.py]
 plugins:
   - search
+  - mkdocs-jupyter: {include: ["*.ipynb"], cache: false}
   - mkdocstrings:
       handlers:
         python:
@@ -33,6 +35,11 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
+  - The paper's method:
+      - paper.md
+      - examples/adaptive_testing.ipynb
+      - examples/estimating_eta.ipynb
+      - examples/pipeline_search.ipynb
   - Using it:
       - when.md
       - error-rates.md
@@ -50,7 +57,6 @@ nav:
       - performance.md
   - Under the hood:
       - mathematics.md
-      - paper.md
       - extending.md
       - code.md
   - api.md
