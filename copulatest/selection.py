@@ -213,8 +213,9 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
 class SelectCopulaFdr(Selector[AdaptiveLSU]):
     """Select the features that `AdaptiveLSU` rejects.
 
-    The defaults are the method of Bodnar and Dickhaus. The recommended call is
-    ``SelectCopulaFdr(margins="auto", rule="storey")``.
+    The defaults are the method of Bodnar and Dickhaus, with the guard and the correction as
+    safeguards. The recommended settings are those of `compare`:
+    ``SelectCopulaFdr(margins="auto", rule="storey", weights="auto")``.
 
     It does the work of `permutation_pvalues` and `AdaptiveLSU`, with the same result for the
     same seed, but never holds the whole matrix of null p-values. An estimator that cannot stream
