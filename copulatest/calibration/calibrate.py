@@ -118,11 +118,13 @@ def _read_nulls(
     further = nulls.further(source.workers)
     if m0 is None:
         found = read_without_guard(scanner, margin, fitter)
-        checks = [read_without_guard(each, margin) for each, _ in further]
+        checks = [read_without_guard(each, margin, template=found.envelope) for each, _ in further]
     else:
         found = read_with_guard(scanner, rule, m0, margin, fitter)
         checks = [
-            read_with_guard(each, rule.stages[0], m0, margin, by_class=by_class)
+            read_with_guard(
+                each, rule.stages[0], m0, margin, template=found.envelope, by_class=by_class
+            )
             for each, by_class in further
         ]
     if fitter:

@@ -24,6 +24,7 @@ _EVERY_UP_TO, _GROWTH = 20, 1.05
 # Rank k has the weight min(k / 5, 1): the first ranks cost little, yet a single feature can be
 # proved. Sixty times a rank over its weight is a whole number.
 _FULL_WEIGHT, _WHOLE = 5, 60
+_BELOW_ROUNDING = 1 - 1e-12
 _MOST_ROWS = 50_000  # more would only cost memory
 
 
@@ -49,7 +50,7 @@ class Envelope:
     def at(self, alpha: float) -> "Thresholds | None":
         """Return the thresholds for one alpha, if the rows sufficed for it."""
         values = self.thresholds[place_of(alpha)]
-        return None if np.isnan(values).any() else Thresholds(self.ranks, values)
+        return Thresholds(self.ranks, values) if np.any(values > 0) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,11 @@ def envelope_statistics(m: int) -> OrderStatistics:
 
 
 def learn_envelope(
-    smallest: Smallest, ranks: Array, tie_margin: float, light_cdf: Array | None
+    smallest: Smallest,
+    ranks: Array,
+    tie_margin: float,
+    light_cdf: Array | None,
+    template: Envelope | None = None,
 ) -> Envelope:
     """Return thresholds t_k such that only a share alpha of the rows has any p_(k) below t_k.
 
@@ -102,10 +107,15 @@ def learn_envelope(
     of those over all k. The limit is the score that a share alpha of the rows reach. Then t_k is
     the largest k-th smallest p-value whose weighted place still lies below the limit.
 
+    With few rows, more than a share alpha of them are the most extreme at some k, and no value lies
+    below the limit. The thresholds are then a multiple of the `template`, or of k, as in Simes'
+    line.
+
     If the rows hold too few very small p-values, `light_cdf` is their pooled distribution. It puts
     the thresholds on the scale of valid p-values.
     """
-    ordered = np.ascontiguousarray(np.vstack(smallest.parts).T)
+    rows = np.vstack(smallest.parts)
+    ordered = np.array(rows.T, order="C")
     n_rows, factors = ordered.shape[1], _WHOLE // np.minimum(ranks, _FULL_WEIGHT)
     is_last, scores = np.empty(ordered.shape, bool), np.full(n_rows, _WHOLE * n_rows)
     for values, ends_a_tie, factor in zip(ordered, is_last, factors, strict=True):
@@ -123,10 +133,19 @@ def learn_envelope(
     thresholds = np.where(below > 0, ordered[columns, last], 0)
     tied = ~is_last[columns, last] | ((last > 0) & ~is_last[columns, last - 1])
     thresholds[tied] *= 1 - tie_margin
+    for i in np.flatnonzero(~below.any(axis=1) & (n_spent > 0)):
+        shape = template.thresholds[i] if template and np.any(template.thresholds[i] > 0) else ranks
+        thresholds[i] = _highest_multiple(shape, rows, n_spent[i]) * (1 - tie_margin)
     if light_cdf is not None:
         thresholds = np.minimum(thresholds, read_cdf(light_cdf, thresholds))
     thresholds[n_spent == 0] = np.nan
     return Envelope(ranks, thresholds)
+
+
+def _highest_multiple(shape: Array, rows: Array, n_spent: int) -> Array:
+    """Return the highest multiple of `shape` that fewer than `n_spent` rows fall below."""
+    multiples = np.min(rows[:, shape > 0] / shape[shape > 0], axis=1)
+    return shape * np.sort(multiples)[n_spent - 1] * _BELOW_ROUNDING
 
 
 def lowest(envelopes: Iterable[Envelope]) -> Envelope:

@@ -46,9 +46,16 @@ class Findings:
 
 
 def read_without_guard(
-    scanner: Scanner, tie_margin: float = 0.0, fitter: CopulaFitter | None = None
+    scanner: Scanner,
+    tie_margin: float = 0.0,
+    fitter: CopulaFitter | None = None,
+    *,
+    template: Envelope | None = None,
 ) -> Findings:
-    """Learn the envelope, and let any `fitter` fit its copula on the same pass."""
+    """Learn the envelope, and let any `fitter` fit its copula on the same pass.
+
+    Rows that are too few for an envelope of their own scale the `template`.
+    """
     m = scanner.rows.shape[1]
     order, deficit = envelope_statistics(m), DeficitCheck(m, [USUAL_LEVELS])
     for_copula = fitter.collectors(scanner.pilot(*fitter.pilot_collectors)) if fitter else []
@@ -57,7 +64,7 @@ def read_without_guard(
         fitter.finish(totals)
     (usual_ratio,) = deficit.ratios(totals[deficit])
     light_cdf = totals[pooled_counts].cdf() if usual_ratio.min() < 1 else None
-    return Findings(learn_envelope(totals[order], order.ranks, tie_margin, light_cdf))
+    return Findings(learn_envelope(totals[order], order.ranks, tie_margin, light_cdf, template))
 
 
 def read_with_guard(
@@ -67,6 +74,7 @@ def read_with_guard(
     tie_margin: float = 0.0,
     fitter: CopulaFitter | None = None,
     *,
+    template: Envelope | None = None,
     by_class: bool = False,
 ) -> Findings:
     """Do the same, and run the rule on every row for numbers of true nulls in the range `m0`.
@@ -101,7 +109,7 @@ def read_with_guard(
     estimates = guard.estimates(sums.guard, ratio)
     light_cdf = cdf if usual_ratio.min() < 1 else None
     return Findings(
-        learn_envelope(sums.smallest, sorter.order.ranks, tie_margin, light_cdf),
+        learn_envelope(sums.smallest, sorter.order.ranks, tie_margin, light_cdf, template),
         estimates,
         correction(estimates, rule.q),
         tuple(other_rates),

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import copulatest as ct
-from tests.checks.fitting import fit, is_rare, two
+from tests.checks.fitting import fit, is_rare, said, two
 from tests.laws import LAWS, with_effects
 from tests.studies.scenarios import log_normal, noisier_first
 
@@ -106,6 +106,23 @@ def test_an_observed_p_value_that_ties_with_tabulated_rows_proves_nothing():
     assert exact.true_discoveries(hair_below, [0], alpha=0.05) == 1
     assert tabulated.true_discoveries(hair_below, [0], alpha=0.05) == 0
     assert tabulated.true_discoveries(well_below, [0], alpha=0.05) == 1
+
+
+@pytest.mark.parametrize(("sizes", "n_rows"), [((4, 5), 5000), ((3, 7), 5000), ((15, 15), 100)])
+def test_rows_that_are_few_beside_the_ranks_still_prove_effects(sizes, n_rows):
+    X, y = np.random.default_rng(0).normal(size=(sum(sizes), 2000)), two(*sizes)
+    X[y == 1, :200] += 8
+    assert 195 <= fit(X, y, n_permutations=n_rows)[0].true_discoveries(range(200)) <= 200
+
+
+@pytest.mark.parametrize("law", ["independent", "two-sided"])
+def test_few_rows_spend_alpha_and_no_more(law):
+    rng, rates = np.random.default_rng(0), []
+    for _ in range(40):
+        test = ct.AdaptiveLSU(bound="empirical")
+        test = said(test.fit, LAWS[law](39, 1000, rng))[0]
+        rates.append(np.mean(any_wrong(test, LAWS[law](30, 1000, rng), None, 0.1)))
+    assert abs(np.mean(rates) - 0.1) < 3.5 * stats.sem(rates)
 
 
 def test_too_few_rows_fall_back_on_simes():
