@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -17,9 +18,15 @@ from copulatest.linear_model.tails import tabulated_tail
 from copulatest.marginal_tests.base import Observation
 from copulatest.marginal_tests.linear import LinearTest
 from copulatest.margins.parametric import Margins
-from copulatest.margins.variance_prior import FLOOR, in_common_units, shrink, trend_basis
+from copulatest.margins.variance_prior import (
+    FLOOR,
+    NEARLY_NORMAL,
+    fit_prior,
+    in_common_units,
+    too_high_for_the_prior,
+    trend_basis,
+)
 
-_NEARLY_NORMAL = 1e9  # degrees of freedom that stand in for infinity, where F has no formula
 _VALUES_AT_ONCE = 2**17  # of a batch, so that the temporaries stay in the processor's cache
 # With one degree of freedom left no prior can be estimated, and null rows show an excess of small
 # p-values that the data do not have.
@@ -40,13 +47,25 @@ class _Variances:
     floor: float
     capped: bool
 
+    @cached_property
+    def outliers(self) -> Array:
+        """The features whose variance is far too high for the prior.
+
+        They help to fit it, as in limma, but keep their own variance. Shrinking it would give them
+        tiny p-values in the null rows, and the correction for those would cost every other feature.
+        """
+        prior = self.prior()
+        variances, df = (self.errors / self.df)[prior.members], self.df[prior.members]
+        too_high = too_high_for_the_prior(variances, df, prior.basis, self.floor)
+        return np.flatnonzero(prior.members)[too_high]
+
     def prior(self, lost_df: int = 0) -> "_Prior":
         """Return the moderation of the data, or of null rows with `lost_df` less."""
         df = self.df - lost_df
         usable = df >= (_LEAST_ROW_DF if lost_df else 1)
         members = self.shared & usable
         basis = trend_basis(None if self.means is None else self.means[members], members.sum())
-        cap = df[members].sum() if self.capped else _NEARLY_NORMAL
+        cap = df[members].sum() if self.capped else NEARLY_NORMAL
         return _Prior(np.where(usable, df, np.nan), members, basis, self.floor, cap)
 
 
@@ -72,7 +91,10 @@ class _Prior:
         return variances, df
 
     def _shrink(self, variances: Array, df: Array) -> tuple[Array, Array]:
-        variances, prior_df = shrink(variances, df, self.basis, self.floor)
+        prior, prior_df = fit_prior(variances, df, self.basis, self.floor)
+        variances -= prior
+        variances *= df / (df + prior_df)
+        variances += prior
         return variances, np.minimum(df + prior_df, self.most_df)
 
 
@@ -122,6 +144,8 @@ class ModeratedMargins(Margins):
             variances, moderated_df = self._variances.prior().moderate((errors / df[kept])[None])
             df[kept] = moderated_df[0]
             error[kept] = variances[0] * moderated_df[0] / scales
+            own = kept[self._variances.outliers]
+            error[own], df[own] = squares.error[own], squares.df[own]
         return test.from_squares(squares, replace(squares, error=error, df=df))
 
     def doubt(self) -> None:
@@ -173,10 +197,20 @@ class _Moderated(Projections):
         errors, left = self.variances.errors, np.empty_like(cosines)
         prior = self.prior if rank == self.rank else self.variances.prior(rank)
         _variances_left(cosines, errors / prior.df, left)
+        outliers = self.variances.outliers
+        unmoderated = cosines[:, outliers] * np.sqrt(
+            errors[outliers] / rank / left[:, outliers].clip(1e-300)
+        )
         variances, total_df = prior.moderate(left)
         _to_statistics(cosines, errors / rank, variances)
         least_df = max(self.variances.df.min() - rank, _LEAST_ROW_DF)
-        return tabulated_tail(cosines, total_df, self.tail_sign, (least_df, _NEARLY_NORMAL), rank)
+        tail = partial(
+            tabulated_tail, tail_sign=self.tail_sign, df_range=(least_df, NEARLY_NORMAL), rank=rank
+        )
+        pvalues = tail(cosines, total_df)
+        if outliers.size:
+            pvalues[:, outliers] = tail(np.ascontiguousarray(unmoderated), prior.df[outliers])
+        return pvalues
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import orth
-from scipy.special import digamma, zeta
+from scipy.special import digamma, fdtrc, zeta
 from scipy.stats import chi2
 
 from copulatest._validation import Array
@@ -11,6 +11,8 @@ from copulatest._validation import Array
 FLOOR = 1e-5  # of the median variance: the log of a variance near 0 would dominate the fit
 # A variance this far below the trend is in other units, unless so few values make that likely.
 _OTHER_UNITS, _BY_CHANCE = 1e-3, 1e-6
+_IMPOSSIBLE_IN_A_STUDY = 0.01  # the chance that any of its features has so high a variance
+NEARLY_NORMAL = 1e9  # degrees of freedom that stand in for infinity, where F has no formula
 _MOST_ROUNDS = 10
 _FEATURES_FOR_EACH_KNOT = 3, 6, 30  # the trend gains a degree of freedom at each
 _NEWTON_STEPS = 8  # from Smyth's start, the inverse of trigamma is then exact to rounding
@@ -45,16 +47,16 @@ def in_common_units(log_totals: Array, df: Array, means: Array | None) -> Array:
     return shared
 
 
-def shrink(variances: Array, df: Array, basis: Array, floor: float) -> tuple[Array, Array]:
-    """Moderate each row of variances in place; return them, and each row's prior df d0.
+def fit_prior(variances: Array, df: Array, basis: Array, floor: float) -> tuple[Array, Array]:
+    """Return the prior's variance for each feature, and its df d0, for each row of variances.
 
-    `df` has one value d for each column, or one for all.
-    With e = log s^2 - digamma(d / 2) + log(d / 2), the trend is its least squares fit, and
-    trigamma(d0 / 2) is what the residual variance has beyond the mean of trigamma(d / 2).
+    `df` has one value d for each column, or one for all. With e = log s^2 - digamma(d / 2) +
+    log(d / 2), the trend is its least squares fit, and trigamma(d0 / 2) is what the residual
+    variance has beyond the mean of trigamma(d / 2).
     """
     m, rank = basis.shape
     if m <= rank:
-        return variances, np.zeros((len(variances), 1))
+        return variances.copy(), np.zeros((len(variances), 1))
     distinct, which, counts = np.unique(df / 2, return_inverse=True, return_counts=True)
     # Null rows are many, so two arrays serve all steps.
     e = np.maximum(variances, floor)
@@ -70,11 +72,15 @@ def shrink(variances: Array, df: Array, basis: Array, floor: float) -> tuple[Arr
     prior = np.exp(np.matmul(trend, basis.T, out=e), out=e)
     if plain_mean is not None:  # one variance for all, of which that is the better estimate
         prior = np.where(finite, prior[:, :1], plain_mean)
-    prior_df = np.where(finite, 2 * half, np.inf)
-    variances -= prior
-    variances *= df / (df + prior_df)
-    variances += prior
-    return variances, prior_df
+    return prior, np.where(finite, 2 * half, np.inf)
+
+
+def too_high_for_the_prior(variances: Array, df: Array, basis: Array, floor: float) -> Array:
+    """Return which variances lie so far above the prior that it makes them all but impossible."""
+    prior, prior_df = fit_prior(variances[None], df, basis, floor)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        chances = fdtrc(df, min(prior_df.item(), NEARLY_NORMAL), variances / prior[0])
+    return chances < min(_BY_CHANCE, _IMPOSSIBLE_IN_A_STUDY / max(len(variances), 1))
 
 
 def _trigamma_inverse(x: Array) -> Array:

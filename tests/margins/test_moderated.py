@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 
 import copulatest as ct
 from tests.laws import standard_error
@@ -98,3 +98,14 @@ def test_auto_reads_the_design(n, m, options, expected):
 def test_other_tests_are_refused(test):
     with pytest.raises(ValueError, match=f"test='{test}' does not offer.*'t', 'f'"):
         run(np.eye(6), THREE, test=test)
+
+
+def test_a_variance_far_above_the_prior_is_not_shrunk_and_costs_no_other_feature():
+    rng, y = np.random.default_rng(0), np.arange(8) >= 4
+    folds = np.r_[np.full(20, 3), np.full(20, 1 / 3), np.ones(1960)] ** y[:, None]
+    counts = rng.poisson(rng.uniform(300, 3000, 2000) * folds * rng.gamma(100, 0.01, (8, 2000)))
+    counts = np.c_[counts, [0, 0, 0, 123, 13000, 13500, 12500, 14000]]
+    without, found = (ct.compare(X, y, counts=True).table for X in (counts[:, :-1], counts))
+    assert np.sum(found.qvalue[:40] <= 0.001) == np.sum(without.qvalue[:40] <= 0.001) == 40
+    odd = ct.LogCPM().fit_transform(counts, y)[:, -1]
+    assert found.pvalue.iloc[-1] == pytest.approx(stats.ttest_ind(odd[y], odd[~y]).pvalue)
