@@ -1,5 +1,7 @@
 """Whether the classes differ in spread, in the way that makes a pooled test liberal."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.stats import ortho_group
 
@@ -23,6 +25,7 @@ _QUIET = 0.25
 # Unequal spread under a common factor can push nearly all below it. Then the quietest are read.
 _FEWEST_SHARE, _FEWEST = 0.1, 10
 _FITTED_EXACTLY = 1e-9
+_MOST_ROTATED = 200  # samples
 _VALUES_AT_ONCE = 2**21
 
 
@@ -53,10 +56,19 @@ def unequal_spread(features: Features, design: Design, pvalues: Array) -> float 
         )
         references = np.concatenate([ratio(residuals, part) for part in parts])
     else:  # a tiny design has too few, but any number of rotations
-        rotations = ortho_group.rvs(len(residuals), N_REFERENCES, np.random.default_rng(0))
-        rotated = (design.groups.centre(each @ residuals, present) for each in rotations)
+        rotated = (design.groups.centre(each, present) for each in _rotations_of(residuals))
         references = np.concatenate([ratio(each, design.codes[None]) for each in rotated])
     return float(observed) if stands_out(observed, references) else None
+
+
+def _rotations_of(residuals: Array) -> Iterator[Array]:
+    """Yield rotations one at a time. For many samples, shuffles serve as well and cost far less."""
+    n, rng = len(residuals), np.random.default_rng(0)
+    for _ in range(N_REFERENCES):
+        if n <= _MOST_ROTATED:
+            yield ortho_group.rvs(n, random_state=rng) @ residuals
+        else:
+            yield residuals[rng.permutation(n)]
 
 
 def doubt_spread(factor: float, design: Design) -> None:

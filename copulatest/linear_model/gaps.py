@@ -24,16 +24,23 @@ class Gaps:
     """The `columns` of a panel that lack samples, each of which projects a direction again.
 
     A direction loses its missing samples, the means of what remains of their groups, and its part
-    in the column's own basis. It sums to 0 in every group, so the first two cost only the gaps.
+    in the column's own basis. It sums to 0 in every group and lies outside the shared model, so all
+    three follow from its values in the gaps alone.
     """
 
     def __init__(self, model: LinearModel, panel: Array, found: Residuals) -> None:
-        self.columns, self.df, self._bases = found.gaps, found.df, np.ascontiguousarray(found.bases)
+        self.columns, self.df = found.gaps, found.df
         missing = np.isnan(panel[:, self.columns])
         self._missing = sparse.csr_array(missing.T, dtype=float)
-        self.nbytes = self._bases.nbytes + 6 * self._missing.data.nbytes
 
         groups, (owner, sample) = model.design.groups, self._missing.nonzero()
+        size = found.at_gaps.shape[1]
+        rows = (size * owner[:, None] + np.arange(size, dtype=np.int32)).ravel()
+        self._bases = sparse.csr_array(
+            (found.at_gaps.ravel(), (rows, sample.repeat(size))),
+            (size * len(self.columns), len(panel)),
+        )
+        self.nbytes = 2 * self._bases.data.nbytes + 6 * self._missing.data.nbytes
         cells, which, lost = np.unique(
             owner.astype(np.int64) * len(groups) + groups.codes[sample],
             return_inverse=True,
@@ -73,6 +80,6 @@ class Gaps:
         squares, flat = outer(vectors), vectors.reshape(n, -1)
         sums = (self._cell_sums @ flat).reshape(-1, size, rank)
         kept = squares.sum(axis=0) - self._missing @ squares - self._cell_weights @ outer(sums)
-        inside = (flat.T @ self._bases.reshape(n, -1)).reshape(size, rank, width, -1)
+        inside = (self._bases @ flat).reshape(width, -1, size, rank)
         kept = kept.reshape(width, size, rank, rank).swapaxes(0, 1)
-        return kept - np.einsum("bkcp,blcp->bckl", inside, inside)
+        return kept - np.einsum("cpbk,cpbl->bckl", inside, inside)

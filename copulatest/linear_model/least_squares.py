@@ -13,6 +13,7 @@ from copulatest._validation import Array
 from copulatest.inputs.design import Design
 
 ROUNDING = 1e-24  # a sum of squares this much smaller than the data's is zero
+_BASIS_VALUES = 2**20  # of the columns' own bases at one time, 8 MB
 _NO_DIRECTION = 1e-9  # the length below which a regressor lies within the others
 
 
@@ -42,11 +43,15 @@ class Squares:
 
 
 class Residuals(NamedTuple):
-    """What the full model leaves of scaled columns. Those with `gaps` have own `bases` and `df`."""
+    """What the full model leaves of scaled columns.
+
+    The columns with `gaps` have their own `df` and basis. Of that only `at_gaps` is kept: the row
+    that it would have in each missing sample, for one such column after another.
+    """
 
     values: Array
     gaps: Array
-    bases: Array
+    at_gaps: Array
     df: Array
 
 
@@ -81,18 +86,41 @@ class LinearModel:
         if complete.all():
             return Squares(*self._split(panel, None))
         results[:, complete] = self._split(panel[:, complete], None)
-        results[:, ~complete] = self._split(panel[:, ~complete], present[:, ~complete])
+        for part in self._few_at_a_time(np.flatnonzero(~complete)):
+            results[:, part] = self._split(panel[:, part], present[:, part])
         return Squares(*results)
 
     def residuals(self, panel: Array, values: Array) -> Residuals:
         """Return the residuals of a panel's `scaled` values."""
         gaps = np.flatnonzero(np.isnan(panel).any(axis=0))
-        present = ~np.isnan(panel[:, gaps])
-        bases = orthonormal(self._own(self.basis, present))
-        left = remove(self.basis, self.absorb(values))
-        left[:, gaps] = remove(bases, self.absorb(values[:, gaps], present))
-        df = present.sum(axis=0) - self._n_absorbed(present) - rank_of(bases)
-        return Residuals(left, gaps, bases, df)
+        left, df = remove(self.basis, self.absorb(values)), [np.empty(0, int)]
+        at_gaps = [np.empty((0, self.basis.shape[1]))]
+        for part in self._few_at_a_time(gaps):
+            present = ~np.isnan(panel[:, part])
+            own = self._own(self.basis, present)
+            bases = orthonormal(own)
+            left[:, part] = remove(bases, self.absorb(values[:, part], present))
+            df.append(present.sum(axis=0) - self._n_absorbed(present) - rank_of(bases))
+            at_gaps.append(self._continue(own, bases, present))
+        return Residuals(left, gaps, np.vstack(at_gaps), np.concatenate(df))
+
+    def _continue(self, own: Array, bases: Array, present: Array) -> Array:
+        """Return the rows that `bases` would have in the missing samples, column by column."""
+        centred = np.repeat(self.basis[:, None], present.shape[1], axis=1)
+        if not self.design.flips_signs:
+            groups, weights = self.design.groups, 1.0 * present[:, :, None]
+            means = groups.sums(centred * weights) / np.maximum(groups.sums(weights), 1)
+            centred -= means[groups.codes]
+        # Each basis vector is a principal axis of `own`, so these rows have its singular values.
+        axes = np.moveaxis(bases, 0, -1) @ np.moveaxis(own, 0, -2)
+        squares = np.sum(axes**2, axis=-1, keepdims=True)
+        to_basis = (axes / np.where(squares > 0, squares, np.inf)).mT
+        return (np.moveaxis(centred, 0, -2) @ to_basis)[~present.T]
+
+    def _few_at_a_time(self, columns: Array) -> list[Array]:
+        """Split columns with gaps, each of which needs a basis as large as the whole model's."""
+        width = max(1, _BASIS_VALUES // self.basis.size)
+        return [columns[start : start + width] for start in range(0, len(columns), width)]
 
     def _split(self, panel: Array, present: Array | None) -> Array:
         """Return the fields of `Squares`, for one shared model or one for each column."""
