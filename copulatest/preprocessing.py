@@ -12,10 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 from copulatest._format import Versioned, all_or_nothing
 from copulatest._validation import Array
 from copulatest._warnings import warn
+from copulatest.checks.columns import doubt_columns
 from copulatest.counts.filtering import MIN_COUNT, expressed, kept_counts
+from copulatest.counts.reading import check_counts, doubt_fractions
 from copulatest.counts.scaling import PRIOR_COUNT, log_cpm, log_factors, most_typical
 from copulatest.inputs.containers import Matrix, is_frame
-from copulatest.inputs.counts import check_counts
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.names import KeepsSampleNames, check_names, record_names
@@ -60,6 +61,7 @@ class LogCPM(KeepsSampleNames, _Scaler):
     min_count : float, default=10
         A feature is kept if, at the median depth, it has this count in as many samples as the
         smallest class of y has, or in 70 % of them beyond ten; and 15 in all samples together.
+        For a continuous y, 1 over the largest leverage stands in for that class's size.
     prior_count : float, default=2
         What is added to a count at the mean depth, so that 0 has a logarithm.
 
@@ -95,16 +97,18 @@ class LogCPM(KeepsSampleNames, _Scaler):
 
     @all_or_nothing
     def fit(self, X: Matrix, y: ArrayLike | None = None) -> Self:
-        """Choose the features and the reference. Only the sizes of the classes of y are read."""
+        """Choose the features and the reference. Of y, only the sizes of its classes matter."""
         if not (isinstance(self.min_count, Real) and 0 <= self.min_count < np.inf):
             raise ValueError(f"min_count must be at least 0, got min_count={self.min_count!r}.")
         if not (isinstance(self.prior_count, Real) and 0 < self.prior_count < np.inf):
             raise ValueError(f"prior_count must be above 0, got prior_count={self.prior_count!r}.")
         features = Features(X)
         highest = check_counts(features)
+        doubt_fractions(features, highest, refuse_logarithms=False)
+        doubt_columns(features, counts=True)
         record_names(self, features.labels, features.shape[1], features.is_anndata)
         doubt_indexes(X=X, y=y)
-        classes = Samples.read(features.shape, y, None, None, None).y
+        classes = Samples.read(features, y, None, None, None).y
 
         self.support_ = expressed(features, classes, self.min_count, highest)
         self._columns = features.hypotheses(self.support_)

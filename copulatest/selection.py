@@ -402,8 +402,9 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
 
         Parameters
         ----------
-        features : mask, names, positions or a dict of those, optional
-            None means all features. Names that X lacks are left out.
+        features : mask, names, positions, rows of `summary`, or a dict of those, optional
+            None means all features. A series of lists is read as a dict. Names that X lacks are
+            left out.
         alpha : float, default=0.05
             The chance that any set's bound is wrong, from 0.01 to 0.5.
 

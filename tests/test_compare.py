@@ -225,6 +225,49 @@ def test_warnings_are_merged_by_their_kind_and_variable():
     assert all(str(each).endswith("concerns 'high vs none', 'low vs none'.") for each in given)
 
 
+def test_a_contrast_that_cannot_be_tested_is_skipped():
+    y = OBS.dose.mask(OBS.index < 2, "rare")
+    result, text = said(compare, X, y, reference="none", test="welch")
+    assert list(result.selectors) == ["high vs none", "low vs none"]
+    assert "'rare vs none' is skipped" in text and "three samples" in text
+    assert "'rare vs none' is skipped" in result.report()
+    with pytest.raises(ValueError, match="could not be tested.*three samples"):
+        result.selector("rare vs none")
+    with pytest.raises(ValueError, match="three samples"):
+        compare(X, y, reference="rare", test="welch")
+
+
+def test_welch_takes_a_multiple_of_a_difference():
+    y = np.where(np.arange(60) < 15, "a", "b")
+    values = np.random.default_rng(0).normal(size=(60, 300)) * np.where(y == "a", 2, 1)[:, None]
+    half, whole = (compare(values, y, contrast={"a": w, "b": -w}).table for w in (0.5, 1))
+    assert_allclose(half.pvalue, stats.ttest_ind(values[:15], values[15:], equal_var=False).pvalue)
+    assert_allclose(2 * half[["effect", "ci_low"]], whole[["effect", "ci_low"]])
+
+
+def test_a_contrasts_result_does_not_depend_on_the_others():
+    def low(contrast):
+        table = compare(
+            TABLE, "dose", contrast=contrast, random_state=np.random.default_rng(1)
+        ).table
+        return table.qvalue[table.contrast == "high vs low"].to_numpy()
+
+    assert_array_equal(low([("low", "none"), ("high", "low")]), low(("high", "low")))
+
+
+def test_labels_get_the_warnings_that_they_deserve():
+    dates = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(18) % 3, "D")
+    assert len(compare(X, dates, reference=dates[0]).selectors) == 2
+    mistyped = OBS.dose.mask((OBS.dose == "low") & (OBS.day == 0), "Low")
+    assert "differ only in case" in said(compare, X, mistyped, contrast="one-vs-rest")[1]
+
+
+def test_polars_names_reach_the_selectors():
+    counts = pl.DataFrame(np.random.default_rng(0).poisson(90, (18, 60)), list(X))
+    assert list(compare(counts, OBS.day, counts=True).selector().feature_names_in_) == list(X)
+    assert selector().fit(counts, OBS.day).feature_names_in_[0] == "gene 0"
+
+
 def test_one_bar(capsys):
     compare(TABLE, "dose", reference="none", verbose=True)
     bars = capsys.readouterr().err

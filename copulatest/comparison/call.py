@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from copulatest._parallel import progress
 from copulatest._validation import Seed, check_flag
 from copulatest._warnings import CopulaTestWarning, one_call, warn, warnings_so_far, withheld
+from copulatest.checks.columns import doubt_columns
 from copulatest.comparison.lists import FeatureList
 from copulatest.comparison.normalising import normalise
 from copulatest.comparison.questions import read_questions
@@ -48,7 +50,8 @@ def compare(
     """Find the features that differ, with the best settings that we know.
 
     For each contrast it fits ``SelectCopulaFdr(margins="auto", rule="storey", weights="auto")``.
-    Each contrast is a family of its own: the false discovery rate holds within it.
+    Each contrast is a family of its own: the false discovery rate holds within it. One that
+    cannot be tested is skipped with a warning.
 
     Parameters
     ----------
@@ -107,8 +110,13 @@ def compare(
     features, samples = read_table(
         X, layer, y=y, covariates=covariates, groups=groups, subjects=subjects
     )
-    if samples.y and (contrast is not None or reference is not None):  # so numbers are classes
-        samples = replace(samples, y=replace(samples.y, numbers=None))
+    doubt_columns(features, counts=counts)
+    if (
+        samples.y
+        and samples.y.numbers is not None
+        and (contrast is not None or reference is not None)
+    ):
+        samples = replace(samples, y=replace(samples.y, numbers=None, declared=True))  # as classes
     kept, preparation = np.ones(features.shape[1], dtype=bool), ""
     everything = features.hypotheses(kept)
     if counts:
@@ -116,20 +124,28 @@ def compare(
     continuous = choose_test(test, samples.y, None).reads_numbers(samples.y)
     questions = read_questions(contrast, reference, samples.y, continuous=continuous)
 
-    general, lists, doubts = warnings_so_far(), [], {}
+    # Every list starts from the same state of a generator, and the first one moves the user's on.
+    seeds = [random_state, *(deepcopy(random_state) for _ in questions[1:])]
+    general, lists, doubts, errors = warnings_so_far(), [], {}, {}
     try:
-        for question in progress(questions, "Contrasts", verbose):
+        for question, seed in progress(
+            list(zip(questions, seeds, strict=True)), "Contrasts", verbose
+        ):
             choices = Choices(test, "auto", alternative, question.contrast, test == "auto")
             selector = SelectCopulaFdr(
                 q,
                 rule="storey",
                 weights="auto",
                 n_permutations=n_permutations,
-                random_state=random_state,
+                random_state=seed,
                 n_jobs=n_jobs,
             )
             with withheld() as doubts[question.name]:
-                study = Study(features, replace(samples, y=question.y), choices)
+                try:
+                    study = Study(features, replace(samples, y=question.y), choices)
+                except ValueError as error:
+                    errors[question.name] = error
+                    continue
                 fit_to_study(selector, study)
             switched = study.choices.test != test
             lists.append(
@@ -137,7 +153,14 @@ def compare(
             )
     finally:  # a warning may explain an error
         _warn_once(doubts)
-    return Comparison(lists, everything, general)
+    if not lists:
+        raise next(iter(errors.values()))
+    skipped = {name: str(error) for name, error in errors.items()}
+    if skipped:
+        reasons = " ".join(f"{name!r} is skipped. {reason}" for name, reason in skipped.items())
+        warn("skipped", message := f"Not every contrast can be tested. {reasons}")
+        general += (message,)
+    return Comparison(lists, everything, skipped, general)
 
 
 def _warn_once(doubts: Mapping[str, Sequence[CopulaTestWarning]]) -> None:

@@ -2,8 +2,8 @@
 
 from copulatest._validation import Array
 from copulatest.counts.filtering import MIN_COUNT, expressed, kept_counts
+from copulatest.counts.reading import ask_for_counts, check_counts, doubt_fractions
 from copulatest.counts.scaling import PRIOR_COUNT, library_sizes, log_cpm
-from copulatest.inputs.counts import check_counts
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.subjects.units import sum_by_subject
@@ -15,17 +15,16 @@ def normalise(features: Features, samples: Samples) -> tuple[Features, Samples, 
     Return the values, their variables, which features are kept, and sentences on all that.
     """
     highest, opening = check_counts(features), "The"
+    doubt_fractions(features, highest, refuse_logarithms=True)
+    mixes = ""
     if samples.subjects:
-        features, samples = sum_by_subject(features, samples)
+        features, samples, mixes = sum_by_subject(features, samples)
         highest, opening = (
             features.values.max(),
             "Counts were summed for each subject and class, and the",
         )
     if not (kept := expressed(features, samples.y, MIN_COUNT, highest)).any():
-        raise ValueError(
-            "No feature has enough counts to be tested. counts=True needs the raw counts; of an "
-            "AnnData, name their layer."
-        )
+        raise ValueError(f"No feature has enough counts to be tested. {ask_for_counts(features)}")
     counts = kept_counts(features, kept)
     sizes = library_sizes(counts)
     values = log_cpm(counts, sizes, sizes.mean(), PRIOR_COUNT)
@@ -33,4 +32,4 @@ def normalise(features: Features, samples: Samples) -> tuple[Features, Samples, 
         f"{opening} {kept.sum():,} of {len(kept):,} features with enough counts were turned into "
         "log2 counts per million after TMM normalisation (Robinson and Oshlack 2010)."
     )
-    return features.transformed(values, kept), samples, kept, account
+    return features.transformed(values, kept), samples, kept, f"{account} {mixes}".strip()

@@ -65,7 +65,12 @@ def _against_the_rest(code: int, y: Variable) -> Question:
     label = y.labels[code]
     rest = "the rest" if label == "rest" else "rest"
     pooled = Variable(
-        "y", np.fromiter([rest, label], object), (y.codes == code).astype(int), None, declared=True
+        "y",
+        np.fromiter([rest, label], object),
+        (y.codes == code).astype(int),
+        None,
+        declared=True,
+        factors=y.factors or (y,),
     )
     return Question(f"{plain(label)} vs {rest}", pooled)
 

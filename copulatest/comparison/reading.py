@@ -1,21 +1,29 @@
 """A user's table, split into its features and the columns that describe its samples."""
 
 import difflib
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from copulatest._validation import are_numbers, is_pandas
+from copulatest._validation import Array, are_numbers, is_pandas
 from copulatest._warnings import warn
 from copulatest.inputs.containers import Matrix, check_loaded, is_anndata, is_frame
-from copulatest.inputs.doubts import doubt_indexes, list_choices, list_some
+from copulatest.inputs.doubts import doubt_indexes, list_choices, list_some, words_of
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
+from copulatest.inputs.variables import Variable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SUBJECT_WORDS = re.compile(
+    r"\b(donor|patient|subject|individual|ind|participant|mouse|animal|sample)s?\b"
+)
+_SAMPLES_OF_A_NESTED_LEVEL = 3
+_SAMPLES_OF_A_CROSSED_LEVEL = 20  # a subject with fewer may simply have one sample in each class
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,10 @@ class _Layer:
         return self.whole.var_names
 
     @property
+    def layers(self) -> Any:
+        return self.whole.layers
+
+    @property
     def obs_names(self) -> "pd.Index":
         return self.whole.obs_names
 
@@ -45,14 +57,53 @@ def read_table(X: Matrix, layer: str | None, **design: Any) -> tuple[Features, S
     used: list[Hashable] = []
     for argument, value in design.items():
         if (names := _as_names(value, columns)) is not None:
-            design[argument] = _look_up(names, columns, argument)
+            design[argument] = _look_up(names, columns, argument, is_frame(X))
             used += names
     if is_frame(X):
         X = _without(X, used)
     X = _choose_layer(X, layer)
     features = Features(X)
     doubt_indexes(X=X, **design)
-    return features, Samples.read(features.shape, **design)
+    samples = Samples.read(features, **design)
+    if features.is_anndata and columns is not None and samples.y and not samples.subjects:
+        _doubt_units(columns.drop(columns=used), samples)
+    return features, samples
+
+
+def _doubt_units(obs: "pd.DataFrame", samples: Samples) -> None:
+    """Warn if a column of `obs` suggests that many samples come from each of a few subjects."""
+    import pandas as pd
+
+    y, named, nested = cast(Variable, samples.y), [], []
+    declared = [each.codes for each in (samples.groups, *samples.covariates) if each]
+    for name, column in obs.items():
+        if column.dtype.kind == "f" or not isinstance(column.iloc[0], Hashable):
+            continue
+        codes, levels = pd.factorize(column, use_na_sentinel=False)
+        size = np.median(np.bincount(codes))
+        if len(levels) < 2 or size < _SAMPLES_OF_A_NESTED_LEVEL:
+            continue
+        is_nested = _lies_within(codes, y.codes)
+        if _SUBJECT_WORDS.search(words_of(name)):
+            crossed = size >= _SAMPLES_OF_A_CROSSED_LEVEL and not any(
+                _lies_within(each, codes) for each in declared
+            )
+            named += [name] if is_nested or crossed else []
+        elif is_nested and len(levels) > len(y.levels):
+            nested.append(name)
+    if suspects := named + nested:
+        warn(
+            "no subjects",
+            f"Each of the {samples.n:,} samples counts as independent, but obs has "
+            f"{list_some(suspects)}, whose values many samples share. If those are the subjects "
+            "that the cells came from, most discoveries can be false. Then pass "
+            f"subjects={suspects[0]!r}.",
+        )
+
+
+def _lies_within(inner: Array, outer: Array) -> bool:
+    """Return whether all samples with one code of `inner` share their code of `outer`."""
+    return len(np.unique(inner * (outer.max() + 1) + outer)) == inner.max() + 1
 
 
 def _as_names(value: object, table: "pd.DataFrame | None") -> list[Hashable] | None:
@@ -66,7 +117,9 @@ def _as_names(value: object, table: "pd.DataFrame | None") -> list[Hashable] | N
     return None
 
 
-def _look_up(names: Sequence[Hashable], table: "pd.DataFrame | None", argument: str) -> object:
+def _look_up(
+    names: Sequence[Hashable], table: "pd.DataFrame | None", argument: str, from_file: bool
+) -> object:
     if table is None:
         raise ValueError(
             f"{argument}={names[0]!r} names a column, but only a data frame or an AnnData has "
@@ -76,6 +129,12 @@ def _look_up(names: Sequence[Hashable], table: "pd.DataFrame | None", argument: 
     for name in names:
         if (count := present.count(name)) > 1:
             raise ValueError(f"{argument} names the column {name!r}, of which X has {count}.")
+        if not count and from_file and (len(present) < 2 or _has_separator(present[0], name)):
+            raise ValueError(
+                f"{argument} names the column {name!r}, which X lacks. X has {len(present)} "
+                "column(s), so its file may have been read with the wrong separator. Give read_csv "
+                "the right one, such as sep=';' or sep='\\t'."
+            )
         if not count:
             near = difflib.get_close_matches(str(name), [str(each) for each in present], n=1)
             guess = f" Did you mean {near[0]!r}?" if near else ""
@@ -84,9 +143,13 @@ def _look_up(names: Sequence[Hashable], table: "pd.DataFrame | None", argument: 
             rest = [each for each in present if each not in described]
             raise ValueError(
                 f"{argument} names the column {name!r}, which X lacks.{guess} Its columns are "
-                f"{list_choices(described + rest)}."
+                f"{list_choices(described + rest) or 'none'}."
             )
     return table[list(names)] if names else None
+
+
+def _has_separator(header: object, name: Hashable) -> bool:
+    return str(name) in re.split(r"[,;\t]", str(header))
 
 
 def _without(frame: "pd.DataFrame", used: list[Hashable]) -> "pd.DataFrame":

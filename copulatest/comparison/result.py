@@ -11,9 +11,10 @@ from copulatest._format import FORMAT_VERSION, State, stored_format
 from copulatest._validation import Array, check_fraction
 from copulatest.comparison.lists import FeatureList
 from copulatest.comparison.report import describe_comparison, headline
+from copulatest.inputs.containers import is_frame, is_series
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.doubts import list_choices
-from copulatest.inputs.feature_sets import FeatureSets
+from copulatest.inputs.feature_sets import FeatureSet, FeatureSets, named_sets
 from copulatest.inputs.pvalues import Hypotheses
 from copulatest.reporting.report import Report
 from copulatest.reporting.sets import bound_sets
@@ -55,11 +56,13 @@ class Comparison:
         self,
         lists: Sequence[tuple[FeatureList, Mapping[str, Array]]],
         features: Hypotheses,
+        skipped: Mapping[str, str],
         warnings: Sequence[str],
     ) -> None:
         import pandas as pd
 
         self._lists = {each.contrast: each for each, _ in lists}
+        self._skipped = dict(skipped)  # the reason, by contrast
         self._features, self._warnings = features, warnings  # those of the whole table
         self.selectors = {name: each.selector for name, each in self._lists.items()}
         labels = _plain_labels(features)
@@ -83,9 +86,19 @@ class Comparison:
     ) -> "int | pd.DataFrame":
         """Return how many of a set are real effects at the least; see `SelectCopulaFdr`.
 
-        Masks and positions refer to all features of X. `contrast` is needed if there are several.
+        A set may also be rows of `table`, or a mask over such rows. Other masks and positions refer
+        to all features of X. `contrast` is needed if there are several, unless the rows show it.
         """
-        selector, kept = self.selector(contrast), self._list(contrast).kept
+        several = named_sets(features)
+        sets = {
+            name: self._own_rows(each)
+            for name, each in ({None: features} if several is None else several).items()
+        }
+        tables = [each for each in sets.values() if is_frame(each) and "contrast" in each.columns]
+        named = {name for each in tables for name in each["contrast"]}
+        found = self._list(named.pop() if contrast is None and len(named) == 1 else contrast)
+        selector, kept = found.selector, found.kept
+        features = sets[None] if several is None else sets
         p = np.full(len(kept), np.inf)
         thresholds, p[kept] = selector.procedure_.calibration_.bound_inputs(
             selector.pvalues_, alpha
@@ -100,7 +113,28 @@ class Comparison:
         """Return the selector of a contrast, whose name may be left out if there is one only."""
         return self._list(contrast).selector
 
+    def kept(self, contrast: str | None = None) -> Array:
+        """Return which features of X a contrast's selector got, after any filter for counts."""
+        return self._list(contrast).kept.copy()
+
+    def _own_rows(self, features: FeatureSet) -> FeatureSet:
+        """Return the rows of the table that a mask picks, if it has their index; else the set."""
+        if not (is_series(features) and features.dtype.kind == "b"):
+            return features
+        index, labels, m = features.index, self._features.labels, len(self._features.testable)
+        by_name = labels is not None and set(index) == set(labels)
+        by_position = list(index) == list(range(m))
+        if (
+            by_name
+            or by_position
+            or not (index.dtype.kind == "i" and index.isin(self.table.index).all())
+        ):
+            return features
+        return self.table.loc[index[features.to_numpy(bool)]]
+
     def _list(self, contrast: str | None) -> FeatureList:
+        if isinstance(contrast, str) and contrast in self._skipped:
+            raise ValueError(f"{contrast!r} could not be tested. {self._skipped[contrast]}")
         if contrast is None and len(self._lists) == 1:
             return next(iter(self._lists.values()))
         if not isinstance(contrast, str) or contrast not in self._lists:
@@ -140,7 +174,12 @@ def _from_format_3(state: State) -> State:
         for name, selector in state["selectors"].items()
     }
     features = replace(state["_features"], testable=np.ones_like(kept))
-    return state | {"_lists": lists, "_features": features, "format_version_": FORMAT_VERSION}
+    return state | {
+        "_lists": lists,
+        "_skipped": {},
+        "_features": features,
+        "format_version_": FORMAT_VERSION,
+    }
 
 
 def _plain_labels(features: Hypotheses) -> Sequence[object]:

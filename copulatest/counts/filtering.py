@@ -18,13 +18,12 @@ _LARGE_CLASS, _SHARE_BEYOND = 10, 0.7
 def expressed(features: Features, y: Variable | None, min_count: float, highest: float) -> Array:
     """Return which features reach `min_count`, as a share of the median library, often enough."""
     n, m = features.shape
-    panels = features.panels(np.arange(m))
-    sizes = np.sum([features.read(columns).sum(axis=1) for columns in panels], axis=0)
+    panels, sizes = features.panels(np.arange(m)), features.row_totals()
     if not sizes.all():
         if highest < min_count:  # then the fault is not that of one sample
             return np.zeros(m, dtype=bool)
         _refuse_empty(features, sizes, "")
-    smallest = n if y is None or Outcome.of(y) is Outcome.NUMBERS else y.sizes.min()
+    smallest = _smallest_class(y) if y else n
     needed = min(smallest, _LARGE_CLASS + (smallest - _LARGE_CLASS) * _SHARE_BEYOND) - 1e-14
     cutoff, kept = min_count / np.median(sizes) * _MILLION, []
     for panel in map(features.read, panels):
@@ -32,6 +31,14 @@ def expressed(features: Features, y: Variable | None, min_count: float, highest:
         often = np.sum(panel * (_MILLION / sizes[:, None]) >= cutoff, axis=0) >= needed
         kept.append(often & (panel.sum(axis=0) >= _LEAST_TOTAL))
     return np.concatenate(kept)
+
+
+def _smallest_class(y: Variable) -> float:
+    """Return its size. For a slope, 1 over the largest leverage takes its place, as in edgeR."""
+    if y.numbers is None or Outcome.of(y) is not Outcome.NUMBERS:
+        return float(y.sizes.min())
+    squares = (y.numbers[y.codes] - y.numbers[y.codes].mean()) ** 2
+    return float(1 / (1 / len(squares) + squares.max() / squares.sum()))
 
 
 def kept_counts(features: Features, support: Array) -> Array:

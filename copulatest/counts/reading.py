@@ -1,9 +1,15 @@
-"""Raw counts, checked."""
+"""Whether X holds raw counts, and not logarithms or shares."""
 
 import numpy as np
 
-from copulatest._validation import first_position
+from copulatest._validation import Array, first_position
+from copulatest._warnings import warn
+from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.features import Features
+
+_HIGHEST_LOGARITHM = 30  # log2 of a billion reads
+_JUDGED_SAMPLES = 200
+_SAME_TOTAL = 0.002  # relative, which leaves room for shares that were rounded
 
 
 def check_counts(features: Features) -> float:
@@ -19,13 +25,67 @@ def check_counts(features: Features) -> float:
             row, column = first_position(odd)
             place = f"{features.sample_name(row)}, column {features.name(columns[column])}"
             if np.isnan(panel[row, column]):
-                raise ValueError(
-                    f"Counts cannot be missing, but X holds NaN in {place}. Write 0 where nothing "
-                    "was counted, or leave the feature out."
-                )
+                remedy = "Write 0 where nothing was counted, or leave the feature out."
+                if np.isnan(panel[row]).all() or np.isnan(panel[:, column]).all():
+                    remedy = (
+                        "It seems to be a blank line of the file. Drop it with dropna(how='all')."
+                    )
+                raise ValueError(f"Counts cannot be missing, but X holds NaN in {place}. {remedy}")
             raise ValueError(
                 f"Negative values in data that must be counts: X holds {panel[row, column]:g} in "
-                f"{place}. Pass the raw counts, before any logarithm or scaling."
+                f"{place}, as logarithms or scaled values can. {ask_for_counts(features)}"
             )
         highest = max(highest, panel.max())
     return highest
+
+
+def ask_for_counts(features: Features) -> str:
+    """Return the remedy for values that are no counts."""
+    remedy = "Pass the raw counts, before any logarithm or scaling."
+    if features.layers:
+        return f"{remedy} Name them with layer=; the AnnData has {list_choices(features.layers)}."
+    if features.is_anndata:
+        return f"{remedy} The AnnData has no layers; they may be in adata.raw.to_adata()."
+    return remedy
+
+
+def doubt_fractions(features: Features, highest: float, *, refuse_logarithms: bool) -> None:
+    """Tell estimated counts, which may have fractions, from shares and from logarithms."""
+    n = features.shape[0]
+    excerpt = features.take(np.arange(0, n, -(-n // _JUDGED_SAMPLES))).read_some()
+    if not np.any(excerpt % 1):
+        return
+    totals = features.row_totals()
+    totals = totals[totals > 0]
+    if np.ptp(totals) <= _SAME_TOTAL * totals.mean():
+        warn(
+            "not counts",
+            f"X has fractions, and every sample sums to {totals.mean():,.7g}, so it seems to be "
+            "normalised already. That hides how deep each sample is, and a difference in depth can "
+            f"then pass for an effect. {ask_for_counts(features)}",
+        )
+    elif highest < _HIGHEST_LOGARITHM:
+        finding = f"X has fractions and no value above {highest:.3g}"
+        if refuse_logarithms and (_varies_too_little(excerpt) or _is_log_of_counts(excerpt)):
+            raise ValueError(
+                f"{finding}, so these look like logarithms and not like counts. "
+                + ask_for_counts(features)
+            )
+        warn("not counts", f"{finding}, so it may hold logarithms. {ask_for_counts(features)}")
+
+
+def _varies_too_little(excerpt: Array) -> bool:
+    """A count's variance is at least its mean, and that of a large count's log is far less."""
+    largest = excerpt[:, np.argsort(-excerpt.mean(axis=0))[: max(5, excerpt.shape[1] // 20)]]
+    return bool(np.median(largest.var(axis=0, ddof=1) - largest.mean(axis=0) / 2) < 0)
+
+
+def _is_log_of_counts(excerpt: Array) -> bool:
+    """Undoing log(1 + count / size) leaves whole multiples of a sparse sample's smallest value."""
+    for base in (np.e, 2, 10):
+        values = base**excerpt - 1
+        multiples = values / np.min(values, axis=1, where=values > 0, initial=np.inf, keepdims=True)
+        small = multiples[(multiples > 1.05) & (multiples < 20)]
+        if len(small) >= 20 and np.mean(np.abs(small - np.rint(small)) < 0.05) > 0.8:
+            return True
+    return False

@@ -30,6 +30,11 @@ def is_frame(data: object) -> TypeGuard["pd.DataFrame"]:
     return hasattr(type(data), "columns")
 
 
+def is_pandas_frame(data: object) -> bool:
+    """Tell a pandas frame from the lazy tables of anndata, which imitate one."""
+    return hasattr(type(data), "select_dtypes")
+
+
 def is_series(data: object) -> TypeGuard["pd.Series"]:
     """Tell a pandas series."""
     return is_pandas(data) and not is_frame(data)
@@ -41,7 +46,11 @@ def is_anndata(data: object) -> TypeGuard[AnnData]:
 
 
 def check_loaded(data: object, name: str) -> None:
-    """Refuse a LazyFrame of polars, which holds no values yet."""
+    """Refuse a LazyFrame of polars or a lazy AnnData, which hold no values yet."""
+    if is_anndata(data) and not is_pandas_frame(data.var):
+        raise ValueError(
+            f"{name} is a lazy AnnData, which holds no values yet. Pass {name}.to_memory()."
+        )
     if is_frame(data) and hasattr(type(data), "collect"):
         raise ValueError(
             f"{name} is a lazy frame, which holds no values yet. Pass {name}.collect()."
@@ -59,6 +68,8 @@ def anndata_values(data: AnnData) -> Matrix:
     """Return the matrix, read into memory if it is backed by a file."""
     if (values := data.X) is None:
         raise ValueError("The AnnData has no X. Put the layer that you want to test into adata.X.")
+    if hasattr(values, "compute"):  # an array of Dask, whose chunks may be sparse
+        values = values.compute()
     if sparse.issparse(values):
         return values
     return values.to_memory() if hasattr(values, "to_memory") else np.asarray(values)

@@ -26,7 +26,12 @@ class Contrast:
     @property
     def pair(self) -> tuple[object, object] | None:
         """The classes a and b, if this is a less b."""
-        if sorted(self.weights.values()) != [-1, 1]:
+        return self.sides if sorted(self.weights.values()) == [-1, 1] else None
+
+    @property
+    def sides(self) -> tuple[object, object] | None:
+        """The classes a and b, if this is any multiple of a minus b."""
+        if len(self.weights) != 2:
             return None
         b, a = sorted(self.weights, key=self.weights.__getitem__)
         return a, b

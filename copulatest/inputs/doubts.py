@@ -109,10 +109,8 @@ def doubt_covariate(covariate: Variable) -> None:
         doubt_text(covariate)
         doubt_classes(covariate, "category")
         return
-    # Words are told apart by anything but letters, and by a capital within a name.
-    words = re.sub(r"[^A-Za-z]+|(?<=[a-z])(?=[A-Z])", " ", str(covariate.name)).lower()
     repeated = 2 < len(covariate.levels) < len(covariate.codes)
-    if covariate.whole and repeated and _BATCH_WORDS.search(words):
+    if covariate.whole and repeated and _BATCH_WORDS.search(words_of(covariate.name)):
         warn(
             "batch as a slope",
             f"{covariate.title} holds {len(covariate.levels)} whole numbers and is adjusted for "
@@ -120,6 +118,11 @@ def doubt_covariate(covariate: Variable) -> None:
             "value on its own, pass it with astype('category').",
             about=covariate.title,
         )
+
+
+def words_of(name: object) -> str:
+    """Return a name in lower case, split at all but letters and at a capital within a word."""
+    return re.sub(r"[^A-Za-z]+|(?<=[a-z])(?=[A-Z])", " ", str(name)).lower().strip()
 
 
 def _disagree(first: list[object], second: list[object]) -> bool:

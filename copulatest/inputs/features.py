@@ -52,6 +52,7 @@ class Features:
         header = header_of(X)
         self.labels, self.label_names = column_labels(header), label_names(header)
         self.is_anndata = is_anndata(X)
+        self.layers = [name for name in getattr(X, "layers", ()) if name] if self.is_anndata else []
         self.sample_labels = row_labels(X)
         if is_anndata(X):
             X = anndata_values(X)
@@ -106,11 +107,12 @@ class Features:
     def read(self, columns: Array) -> Array:
         """Return these columns as a new float64 array, with NaN where a value is missing."""
         adjacent = columns[-1] - columns[0] == len(columns) - 1
-        part = self.values[:, slice(columns[0], columns[-1] + 1) if adjacent else columns]
-        dense = part.toarray() if self.is_sparse else part
-        panel = np.array(
-            as_floats(dense if self.rows is None else dense[self.rows], "X"), order="C"
-        )
+        if self.rows is None or self.is_sparse or adjacent:
+            part = self.values[:, slice(columns[0], columns[-1] + 1) if adjacent else columns]
+            part = part if self.rows is None else part[self.rows]
+        else:  # without a copy of the other rows
+            part = self.values[np.ix_(self.rows, columns)]
+        panel = np.array(as_floats(part.toarray() if self.is_sparse else part, "X"), order="C")
         if np.isinf(panel).any():
             row, column = first_position(np.isinf(panel))
             self.refuse_infinity(panel[row, column], row, columns[column])
@@ -123,6 +125,14 @@ class Features:
         if len(columns) > size:
             columns = np.sort(np.random.default_rng(0).choice(columns, size, replace=False))
         return self.read(columns) if len(columns) else np.empty((self.shape[0], 0))
+
+    def row_totals(self) -> Array:
+        """Return each sample's sum over all features."""
+        if self.is_sparse:
+            totals = self.values @ np.ones(self.shape[1])
+            return totals if self.rows is None else totals[self.rows]
+        panels = self.panels(np.arange(self.shape[1]))
+        return np.sum([self.read(columns).sum(axis=1) for columns in panels], axis=0)
 
     def with_gaps(self) -> Array:
         """Return the columns that may lack a value."""

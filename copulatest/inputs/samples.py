@@ -7,9 +7,19 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from copulatest._validation import Array
-from copulatest.inputs.containers import Matrix
-from copulatest.inputs.doubts import doubt_classes, doubt_covariate, doubt_spelling, doubt_text
+from copulatest.inputs.containers import Matrix, row_labels
+from copulatest.inputs.doubts import (
+    doubt_classes,
+    doubt_covariate,
+    doubt_spelling,
+    doubt_text,
+    list_some,
+)
+from copulatest.inputs.features import Features
 from copulatest.inputs.variables import Variable, read_covariates, read_outcome, read_variable
+
+_MOST_STRAY_ROWS = 5  # featureCounts writes five columns before the samples
+_NO_SAMPLES = {"chr", "start", "end", "strand", "length", "total", "sum", "nan", ""}
 
 
 @dataclass(frozen=True)
@@ -25,19 +35,22 @@ class Samples:
     @classmethod
     def read(
         cls,
-        shape: tuple[int, int],
+        features: Features,
         y: ArrayLike | None,
         covariates: Matrix | None,
         groups: ArrayLike | None,
         subjects: ArrayLike | None,
     ) -> Self:
-        """Check a user's arguments against the `shape` of X."""
-        n, m = shape
-        if isinstance(y, Sized) and getattr(y, "ndim", None) != 0 and len(y) == m != n:
+        """Check a user's arguments against the shape of X."""
+        n, m = features.shape
+        n_labels = len(y) if isinstance(y, Sized) and getattr(y, "ndim", None) != 0 else n
+        if n_labels == m != n:
             raise ValueError(
                 f"X has {n} samples, but y has {m}, as many as X has columns. X must have a row "
                 "for each sample and a column for each feature: pass its transpose, X.T."
             )
+        if 0 < n - n_labels <= _MOST_STRAY_ROWS:
+            raise ValueError(_stray_rows(features, y, n_labels))
         if n < 2:
             raise ValueError(f"X needs at least 2 samples, got {n} sample.")
         return cls(
@@ -70,3 +83,16 @@ class Samples:
             doubt_classes(self.groups, "group")
         if self.subjects:
             doubt_spelling(self.subjects, "subject")
+
+
+def _stray_rows(features: Features, y: object, n_labels: int) -> str:
+    """Say that X has a few rows more than y, and name those that seem to be no samples."""
+    rows = [] if features.sample_labels is None else list(features.sample_labels)
+    known = set(() if (index := row_labels(y)) is None else index)
+    strays = [row for row in rows if row not in known]
+    if len(strays) != features.shape[0] - n_labels:
+        strays = [row for row in rows if str(row).strip().lower() in _NO_SAMPLES]
+    remedy = "Drop any row of X that is no sample, such as a total or the Length of featureCounts."
+    if strays:
+        remedy = f"These rows seem to be no samples: {list_some(strays, 5)}. Drop them from X."
+    return f"X has {features.shape[0]} samples, but y has {n_labels}. {remedy}"

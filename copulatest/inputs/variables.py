@@ -23,7 +23,7 @@ class Variable:
 
     `numbers` places the levels on a line, if they are numbers or times. `declared` categories
     have none. `title` names the variable in a message, and `name` is its label as a column. If it
-    combines several columns, those are its `factors`.
+    was made from other columns, as the classes of two factors are, those are its `factors`.
     """
 
     title: str
@@ -166,7 +166,13 @@ def _present_values(data: ArrayLike, title: str, n: int) -> Array:
     if values.ndim == 2 and values.shape[1] == 1:
         values = np.ravel(values)
     if values.ndim != 1:
-        raise ValueError(f"{title} must be one-dimensional, got shape {values.shape}.")
+        remedy = ""
+        if values.ndim == 2 and len(values) == n:
+            remedy = (
+                " Pass one column. If it takes several to tell them apart, join those first, as in "
+                "table.site.astype(str) + '/' + table.number.astype(str)."
+            )
+        raise ValueError(f"{title} must be one-dimensional, got shape {values.shape}.{remedy}")
     if len(values) != n:
         raise ValueError(f"X has {n} samples, but {title} has {len(values)}.")
     masked, values = np.ma.getmaskarray(values), np.asarray(values)
@@ -174,7 +180,13 @@ def _present_values(data: ArrayLike, title: str, n: int) -> Array:
     if values.dtype == object:
         missing |= [value is np.ma.masked for value in values]
     if missing.any():
-        raise ValueError(f"{title} is missing (NaN) in row {missing.argmax()}.")
+        column = getattr(data, "name", None) or "column"
+        raise ValueError(
+            f"{title} is missing (NaN) in row {missing.argmax()}, and in {missing.sum():,} of the "
+            f"{n:,} rows in all. Fill them in, or drop those rows, which may be blank lines or "
+            f"totals: table.dropna(subset=[{column!r}]), or for an AnnData "
+            f"adata[adata.obs[{column!r}].notna()]."
+        )
     return values
 
 

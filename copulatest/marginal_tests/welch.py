@@ -28,7 +28,7 @@ def suits_welch(design: Design, *, any_pair: bool = False) -> bool:
     """Return whether Welch's test can take this design, or else each pair of its classes."""
     if design.y is None or design.continuous or design.covariates or len(design.groups) > 1:
         return False
-    if design.contrast and design.contrast.pair:
+    if design.contrast and design.contrast.sides:
         return bool(design.y.sizes[design.tested[:, 0] != 0].min() >= _FEWEST_VALUES)
     return (any_pair or len(design.levels) == 2) and bool(design.y.sizes.min() >= _FEWEST_VALUES)
 
@@ -39,6 +39,8 @@ class WelchTest(MarginalTest):
     name = "welch"
     title = "Welch's t-test"
     outcome = Outcome.TWO_CLASSES
+
+    effect_unit = 1.0  # the weight of a contrast that is a multiple of the difference
 
     @classmethod
     def check_outcome(cls, y: Variable | None) -> None:
@@ -67,7 +69,7 @@ class WelchTest(MarginalTest):
             t = (means[1] - means[0]) / np.sqrt(variances.sum(axis=0))
             welch_df = variances.sum(axis=0) ** 2 / np.sum(variances**2 / df, axis=0)
         welch_df[np.isinf(t)] = 1
-        scale = np.fmax.reduce(panel) - np.fmin.reduce(panel)
+        scale = self.effect_unit * (np.fmax.reduce(panel) - np.fmin.reduce(panel))
         reach = t_reach(np.sqrt(variances.sum(axis=0)) * scale, welch_df)
         return Observation.of(
             t, t_tail(t, welch_df, self.tail_sign), (means[1] - means[0]) * scale, reach

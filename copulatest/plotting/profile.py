@@ -63,10 +63,13 @@ class ProfileDisplay(Display):
 
         A `Comparison` will do, with the name of a `contrast` if it has several.
         """
+        kept = selector.kept(contrast) if isinstance(selector, Comparison) else None
         selector = estimator_of(selector, contrast)
         effects, title = effects_of(selector)
         x = _numeric_labels(fit_of(selector).hypotheses) if x is None else x
         places = as_floats(x, "x")
+        if kept is not None and places.shape == kept.shape:
+            places = places[kept]
         if places.shape != effects.shape or not np.isfinite(places).all():
             raise ValueError(
                 f"x needs one finite number for each of the {len(effects)} features, got shape "

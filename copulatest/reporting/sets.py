@@ -1,6 +1,5 @@
 """The bound on true discoveries, for one set or as a table."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +8,7 @@ from copulatest._validation import Array
 from copulatest._warnings import warn
 from copulatest.calibration.envelope import Thresholds
 from copulatest.inputs.doubts import list_some
-from copulatest.inputs.feature_sets import FeatureSets, SetReader
+from copulatest.inputs.feature_sets import FeatureSets, SetReader, named_sets
 from copulatest.inputs.pvalues import Hypotheses
 
 if TYPE_CHECKING:
@@ -23,7 +22,8 @@ def bound_sets(
     import pandas as pd
 
     reader = SetReader(hypotheses)
-    sets = features if isinstance(features, Mapping) else {None: features}
+    several = named_sets(features)
+    sets = {None: features} if several is None else several
     members = [reader.read(each) for each in sets.values()]
     sizes = np.array([len(each.places) for each in members], dtype=int)
     unknown = [name for each in members for name in each.unknown]
@@ -35,7 +35,7 @@ def bound_sets(
             "use the same kind of identifier.",
         )
     bounds = np.array([thresholds.bound(p[each.places]) for each in members], dtype=int)
-    if not isinstance(features, Mapping):
+    if several is None:
         return int(bounds[0])
     columns = {
         "size": sizes,

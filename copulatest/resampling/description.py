@@ -71,7 +71,11 @@ class Description:
         """Describe a test on its margins. `contrast` is the one that the user asked for."""
         test, design, summary = margins.test, margins.test.design, units.summary
         y = None if design.continuous and len(design.levels) > 2 else design.y
-        covariates = units.adjusted if summary else design.covariates
+        adjusted = units.adjusted if summary else design.covariates
+        # A covariate of categories may have become several regressors, but is named once.
+        covariates = {
+            each.title: each.factors[0] if each.factors else each for each in adjusted
+        }.values()
         slopes = [each for each in covariates if each.numbers is not None]
         categories = [each for each in covariates if each.numbers is None]
         title, sign, effect_title = test.title, test.explain_sign(), test.effect_title

@@ -1,12 +1,13 @@
 """From a user's arguments to the independent units, and the test that a study runs on them."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from copulatest._validation import check_option
 from copulatest.checks.resolution import Resolution
-from copulatest.inputs.contrasts import ContrastChoice, read_contrast
+from copulatest.inputs.contrasts import Contrast, ContrastChoice, read_contrast
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.linear_model.tails import TAIL_SIGNS
@@ -14,6 +15,7 @@ from copulatest.marginal_tests import check_adjustment, choose_test, make_test
 from copulatest.marginal_tests.base import MarginalTest
 from copulatest.marginal_tests.custom import TestFunction
 from copulatest.marginal_tests.linear import LinearTest
+from copulatest.marginal_tests.welch import WelchTest
 from copulatest.subjects.designs import reduce_to_subjects
 from copulatest.subjects.units import Units
 
@@ -64,6 +66,11 @@ def set_up_test(units: Units, choices: Choices) -> tuple[Features, MarginalTest]
     features, samples, contrast, y = units.features, units.samples, units.contrast, units.samples.y
     if y is None and units.summary:  # the subjects' scores are compared with 0
         choices = replace(choices, test="one-sample")
+    if contrast and contrast.sides and not contrast.pair and choices.test == "welch":
+        a, b = contrast.sides
+        features, welch = set_up_test(replace(units, contrast=Contrast({a: 1, b: -1})), choices)
+        cast(WelchTest, welch).effect_unit = contrast.weights[a]
+        return features, welch
     if y is None or contrast is None or contrast.pair is None:
         return features, make_test(choices.test, choices.alternative, samples, contrast)
 

@@ -70,7 +70,7 @@ class Study:
         """Check a user's arguments, and build their study."""
         features = Features(X)
         doubt_indexes(X=X, y=y, covariates=covariates, groups=groups, subjects=subjects)
-        return cls(features, Samples.read(features.shape, y, covariates, groups, subjects), choices)
+        return cls(features, Samples.read(features, y, covariates, groups, subjects), choices)
 
     def _observe(self, choices: Choices) -> None:
         """Choose the margins, test every feature, and measure any unequal spread."""

@@ -32,8 +32,9 @@ def find_arms(cells: Cells, subjects: Variable, y: Variable) -> tuple[Array, Arr
     for arm in range(arms.max() + 1):
         classes = np.flatnonzero(arms == arm)
         members, complete = has[:, classes].any(axis=1), has[:, classes].all(axis=1)
-        # Subjects who drop out still share their first visit, however many they are.
-        share_one = has[np.ix_(members, classes)].all(axis=0).any()
+        # However many drop out or go on to another treatment, nearly all share their first visit.
+        without_commonest = members.sum() - has[:, classes].sum(axis=0).max()
+        share_one = without_commonest < complete.sum()
         if not complete.any() or (2 * complete.sum() < members.sum() and not share_one):
             raise ValueError(_disagreement(has[:, classes], subjects, y, classes))
         incomplete |= members & ~complete

@@ -4,7 +4,7 @@ A cell is all samples of one subject in one class. It has nothing to do with a b
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self, TypeAlias
 
@@ -14,15 +14,12 @@ from scipy import sparse
 from copulatest._memory import check_memory
 from copulatest._validation import Array
 from copulatest.inputs.features import Features
-from copulatest.inputs.groups import indicators
-from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Variable
 
 # A step from the means of all cells, one in each row, to the rows that are tested.
 Finish: TypeAlias = Callable[[Array], Array]
 
 _VALUES_AT_ONCE = 2**21
-_SAME = 1e-10  # of a covariate's size: means this close differ by rounding alone
 
 
 @dataclass(frozen=True)
@@ -87,38 +84,19 @@ class Cells:
         if groups and not self.is_constant(groups, in_subjects=True):
             raise ValueError(
                 "Some subjects have samples in several groups, so they cannot be compared within "
-                "groups. Pass the groups as a covariate of categories instead."
+                "groups. If the groups are cell types or tissues, test each one on its own. If "
+                "they are lanes or batches, pass them as a covariate of categories instead."
             )
 
-    def variables(self, samples: Samples) -> Samples:
-        """Return the variables of the cells. A covariate that varies within them is averaged."""
-        self.check_groups(samples.groups)
-        covariates = [part for each in samples.covariates for part in self.covariate(each)]
-        return replace(samples.take(self.first), covariates=covariates)
+    def mean_of(self, values: Array) -> Array:
+        """Return each cell's mean of one value for each sample."""
+        return self._means(values[:, None])[:, 0]
 
-    def covariate(self, covariate: Variable, finish: Finish | None = None) -> list[Variable]:
-        """Return a covariate for each cell, or for each row that `finish` makes of the cells.
-
-        Numbers are averaged, and categories become the share of each. What gives 0 in every row,
-        as age does in a difference between two visits, is left out.
-        """
-        if finish is None and self.is_constant(covariate):
-            return [covariate.take(self.first)]
-        if covariate.numbers is None:
-            values = indicators(covariate.codes)[1:].T.toarray().astype(float)
-        else:
-            values = (covariate.numbers - covariate.numbers.mean())[covariate.codes, None]
-        means, variables = self._means(values), []
-        summaries = finish(means) if finish else means
-        for column, size in zip(summaries.T, np.abs(values).max(axis=0), strict=True):
-            if np.ptp(column) <= _SAME * size:
-                column = np.full(len(column), column[0] if abs(column[0]) > _SAME * size else 0)
-            if column.any():
-                levels, codes = np.unique(column, return_inverse=True)
-                variables.append(
-                    Variable(covariate.title, levels, codes, levels, name=covariate.name)
-                )
-        return variables
+    def count(self, variable: Variable) -> Array:
+        """Return how many samples of each cell have each level of a variable."""
+        shape = len(self), len(variable.levels)
+        places = np.ravel_multi_index((self.codes[self.rows], variable.codes[self.rows]), shape)
+        return np.bincount(places, minlength=shape[0] * shape[1]).reshape(shape)
 
     def _blocks(self, features: Features) -> Iterator["Array | sparse.coo_array"]:
         """Yield X some columns at a time. A sparse X is never made dense."""

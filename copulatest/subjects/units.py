@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Literal, TypeAlias, cast
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from copulatest.inputs.contrasts import Contrast
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.variables import Variable
+from copulatest.inputs.variables import Outcome, Variable
 from copulatest.subjects.cells import Cells, Finish
+from copulatest.subjects.covariates import summarise_covariates
 
 Summary: TypeAlias = Literal["means", "pairs", "scores", "slopes"]
 
@@ -64,37 +66,51 @@ def summarise_subjects(
 
     # What is the same throughout a subject cancels where each is compared with itself alone.
     cancels = summary == "pairs" or (finish is not None and arms is None)
-    covariates, adjusted = [], []
+    kept = [
+        each
+        for each in samples.covariates
+        if not (cancels and cells.is_constant(each, in_subjects=True))
+    ]
+    parts, mixes = summarise_covariates(cells, kept, _spare_df(taken, taken.groups), finish)
+    adjusted = [each for each, own in zip(kept, parts, strict=True) if own]
+    lost = {each.name for each in samples.covariates} - {each.name for each in adjusted}
     cancelled = ["the groups"] if samples.groups and cancels else []
-    for whole, own in zip(samples.covariates, taken.covariates, strict=True):
-        if cells.is_constant(whole, in_subjects=True):
-            parts = [] if cancels else [own]
-        else:
-            parts = cells.covariate(whole, finish)
-        covariates += parts
-        if parts:
-            adjusted.append(whole)
-        else:
-            cancelled.append(f"covariate {whole.name!r}")
+    if not mixes:
+        names = dict.fromkeys(each.name for each in samples.covariates)
+        cancelled += [f"covariate {name!r}" for name in names if name in lost]
 
     values = cells.summarise(units.features, finish or (lambda means: means))
     return Units(
         features=units.features.summarised(values, cast(Variable, taken.subjects).values),
-        samples=replace(taken, covariates=covariates, subjects=None),
+        samples=replace(taken, covariates=list(chain(*parts)), subjects=None),
         contrast=None if finish else units.contrast,
         adjusted=adjusted,
         summary=summary,
         n_subjects=n_subjects,
-        account=_account(cells, summary, left_out, cancelled),
+        account=f"{_account(cells, summary, left_out, cancelled)} {mixes}".strip(),
     )
 
 
-def sum_by_subject(features: Features, samples: Samples) -> tuple[Features, Samples]:
-    """Return the sums of each subject's counts in each class, as if they were the samples."""
+def sum_by_subject(features: Features, samples: Samples) -> tuple[Features, Samples, str]:
+    """Return the sums of each subject's counts in each class, as if they were the samples.
+
+    The text says which covariates need no adjustment, if any.
+    """
     subjects = cast(Variable, samples.subjects)
     cells = Cells.of(subjects, samples.y)
-    of_cells = cells.variables(samples)
-    return features.summarised(cells.add_up(features), subjects.values[cells.first]), of_cells
+    cells.check_groups(samples.groups)
+    taken = samples.take(cells.first)
+    blocks = taken.subjects if len(cells) > len(cells.starts) else taken.groups
+    parts, mixes = summarise_covariates(cells, samples.covariates, _spare_df(taken, blocks))
+    sums = features.summarised(cells.add_up(features), subjects.values[cells.first])
+    return sums, replace(taken, covariates=list(chain(*parts))), mixes
+
+
+def _spare_df(samples: Samples, blocks: Variable | None) -> int:
+    """Return the degrees of freedom that y and the blocks leave for covariates and the error."""
+    y = samples.y
+    for_y = 0 if y is None else 1 if Outcome.of(y) is Outcome.NUMBERS else len(y.levels) - 1
+    return samples.n - for_y - (len(blocks.levels) if blocks else 1)
 
 
 def _account(cells: Cells, summary: Summary, left_out: str, cancelled: list[str]) -> str:

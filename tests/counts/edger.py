@@ -6,16 +6,25 @@ from pathlib import Path
 import numpy as np
 
 FILE = Path(__file__).with_name("edger.json")
-NAMES = ["classes", "no classes", "large classes", "fractions", "mostly zero", "two samples"]
+NAMES = [
+    "classes",
+    "no classes",
+    "large classes",
+    "fractions",
+    "mostly zero",
+    "two samples",
+    "doses",
+]
 IN_R = """library(edgeR); counts <- t(X)
-kept <- filterByExpr(counts, group=if (length(y) > 1) y[, 1])
+kept <- if (any(y %% 1 != 0)) filterByExpr(counts, design=cbind(1, y)) else
+    filterByExpr(counts, group=if (length(y) > 1) y[, 1])
 result <- rbind(which(kept), t(cpm(calcNormFactors(DGEList(counts[kept, ])), log=TRUE)))"""
 
 
 def case(name):
     """Return counts and classes."""
     rng = np.random.default_rng(0)
-    n = {"large classes": 31, "two samples": 2, "mostly zero": 16}.get(name, 7)
+    n = {"large classes": 31, "two samples": 2, "mostly zero": 16, "doses": 16}.get(name, 7)
     y = np.arange(n) % (8 if name == "mostly zero" else 2)
     means = np.exp(rng.normal(3, 2, 300) + 2 * np.outer(y == 1, rng.random(300) < 0.2))
     X = 1.0 * rng.poisson(means * rng.uniform(0.3, 2, (n, 1)) * rng.gamma(8, 1 / 8, (n, 300)))
@@ -23,6 +32,9 @@ def case(name):
         X *= rng.uniform(0.8, 1, X.shape)
     if name == "mostly zero":
         X *= rng.random(X.shape) < 0.15
+    if name == "doses":
+        y = np.repeat([0, 0.5, 1, 2.5], 4)
+        X[np.arange(n)[:, None] < np.arange(300) % 16] = 0
     return X, None if name in ("no classes", "two samples") else y
 
 

@@ -24,7 +24,7 @@ def test_equals_edger(name):
     assert_allclose(edger.numbers(np.flatnonzero(scaler.support_), values), expected, atol=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore:No feature has enough counts")
+@pytest.mark.filterwarnings("ignore:No feature has enough counts", "ignore:X has fractions")
 @parametrize_with_checks([ct.LogCPM()])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

@@ -140,6 +140,48 @@ def test_most_subjects_may_drop_out_after_a_shared_first_visit():
     assert_equals(result, stats.ttest_rel(v[2], v[0]))
 
 
+def test_a_subject_without_the_baseline_is_left_out():
+    subject = np.r_[np.repeat(np.arange(12), 2), 12]
+    y = np.r_[np.ravel([["base", "AB"[i % 2]] for i in range(12)]), ["A"]]
+    X = np.random.default_rng(0).normal(size=(25, 5)) + np.random.default_rng(1).normal(
+        size=(25, 1)
+    )
+    with pytest.warns(ct.CopulaTestWarning, match="lack a class"):
+        found = ct.compare(X, y, subjects=subject, reference="base", n_permutations=20)
+    assert_allclose(found.table.effect[:5], np.mean(X[1:24:4] - X[:24:4], axis=0))
+
+
+@pytest.mark.parametrize("counts", [False, True])
+def test_donors_that_are_spread_over_lanes(counts):
+    rng, donor = np.random.default_rng(0), np.arange(2400) % 8
+    X = rng.poisson(2, (2400, 50)) if counts else rng.normal(size=(2400, 50))
+
+    def compare(lanes):
+        lanes = None if lanes is None else pd.Series(lanes, name="lane", dtype="category")
+        return ct.compare(
+            X, donor % 2, subjects=donor, covariates=lanes, counts=counts, n_permutations=20
+        )
+
+    even = compare(rng.integers(10, size=2400))
+    assert "same mix of 'lane'" in even.report()
+    assert_allclose(even.table.pvalue, compare(None).table.pvalue)
+    methods = compare(rng.integers(4, size=2400)).report().methods
+    assert methods.count("'lane'") == 1 and "as 4 categories" in methods
+    with pytest.raises(ValueError, match="confounded with column 'lane'"):
+        compare(2 * rng.integers(5, size=2400) + donor % 2)
+
+
+def test_the_advice_for_groups_within_subjects_works():
+    rng, donor, treated = np.random.default_rng(0), np.arange(2400) % 6, np.arange(2400) // 6 % 2
+    mixes = rng.dirichlet(np.ones(12), 12)[2 * donor + treated]
+    cell_type = pd.Categorical((mixes.cumsum(axis=1) < rng.random((2400, 1))).sum(axis=1))
+    X = rng.normal(size=(2400, 5))
+    with pytest.raises(ValueError, match="each one on its own.*as a covariate"):
+        run(X, treated, donor, groups=cell_type)
+    with pytest.warns(ct.CopulaTestWarning, match="too few to adjust for all"):
+        assert run(X, treated, donor, covariates=pd.Series(cell_type)).observed.all()
+
+
 def test_what_no_class_changes_is_untestable_despite_rounding():
     X = np.c_[WHOLE, np.full(len(S), 0.1), 1e3 + S.age]
     for form in (np.array, sparse.csr_array):
