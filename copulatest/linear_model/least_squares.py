@@ -4,7 +4,8 @@ Samples lie along the first axis. A basis has the shape (samples, size) if all c
 (samples, columns, size) if each has its own.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class Squares:
 
     `effect` is NaN where a column cannot be tested. The first tested coefficient has this
     `sign`, and the variance `1 / precision` for an error variance of 1. A column had this `mean`,
-    and was divided by `scale`.
+    and was divided by `scale`. Its error variance is known to be at least `least_variance`.
     """
 
     effect: Array
@@ -34,6 +35,7 @@ class Squares:
     precision: Array
     mean: Array
     scale: Array
+    least_variance: Array
 
     @property
     def f(self) -> Array:
@@ -81,7 +83,7 @@ class LinearModel:
 
     def squares(self, panel: Array) -> Squares:
         """Split each column's variation into the tested part and the error."""
-        present, results = ~np.isnan(panel), np.empty((8, panel.shape[1]))
+        present, results = ~np.isnan(panel), np.empty((9, panel.shape[1]))
         complete = present.all(axis=0)
         if complete.all():
             return Squares(*self._split(panel, None))
@@ -151,7 +153,9 @@ class LinearModel:
             size, 1
         )
         scale = largest if self.design.flips_signs else highest - lowest
-        return np.array(np.broadcast_arrays(effect, error, rank, df, sign, precision, mean, scale))
+        return np.array(
+            np.broadcast_arrays(effect, error, rank, df, sign, precision, mean, scale, 0)
+        )
 
     def _own(self, regressors: Array, present: Array | None) -> Array:
         """Return regressors with the groups absorbed: shared, or on each column's own samples."""
@@ -164,6 +168,12 @@ class LinearModel:
             return 0
         groups = self.design.groups
         return len(groups) if present is None else np.sum(groups.sums(1.0 * present) > 0, axis=0)
+
+
+def joined(parts: Sequence[Squares]) -> Squares:
+    """Return the squares of several panels as those of one."""
+    names = [field.name for field in fields(Squares)]
+    return Squares(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
 def rescale(panel: Array, *, shift: bool = True) -> Array:

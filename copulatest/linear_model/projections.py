@@ -1,5 +1,6 @@
 """Null rows of the linear tests: the residuals' cosines with directions outside the model."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,16 +19,17 @@ from copulatest.linear_model.least_squares import ROUNDING, LinearModel
 from copulatest.linear_model.null_model import NullModel, SumModel
 from copulatest.linear_model.products import Columns, Storage, at_zeros
 from copulatest.linear_model.tails import tabulated_tail
+from copulatest.linear_model.weighted import WeightedDirections, WeightedModel
 
 # A column this much longer than its residuals would lose digits in a product that cancels the rest.
 _MOST_CANCELLED = 100
 
 
 class UnitResiduals(NamedTuple):
-    """Columns that have the products of residuals of length 1, and those of them with gaps."""
+    """Columns with the products of residuals of length 1, and those with their own model."""
 
     values: Columns
-    gaps: Gaps | None
+    gaps: Gaps | WeightedDirections | None
 
 
 class Projections(NullModel[UnitResiduals, Directions]):
@@ -95,9 +97,9 @@ class Projections(NullModel[UnitResiduals, Directions]):
     def cosines(self, prepared: UnitResiduals, draws: Directions) -> Array:
         """Return each column's cosine with each draw; NaN where gaps lower the draw's rank."""
         products = draws.times(prepared.values)
+        own = prepared.gaps.cosines(products, draws) if prepared.gaps else None
         cosines = self._lengths(products)
-        if prepared.gaps:
-            own = prepared.gaps.cosines(products, draws)
+        if prepared.gaps and own:
             whole = (own.rank == draws.ranks[:, None]) & (own.df > 0)
             cosines[:, prepared.gaps.columns] = np.where(whole, own.cosines, np.nan)
         return cosines
@@ -120,6 +122,30 @@ class Projections(NullModel[UnitResiduals, Directions]):
             return fdtrc(own.rank, df, root**2)
         t, df = np.ascontiguousarray(root), np.ascontiguousarray(df)
         return tabulated_tail(t, df, self.tail_sign, (1, self.model.df))
+
+
+class WeightedProjections(Projections):
+    """The same where `fit` gives a panel's columns their own precisions, and values to test."""
+
+    def __init__(
+        self,
+        model: LinearModel,
+        tail_sign: int,
+        least_df: int,
+        fit: Callable[[Array], tuple[WeightedModel, Array]],
+    ) -> None:
+        super().__init__(model, tail_sign, least_df)
+        self.fit, self._many_classes = fit, False
+
+    def prepare(self, panel: Array, storage: Storage) -> UnitResiduals:
+        """Return the whitened residuals at length 1, times the roots that a direction lacks."""
+        weighted, values = self.fit(panel)
+        residuals = weighted.residuals(values)
+        error, total = np.sum(residuals**2, axis=0), np.sum(weighted.weights * values**2, axis=0)
+        residuals *= weighted.roots / np.sqrt(np.where(error > ROUNDING * total, error, np.nan))
+        return UnitResiduals(
+            residuals.astype(storage.dtype), WeightedDirections(weighted, storage.dtype)
+        )
 
 
 class StandardisedProjections(Projections, SumModel[UnitResiduals, Directions]):
