@@ -44,6 +44,7 @@ nav:
       - when.md
       - error-rates.md
       - designs.md
+      - counts.md
       - recipes.md
       - migrating.md
   - Worked studies:

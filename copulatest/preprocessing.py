@@ -13,15 +13,18 @@ from copulatest._format import Versioned, all_or_nothing
 from copulatest._validation import Array
 from copulatest._warnings import warn
 from copulatest.checks.columns import doubt_columns
-from copulatest.counts.filtering import MIN_COUNT, expressed, kept_counts
+from copulatest.counts.choice import depth_follows_y
+from copulatest.counts.filtering import MIN_COUNT, check_prevalence, choose_features, kept_counts
 from copulatest.counts.reading import check_counts, doubt_fractions
 from copulatest.counts.scaling import PRIOR_COUNT, log_cpm, log_factors, most_typical
 from copulatest.inputs.containers import Matrix, is_frame
+from copulatest.inputs.design import make_design
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.names import KeepsSampleNames, check_names, record_names
 from copulatest.inputs.pvalues import Hypotheses
 from copulatest.inputs.samples import Samples
+from copulatest.inputs.variables import Outcome, Variable
 
 
 class _Scaler(OneToOneFeatureMixin, TransformerMixin, Versioned):
@@ -44,6 +47,7 @@ class _Scaler(OneToOneFeatureMixin, TransformerMixin, Versioned):
         counts = kept_counts(features, self.support_)
         if not counts.size:
             return counts
+        _refuse_empty(features, counts.sum(axis=1), " in the features that are kept")
         logs = log_factors(counts, self.reference_) - self._mean_log_factor
         sizes = counts.sum(axis=1) * np.exp(logs)
         return log_cpm(counts, sizes, self._mean_size, self._prior_count)
@@ -54,7 +58,8 @@ class LogCPM(KeepsSampleNames, _Scaler):
 
     On the samples of the fit this equals edgeR's ``filterByExpr``, ``calcNormFactors`` and
     ``cpm(log=TRUE)``, with library sizes taken from the features that are kept. New samples are
-    scaled against the stored reference, each on its own.
+    scaled against the stored reference, each on its own. Log-CPM does not suit classes of unequal
+    depth, for which a selector has ``test="counts"``.
 
     Parameters
     ----------
@@ -64,6 +69,9 @@ class LogCPM(KeepsSampleNames, _Scaler):
         For a continuous y, 1 over the largest leverage stands in for that class's size.
     prior_count : float, default=2
         What is added to a count at the mean depth, so that 0 has a logarithm.
+    min_prevalence : float, optional
+        Keep the features that are present in this share of the samples, instead of those that pass
+        `min_count`. That suits microbes, which many samples lack altogether.
 
     Attributes
     ----------
@@ -91,18 +99,27 @@ class LogCPM(KeepsSampleNames, _Scaler):
            [17.9, 19.5]])
     """
 
-    def __init__(self, min_count: float = MIN_COUNT, prior_count: float = PRIOR_COUNT) -> None:
+    min_prevalence: float | None = None  # of an object from release 0.3.0
+
+    def __init__(
+        self,
+        min_count: float = MIN_COUNT,
+        prior_count: float = PRIOR_COUNT,
+        *,
+        min_prevalence: float | None = None,
+    ) -> None:
         self.min_count = min_count
         self.prior_count = prior_count
+        self.min_prevalence = min_prevalence
 
     @all_or_nothing
     def fit(self, X: Matrix, y: ArrayLike | None = None) -> Self:
-        """Choose the features and the reference. Of y, only the sizes of its classes matter."""
+        """Choose the features and the reference. It warns if the depth differs with y."""
         if not (isinstance(self.min_count, Real) and 0 <= self.min_count < np.inf):
             raise ValueError(f"min_count must be at least 0, got min_count={self.min_count!r}.")
         if not (isinstance(self.prior_count, Real) and 0 < self.prior_count < np.inf):
             raise ValueError(f"prior_count must be above 0, got prior_count={self.prior_count!r}.")
-        features = Features(X)
+        prevalence, features = check_prevalence(self.min_prevalence), Features(X)
         highest = check_counts(features)
         doubt_fractions(features, highest, refuse_logarithms=False)
         doubt_columns(features, counts=True)
@@ -110,7 +127,10 @@ class LogCPM(KeepsSampleNames, _Scaler):
         doubt_indexes(X=X, y=y)
         classes = Samples.read(features, y, None, None, None).y
 
-        self.support_ = expressed(features, classes, self.min_count, highest)
+        self.support_, totals = np.zeros(features.shape[1], dtype=bool), features.row_totals()
+        if totals.all() or highest >= self.min_count:  # or else the fault is not that of one sample
+            _refuse_empty(features, totals)
+            self.support_ = choose_features(features, classes, self.min_count, prevalence)
         self._columns = features.hypotheses(self.support_)
         self._prior_count = float(self.prior_count)
         counts = kept_counts(features, self.support_)
@@ -121,6 +141,8 @@ class LogCPM(KeepsSampleNames, _Scaler):
             )
             self.reference_, self.norm_factors_ = np.empty(0), np.ones(len(counts))
             return self
+        _refuse_empty(features, counts.sum(axis=1), " in the features that are kept")
+        _doubt_depths(classes, totals)
         self.reference_ = counts[most_typical(counts)].copy()
         logs = log_factors(counts, self.reference_)
         self._mean_log_factor = float(logs.mean())
@@ -136,3 +158,24 @@ class LogCPM(KeepsSampleNames, _Scaler):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.positive_only = True
         return tags
+
+
+def _refuse_empty(features: Features, totals: Array, where: str = "") -> None:
+    if not totals.all():
+        raise ValueError(
+            f"The sample in {features.sample_name(int(totals.argmin()))} is empty: it has no counts"
+            f"{where}, so it cannot be scaled. Leave it out."
+        )
+
+
+def _doubt_depths(y: Variable | None, totals: Array) -> None:
+    continuous = Outcome.of(y) is Outcome.NUMBERS
+    if y is None or not 2 <= (2 if continuous else len(y.levels)) < len(totals):
+        return
+    if finding := depth_follows_y(make_design(y, continuous, [], None), totals):
+        warn(
+            "unequal depth",
+            f"In these counts {finding}. A log count depends on the depth, so that can pass for an "
+            "effect, and a selector cannot see it any more. Give the selector the raw counts with "
+            "test='counts', or use compare(..., counts=True).",
+        )

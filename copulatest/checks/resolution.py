@@ -61,11 +61,11 @@ class Resolution:
                 f"adjustment for {m} tests, unless many features are found. {remedy}",
             )
 
-    def doubt_exact_fits(self, pvalues: Array, remedy: str) -> None:
+    def doubt_exact_fits(self, exact: Array, m: int, remedy: str) -> None:
         """Warn of p = 0 where so few assignments exist that one may fit exactly by chance."""
-        if not (exact := pvalues == 0).any():
+        if not exact.any():
             return
-        enough = _ASSIGNMENTS_PER_FEATURE * np.sum(~np.isnan(pvalues))
+        enough = _ASSIGNMENTS_PER_FEATURE * m
         if doubtful := np.sum(self.own[exact] < enough):
             warn(
                 "exact fits",

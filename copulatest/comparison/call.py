@@ -12,11 +12,14 @@ from copulatest._parallel import progress
 from copulatest._validation import Seed, check_flag
 from copulatest._warnings import CopulaTestWarning, one_call, warn, warnings_so_far, withheld
 from copulatest.checks.columns import doubt_columns
+from copulatest.comparison.counts import CountTable, read_way
 from copulatest.comparison.lists import FeatureList
-from copulatest.comparison.normalising import normalise
 from copulatest.comparison.questions import read_questions
 from copulatest.comparison.reading import read_table
 from copulatest.comparison.result import Comparison
+from copulatest.counts.filtering import check_prevalence
+from copulatest.counts.libraries import Libraries
+from copulatest.counts.reading import check_raw_counts
 from copulatest.inputs.containers import Matrix
 from copulatest.inputs.contrasts import ContrastChoice
 from copulatest.inputs.doubts import list_choices
@@ -39,7 +42,8 @@ def compare(
     groups: ArrayLike | str | None = None,
     subjects: ArrayLike | str | None = None,
     layer: str | None = None,
-    counts: bool = False,
+    counts: bool | str = False,
+    min_prevalence: float | None = None,
     test: str | TestFunction = "auto",
     alternative: str = "two-sided",
     n_permutations: int = 5000,
@@ -73,9 +77,14 @@ def compare(
         measures. See `permutation_pvalues`.
     layer : str, optional
         The layer of an AnnData to test, instead of its X.
-    counts : bool, default=False
-        Whether X holds raw counts. They go through `LogCPM`, after each subject's samples of one
-        class are summed.
+    counts : bool, "logcpm" or "common-depth", default=False
+        Whether X holds raw counts. Each subject's samples of one class are then summed, and rare
+        features are dropped. "logcpm" tests the output of `LogCPM`, and "common-depth" is
+        ``test="counts"``. True takes the second where the depths would mislead the first. An empty
+        sample is left out; so is a far too shallow one, except under "logcpm".
+    min_prevalence : float, optional
+        With `counts`, keep the features that are present in this share of the samples, instead of
+        those that pass edgeR's filter. Use it for microbes.
     test : str or callable, default="auto"
         As in `permutation_pvalues`. "auto" also takes Welch's test where the classes differ in
         spread so that the t-test fails, if the design allows it.
@@ -106,21 +115,22 @@ def compare(
                  contrast feature
     7  treated vs control  gene 7
     """
-    counts, verbose = check_flag(counts, "counts"), check_flag(verbose, "verbose")
+    way, verbose = read_way(counts, test), check_flag(verbose, "verbose")
+    if (prevalence := check_prevalence(min_prevalence)) and not way:
+        raise ValueError(f"{min_prevalence=} filters counts, so it needs counts=True.")
     features, samples = read_table(
         X, layer, y=y, covariates=covariates, groups=groups, subjects=subjects
     )
-    doubt_columns(features, counts=counts)
-    if (
-        samples.y
-        and samples.y.numbers is not None
-        and (contrast is not None or reference is not None)
-    ):
-        samples = replace(samples, y=replace(samples.y, numbers=None, declared=True))  # as classes
-    kept, preparation = np.ones(features.shape[1], dtype=bool), ""
+    if way:
+        check_raw_counts(features)
+    doubt_columns(features, counts=bool(way))
+    if contrast is not None or reference is not None:
+        samples = samples.with_classes()
+    kept, table = np.ones(features.shape[1], dtype=bool), None
     everything = features.hypotheses(kept)
-    if counts:
-        features, samples, kept, preparation = normalise(features, samples)
+    if way:
+        table = CountTable(Libraries.of(features, samples), way, prevalence)
+        samples, kept = table.libraries.samples, table.kept
     continuous = choose_test(test, samples.y, None).reads_numbers(samples.y)
     questions = read_questions(contrast, reference, samples.y, continuous=continuous)
 
@@ -142,14 +152,24 @@ def compare(
             )
             with withheld() as doubts[question.name]:
                 try:
-                    study = Study(features, replace(samples, y=question.y), choices)
+                    study, why = (
+                        table.study(question.y, choices)
+                        if table
+                        else (Study(features, replace(samples, y=question.y), choices), "")
+                    )
                 except ValueError as error:
                     errors[question.name] = error
                     continue
                 fit_to_study(selector, study)
-            switched = study.choices.test != test
+            switched, preparation = (
+                study.test.name == "welch" != test,
+                table.account(study) if table else "",
+            )
             lists.append(
-                (FeatureList(question.name, selector, kept, preparation, switched), study.sides())
+                (
+                    FeatureList(question.name, selector, kept, preparation, switched, why),
+                    study.sides(),
+                )
             )
     finally:  # a warning may explain an error
         _warn_once(doubts)

@@ -1,35 +1,165 @@
-"""Raw counts on their way to the studies: summed for each subject, filtered and scaled."""
+"""A table of raw counts: filtered once, and then tested in the way that suits each list."""
 
-from copulatest._validation import Array
-from copulatest.counts.filtering import MIN_COUNT, expressed, kept_counts
-from copulatest.counts.reading import ask_for_counts, check_counts, doubt_fractions
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from copulatest._warnings import warn
+from copulatest.counts.choice import fault_of_log_cpm
+from copulatest.counts.filtering import (
+    MIN_COUNT,
+    choose_features,
+    kept_counts,
+    off_outside_the_contrast,
+)
+from copulatest.counts.libraries import Libraries
+from copulatest.counts.reading import ask_for_counts
 from copulatest.counts.scaling import PRIOR_COUNT, library_sizes, log_cpm
-from copulatest.inputs.features import Features
+from copulatest.inputs.contrasts import Contrast, read_contrast
+from copulatest.inputs.design import Design, make_design
 from copulatest.inputs.samples import Samples
-from copulatest.subjects.units import sum_by_subject
+from copulatest.inputs.variables import Variable
+from copulatest.marginal_tests import choose_test
+from copulatest.resampling.setup import Choices
+from copulatest.resampling.study import Study
+from copulatest.subjects.cells import Cells
+from copulatest.subjects.designs import NoPairsError
+
+LOG_CPM, COMMON_DEPTH, EITHER = "logcpm", "common-depth", "either"
+# The test of counts that asks the same question as each of the linear tests.
+_COUNT_TESTS = {
+    **dict.fromkeys(["auto", "t", "f", "counts"], "counts"),
+    **dict.fromkeys(["correlation", "counts-trend"], "counts-trend"),
+}
+_SHRUNK = (
+    "Most counts are so low that it understates the fold changes; counts='common-depth' gives "
+    "truer ones."
+)
 
 
-def normalise(features: Features, samples: Samples) -> tuple[Features, Samples, Array, str]:
-    """Do what `LogCPM` does, to the sums of each subject's samples if there are subjects.
-
-    Return the values, their variables, which features are kept, and sentences on all that.
-    """
-    highest, opening = check_counts(features), "The"
-    doubt_fractions(features, highest, refuse_logarithms=True)
-    mixes = ""
-    if samples.subjects:
-        features, samples, mixes = sum_by_subject(features, samples)
-        highest, opening = (
-            features.values.max(),
-            "Counts were summed for each subject and class, and the",
+def read_way(counts: object, test: object) -> str | None:
+    """Return the way in which a user wants counts tested, or None if X holds no counts."""
+    if not (isinstance(counts, bool | np.bool_) or counts in (LOG_CPM, COMMON_DEPTH)):
+        raise ValueError(
+            f"counts must be True or False, {LOG_CPM!r} or {COMMON_DEPTH!r}; got {counts=}."
         )
-    if not (kept := expressed(features, samples.y, MIN_COUNT, highest)).any():
-        raise ValueError(f"No feature has enough counts to be tested. {ask_for_counts(features)}")
-    counts = kept_counts(features, kept)
-    sizes = library_sizes(counts)
-    values = log_cpm(counts, sizes, sizes.mean(), PRIOR_COUNT)
-    account = (
-        f"{opening} {kept.sum():,} of {len(kept):,} features with enough counts were turned into "
-        "log2 counts per million after TMM normalisation (Robinson and Oshlack 2010)."
-    )
-    return features.transformed(values, kept), samples, kept, f"{account} {mixes}".strip()
+    asks_for_counts = test in ("counts", "counts-trend")
+    if (counts == LOG_CPM and asks_for_counts) or (
+        counts == COMMON_DEPTH and not _count_test(test)
+    ):
+        raise ValueError(f"{counts=} cannot be combined with {test=}. Leave one of them out.")
+    if asks_for_counts:
+        return COMMON_DEPTH
+    return counts if isinstance(counts, str) else EITHER if counts else None
+
+
+class CountTable:
+    """The `libraries` that are deep enough, with the counts of the features that are `kept`."""
+
+    def __init__(self, libraries: Libraries, way: str, min_prevalence: float | None) -> None:
+        self.way, self.min_prevalence = way, min_prevalence
+        used = libraries.without_shallow(only_empty=way == LOG_CPM)
+        self.kept = choose_features(used.features, used.samples.y, MIN_COUNT, min_prevalence)
+        if not self.kept.any():
+            raise ValueError(
+                f"No feature has enough counts to be tested. {ask_for_counts(used.features)}"
+            )
+        counts = kept_counts(used.features, self.kept)
+        empty = counts.sum(axis=1) == 0
+        self.libraries = used.without(empty, "have no counts in the features that are kept")
+        self.counts = counts[~empty] if empty.any() else counts
+        self.sizes = library_sizes(self.counts)
+        self.log_cpm = log_cpm(self.counts, self.sizes, self.sizes.mean(), PRIOR_COUNT)
+
+    def study(self, y: Variable | None, choices: Choices) -> tuple[Study, str]:
+        """Build the study of one list, and say which way it took and why."""
+        samples = replace(self.libraries.samples, y=y)
+        contrast, libraries = (
+            read_contrast(choices.contrast, y),
+            replace(self.libraries, samples=samples),
+        )
+        fault = "" if self.way == COMMON_DEPTH else self._fault(samples, contrast, choices)
+        obstacle = (
+            f"test={choices.test!r} was asked for"
+            if self.way == EITHER
+            else "counts='logcpm' was asked for"
+        )
+        test = _count_test(choices.test)
+        if test and (self.way == COMMON_DEPTH or (self.way == EITHER and fault)):
+            features = libraries.features.transformed(self.counts, self.kept)
+            try:
+                study = Study(features, samples, replace(choices, test=test), libraries)
+            except NoPairsError as error:
+                obstacle = error.reason
+                fault = (
+                    fault
+                    or self._fault(samples, contrast, choices)
+                    or "counts='common-depth' was asked for"
+                )
+            else:
+                why = fault or "that was asked for"
+                return study, f"The counts were tested at a common depth, because {why}."
+
+        off = off_outside_the_contrast(self.counts, y, contrast)
+        values = np.where(off, np.nan, self.log_cpm) if off.any() else self.log_cpm
+        study = Study(
+            libraries.features.transformed(values, self.kept), samples, choices, libraries
+        )
+        if not fault:
+            harmless = "Log-CPM was used, because the samples' depths do no harm to it here."
+            return study, f"{harmless} {_SHRUNK}" if np.median(
+                self.counts
+            ) < PRIOR_COUNT else harmless
+        warn(
+            "unequal depth",
+            f"Log-CPM can give false discoveries or miss real ones here, because {fault}. It was "
+            f"used all the same, since {obstacle}. With counts=True and the default test, a "
+            "comparison of two classes is tested at a common depth instead.",
+        )
+        return study, f"Log-CPM was used, because {obstacle}."
+
+    def account(self, study: Study) -> str:
+        """Say what became of the counts before a study tested them."""
+        summed = self.libraries.cells is not None
+        opening = "Counts were summed for each subject and class, and the" if summed else "The"
+        which = "with enough counts"
+        if self.min_prevalence:
+            which = f"that are present in {100 * self.min_prevalence:g} % of the samples"
+        fate = (
+            "turned into log2 counts per million after TMM normalisation "
+            "(Robinson and Oshlack 2010)"
+        )
+        if study.test.takes_counts:
+            fate = "kept"
+        return f"{opening} {self.kept.sum():,} of {len(self.kept):,} features {which} were {fate}."
+
+    def _fault(self, samples: Samples, contrast: Contrast | None, choices: Choices) -> str:
+        if (design := _plainest_design(samples, contrast, choices)) is None:
+            return ""
+        counts, logs = (
+            self.libraries.features.transformed(each, self.kept).read_some()
+            for each in (self.counts, self.log_cpm)
+        )
+        return fault_of_log_cpm(design, self.counts.sum(axis=1), counts, logs)
+
+
+def _count_test(test: object) -> str | None:
+    return _COUNT_TESTS.get(test) if isinstance(test, str) else None
+
+
+def _plainest_design(
+    samples: Samples, contrast: Contrast | None, choices: Choices
+) -> Design | None:
+    """Return a design in which to judge the depths, with any subjects as groups if possible."""
+    if (y := samples.y) is None or len(y.levels) < 2:
+        return None
+    continuous = contrast is None and choose_test(choices.test, y, None).reads_numbers(y)
+    within = samples.subjects and len(Cells.of(samples.subjects, y)) > len(samples.subjects.levels)
+    groups = samples.subjects if within else samples.groups
+    for covariates, blocks in ((samples.covariates, groups), ((), None)):
+        with suppress(ValueError):  # the study itself says what is wrong with the design
+            return make_design(
+                y, continuous and y.numbers is not None, covariates, blocks, contrast
+            )
+    return None

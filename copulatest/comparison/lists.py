@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 class FeatureList:
     """A contrast's fitted `selector`, which saw only the features of X that are `kept`.
 
-    `preparation` says in sentences what became of counts. `switched` says that unequal spread
-    called for Welch's test.
+    `preparation` says what became of counts, and `way` how they were tested and why. `switched`
+    says that unequal spread called for Welch's test.
     """
 
     contrast: str
@@ -27,6 +27,7 @@ class FeatureList:
     kept: Array
     preparation: str = ""
     switched: bool = False
+    way: str = ""
 
     @property
     def fit(self) -> Calibration:

@@ -30,7 +30,7 @@ def describe_comparison(lists: Sequence[FeatureList], warnings: Sequence[str]) -
         fit = replace(each.fit, warnings=(*warnings, *each.fit.warnings))
         first, *others = account(fit, each.selector.pvalues_)
         name, welch = f"{each.contrast}:" if several else "", _WELCH if each.switched else ""
-        paragraphs += [joined([name, each.preparation, welch, first]), *others]
+        paragraphs += [joined([name, each.preparation, each.way, welch, first]), *others]
         warnings = ()  # they come once
     return Report("\n\n".join([*paragraphs, _methods(lists)]))
 

@@ -1,10 +1,15 @@
 """Which features have enough counts to be tested."""
 
+from numbers import Real
+
 import numpy as np
 
 from copulatest._memory import check_memory
 from copulatest._validation import Array
+from copulatest._warnings import warn
+from copulatest.inputs.contrasts import Contrast
 from copulatest.inputs.features import Features
+from copulatest.inputs.groups import Groups
 from copulatest.inputs.variables import Outcome, Variable
 
 _MILLION = 1e6
@@ -13,24 +18,63 @@ _MILLION = 1e6
 MIN_COUNT = 10
 _LEAST_TOTAL = 15
 _LARGE_CLASS, _SHARE_BEYOND = 10, 0.7
+# A dropped feature is patchy if two samples have a multiple of the count that the filter asks for,
+# while a share of the samples have none. Genes seldom are, beside the number that are kept.
+_PLENTY, _ABSENT_SHARE = 3, 0.25
+_MANY_PATCHY, _FEWEST_PATCHY = 0.2, 10
+_OFF = 1  # a class with a lower mean count
 
 
-def expressed(features: Features, y: Variable | None, min_count: float, highest: float) -> Array:
-    """Return which features reach `min_count`, as a share of the median library, often enough."""
+def choose_features(
+    features: Features, y: Variable | None, min_count: float, min_prevalence: float | None
+) -> Array:
+    """Return which features to keep: by their prevalence if one is given, else as edgeR does."""
     n, m = features.shape
-    panels, sizes = features.panels(np.arange(m)), features.row_totals()
-    if not sizes.all():
-        if highest < min_count:  # then the fault is not that of one sample
-            return np.zeros(m, dtype=bool)
-        _refuse_empty(features, sizes, "")
+    panels = features.panels(np.arange(m))
+    if min_prevalence is not None:
+        present = [np.count_nonzero(features.read(columns), axis=0) for columns in panels]
+        return np.concatenate(present) >= min_prevalence * n * (1 - 1e-12)
+
+    sizes = features.row_totals()
     smallest = _smallest_class(y) if y else n
     needed = min(smallest, _LARGE_CLASS + (smallest - _LARGE_CLASS) * _SHARE_BEYOND) - 1e-14
-    cutoff, kept = min_count / np.median(sizes) * _MILLION, []
+    cutoff, kept, patchy = min_count / np.median(sizes) * _MILLION, [], []
     for panel in map(features.read, panels):
         # A count of min_count in the median sample is a tie, which this order rounds as edgeR does.
-        often = np.sum(panel * (_MILLION / sizes[:, None]) >= cutoff, axis=0) >= needed
+        per_million = panel * (_MILLION / sizes[:, None])
+        often = np.sum(per_million >= cutoff, axis=0) >= needed
         kept.append(often & (panel.sum(axis=0) >= _LEAST_TOTAL))
+        plentiful = (per_million >= _PLENTY * cutoff) & (panel >= _PLENTY * MIN_COUNT)
+        patchy.append(
+            ~kept[-1]
+            & (plentiful.sum(axis=0) >= 2)
+            & (np.mean(panel == 0, axis=0) >= _ABSENT_SHARE)
+        )
+    _doubt_filter(np.concatenate(kept).sum(), np.concatenate(patchy).sum())
     return np.concatenate(kept)
+
+
+def check_prevalence(value: object) -> float | None:
+    """Return None, or a share of the samples."""
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= 1:
+        raise ValueError(
+            "min_prevalence must be None or a share above 0 and up to 1, such as 0.1; got "
+            f"min_prevalence={value!r}."
+        )
+    return float(value)
+
+
+def _doubt_filter(n_kept: int, n_patchy: int) -> None:
+    if n_patchy >= max(_MANY_PATCHY * n_kept, _FEWEST_PATCHY):
+        warn(
+            "filter",
+            f"The filter for counts keeps {n_kept:,} features, and drops {n_patchy:,} that are "
+            "plentiful in some samples and absent from others, as microbes are. Those may be the "
+            "ones that differ. To keep what is present in a tenth of the samples, pass "
+            "min_prevalence=0.1.",
+        )
 
 
 def _smallest_class(y: Variable) -> float:
@@ -39,6 +83,17 @@ def _smallest_class(y: Variable) -> float:
         return float(y.sizes.min())
     squares = (y.numbers[y.codes] - y.numbers[y.codes].mean()) ** 2
     return float(1 / (1 / len(squares) + squares.max() / squares.sum()))
+
+
+def off_outside_the_contrast(counts: Array, y: Variable | None, contrast: Contrast | None) -> Array:
+    """Return which values lie in a class that is not compared, and in which their feature is off.
+
+    Such values hardly vary, and would make the feature look less noisy than it is where it is on.
+    """
+    if y is None or contrast is None:
+        return np.zeros(counts.shape, dtype=bool)
+    means = Groups(y.codes).sums(counts) / y.sizes[:, None]
+    return ((means < _OFF) & (contrast.over(y) == 0)[:, None])[y.codes]
 
 
 def kept_counts(features: Features, support: Array) -> Array:
@@ -51,14 +106,4 @@ def kept_counts(features: Features, support: Array) -> Array:
         f"Log counts of {n:,} samples and {len(kept):,} features, which are dense,",
         "For single cells, sum each subject's cells first, as compare does with subjects=.",
     )
-    counts = features.read(kept)
-    if not (sizes := counts.sum(axis=1)).all():
-        _refuse_empty(features, sizes, " in the features that are kept")
-    return counts
-
-
-def _refuse_empty(features: Features, sizes: Array, where: str) -> None:
-    raise ValueError(
-        f"The sample in {features.sample_name(int(sizes.argmin()))} is empty: it has no counts"
-        f"{where}, so it cannot be scaled. Leave it out."
-    )
+    return features.read(kept)

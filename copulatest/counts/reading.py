@@ -39,6 +39,11 @@ def check_counts(features: Features) -> float:
     return highest
 
 
+def check_raw_counts(features: Features) -> None:
+    """Refuse what is no count, logarithms included."""
+    doubt_fractions(features, check_counts(features), refuse_logarithms=True)
+
+
 def ask_for_counts(features: Features) -> str:
     """Return the remedy for values that are no counts."""
     remedy = "Pass the raw counts, before any logarithm or scaling."

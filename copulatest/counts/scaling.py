@@ -1,4 +1,4 @@
-"""Log counts per million, with library sizes by the trimmed mean of M-values (TMM), as in edgeR."""
+"""Library sizes and log counts per million as in edgeR, and the shift that most features share."""
 
 import numpy as np
 from scipy.stats import rankdata
@@ -9,6 +9,7 @@ PRIOR_COUNT = 2
 _MILLION = 1e6
 # TMM drops these shares at each end: of the log ratios, and of the mean log counts.
 _RATIO_TRIM, _SIZE_TRIM = 0.3, 0.05
+_KERNEL_WIDTH, _CLIMBS = 1.5, 20
 
 
 def library_sizes(counts: Array) -> Array:
@@ -58,3 +59,21 @@ def _trimmed_mean(sample: Array, reference: Array) -> float:
 def _is_inner(values: Array, trim: float) -> Array:
     ranks, dropped = rankdata(values), np.floor(len(values) * trim)
     return (ranks >= dropped + 1) & (ranks <= len(values) - dropped)
+
+
+def commonest_effect(effects: Array, errors: Array) -> float:
+    """Return the mode of the effects, each smoothed by a normal kernel of 1.5 standard errors."""
+    known = np.isfinite(effects) & (errors > 0) & np.isfinite(errors)
+    effects, widths = effects[known], _KERNEL_WIDTH * errors[known]
+    if not effects.size:
+        return 0.0
+
+    def kernels(centres: Array) -> Array:
+        return np.exp(-0.5 * ((effects - centres[:, None]) / widths) ** 2)
+
+    starts = np.quantile(effects, np.linspace(0.02, 0.98, 49), method="nearest")
+    mode = starts[[kernels(starts).sum(axis=1).argmax()]]
+    for _ in range(_CLIMBS):  # a weighted mean under the kernels always climbs towards the mode
+        weights = kernels(mode) / widths**2
+        mode = weights @ effects / weights.sum()
+    return float(mode[0])

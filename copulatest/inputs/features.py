@@ -2,6 +2,7 @@
 
 import copy
 import datetime
+from collections.abc import Callable
 from numbers import Real
 from typing import TYPE_CHECKING, Self, TypeGuard
 
@@ -67,20 +68,32 @@ class Features:
         self.values = sparse.csc_array(values) if self.is_sparse else values
         self.rounding = _ROUNDING.get(self.values.dtype.name, _ROUNDING["float64"])
         self.rows: Array | None = None  # of `values`, if not all
+        self.origins: Array | None = None  # each row's number in X, if some were left out
+        self.convert: Callable[[Array], Array] | None = None  # applied to whatever is read
         self.numbered = True  # whether a row's number means anything to the user
 
     def take(self, rows: Array) -> Self:
-        """Return the same features in some of the samples, without a copy."""
+        """Return the same features in some of the samples. A dense X is not copied."""
         taken = copy.copy(self)
-        taken.rows = rows if self.rows is None else self.rows[rows]
+        if self.is_sparse:
+            taken.values = self.values[rows]
+        else:
+            taken.rows = rows if self.rows is None else self.rows[rows]
+        taken.origins = rows if self.origins is None else self.origins[rows]
         taken.shape = len(rows), self.shape[1]
         return taken
+
+    def converted(self, convert: Callable[[Array], Array]) -> Self:
+        """Return the same features, of which each panel is converted when it is read."""
+        view = copy.copy(self)
+        view.convert = convert
+        return view
 
     def summarised(self, values: Array, labels: Array) -> Self:
         """Return the same features with other `values`, whose rows have these labels."""
         summary = copy.copy(self)
         summary.values, summary.shape = values, (len(values), self.shape[1])
-        summary.is_sparse, summary.rows = False, None
+        summary.is_sparse, summary.rows, summary.origins = False, None, None
         summary.sample_labels, summary.numbered = labels, False
         return summary
 
@@ -107,7 +120,7 @@ class Features:
     def read(self, columns: Array) -> Array:
         """Return these columns as a new float64 array, with NaN where a value is missing."""
         adjacent = columns[-1] - columns[0] == len(columns) - 1
-        if self.rows is None or self.is_sparse or adjacent:
+        if self.rows is None or adjacent:
             part = self.values[:, slice(columns[0], columns[-1] + 1) if adjacent else columns]
             part = part if self.rows is None else part[self.rows]
         else:  # without a copy of the other rows
@@ -116,7 +129,7 @@ class Features:
         if np.isinf(panel).any():
             row, column = first_position(np.isinf(panel))
             self.refuse_infinity(panel[row, column], row, columns[column])
-        return panel
+        return self.convert(panel) if self.convert else panel
 
     def read_some(self, columns: Array | None = None) -> Array:
         """Return a fixed random choice of these columns, or of all: enough to judge a mean."""
@@ -129,8 +142,7 @@ class Features:
     def row_totals(self) -> Array:
         """Return each sample's sum over all features."""
         if self.is_sparse:
-            totals = self.values @ np.ones(self.shape[1])
-            return totals if self.rows is None else totals[self.rows]
+            return self.values @ np.ones(self.shape[1])
         panels = self.panels(np.arange(self.shape[1]))
         return np.sum([self.read(columns).sum(axis=1) for columns in panels], axis=0)
 
@@ -188,9 +200,14 @@ class Features:
             f"X holds infinity in {self.sample_name(row)}, column {self.name(column)}. {remedy}"
         )
 
+    def row_labels(self) -> Array:
+        """Return each sample's label, or its number in X."""
+        rows = np.arange(self.shape[0]) if self.origins is None else self.origins
+        return rows if self.sample_labels is None else np.fromiter(self.sample_labels, object)[rows]
+
     def sample_name(self, row: int) -> str:
         """Return a row's number, with its label if that says more."""
-        row = row if self.rows is None else int(self.rows[row])
+        row = row if self.origins is None else int(self.origins[row])
         label = row if self.sample_labels is None else self.sample_labels[row : row + 1].tolist()[0]
         if not self.numbered:
             return repr(label)

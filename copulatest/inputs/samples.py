@@ -1,7 +1,7 @@
 """What is known of each sample, apart from its features."""
 
 from collections.abc import Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from numpy.typing import ArrayLike
@@ -69,6 +69,12 @@ class Samples:
         return type(self)(
             len(rows), y, [each.take(rows) for each in self.covariates], groups, subjects
         )
+
+    def with_classes(self) -> Self:
+        """Return the same variables with a y of numbers read as classes, as a contrast needs."""
+        if self.y is None or self.y.numbers is None:
+            return self
+        return replace(self, y=replace(self.y, numbers=None, declared=True))
 
     def doubt(self, *, continuous: bool) -> None:
         """Warn of likely slips. That comes before any error, which they may explain."""

@@ -8,6 +8,7 @@ from copulatest.inputs.variables import Outcome, Variable
 from copulatest.marginal_tests.anova import FTest
 from copulatest.marginal_tests.base import MarginalTest
 from copulatest.marginal_tests.correlation import CorrelationTest
+from copulatest.marginal_tests.counts import CountTest, CountTrendTest
 from copulatest.marginal_tests.custom import CallableTest, TestFunction
 from copulatest.marginal_tests.linear import LinearTest
 from copulatest.marginal_tests.one_sample import OneSampleTest
@@ -18,7 +19,16 @@ from copulatest.marginal_tests.wilcoxon import WilcoxonTest
 # test="auto" takes the first that is made for the kind of y at hand.
 TESTS: dict[str, type[MarginalTest]] = {
     kind.name: kind
-    for kind in (StudentTest, WelchTest, FTest, WilcoxonTest, CorrelationTest, OneSampleTest)
+    for kind in (
+        StudentTest,
+        WelchTest,
+        FTest,
+        WilcoxonTest,
+        CorrelationTest,
+        OneSampleTest,
+        CountTest,
+        CountTrendTest,
+    )
 }
 
 
@@ -31,7 +41,7 @@ def choose_test(
     if check_option(test, "test", ["auto", *TESTS]) == "auto":
         outcome = Outcome.TWO_CLASSES if contrast else Outcome.of(y)
         return next(kind for kind in TESTS.values() if kind.outcome is outcome)
-    if contrast and TESTS[test].outcome is not Outcome.TWO_CLASSES:
+    if contrast and TESTS[test].outcome not in (Outcome.TWO_CLASSES, None):
         raise ValueError(f"{test=} cannot take a contrast, which is tested with test='t'.")
     return TESTS[test]
 

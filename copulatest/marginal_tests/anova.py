@@ -19,6 +19,11 @@ class FTest(LinearTest):
     pools_spread = True
 
     def from_squares(self, squares: Squares, tested: Squares) -> Observation:
-        """Return F, its p-value, and eta squared: the partial one, with covariates or groups."""
-        share = squares.effect / (squares.effect + squares.error)
-        return Observation.of(tested.f, fdtrc(tested.rank, tested.df, tested.f), share)
+        """Return F, its p-value, and eta squared."""
+        return from_f_squares(squares, tested)
+
+
+def from_f_squares(squares: Squares, tested: Squares) -> Observation:
+    """Return F with eta squared as the effect: the partial one, with covariates or groups."""
+    share = squares.effect / (squares.effect + squares.error)
+    return Observation.of(tested.f, fdtrc(tested.rank, tested.df, tested.f), share)

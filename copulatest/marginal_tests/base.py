@@ -11,6 +11,7 @@ from copulatest._validation import Array
 from copulatest.inputs.contrasts import Contrast
 from copulatest.inputs.design import Design
 from copulatest.inputs.doubts import list_some
+from copulatest.inputs.features import Features
 from copulatest.inputs.variables import Outcome, Variable
 from copulatest.linear_model.null_model import NullModel
 from copulatest.linear_model.tails import TAIL_SIGNS
@@ -45,11 +46,12 @@ class MarginalTest(ABC):
 
     name: ClassVar[str]
     title: str  # in a sentence
-    effect_title: ClassVar[str] = "Difference of means"  # on an axis
+    effect_title = "Difference of means"  # on an axis
     no_effect: ClassVar[float] = 0.0
     outcome: ClassVar[Outcome | None]  # None takes y for what it seems to be
     adjusts: ClassVar[bool] = False  # for covariates and groups
-    directional: ClassVar[bool] = True
+    directional = True
+    takes_counts: ClassVar[bool] = False
     pools_spread: ClassVar[bool] = False  # takes the classes to be equally noisy
     margins: ClassVar[tuple[str, ...]] = ("parametric",)
 
@@ -71,6 +73,8 @@ class MarginalTest(ABC):
             )
         if len(y.levels) < 2:
             raise ValueError(f"y needs at least two classes, got one class only: {y.labels[0]!r}.")
+        if cls.outcome is Outcome.NUMBERS and y.numbers is None and len(y.levels) > 2:
+            raise ValueError(f"test={cls.name!r} needs a numeric y, but y holds {y.labels[0]!r}.")
         if cls.outcome is Outcome.TWO_CLASSES and len(y.levels) != 2:
             raise ValueError(
                 f"test={cls.name!r} needs two classes, but y has {len(y.levels)}: "
@@ -83,12 +87,22 @@ class MarginalTest(ABC):
         """Return whether this test takes y for numbers, and not for classes."""
         return (cls.outcome or Outcome.of(y)) is Outcome.NUMBERS
 
+    def learn(self, features: Features) -> None:
+        """Learn what the features share, before any is tested."""
+        return
+
+    def additive(self, features: Features) -> Features:
+        """Return the features on the scale on which effects add, for means and checks."""
+        return features
+
     def explain_sign(self) -> str:
         """Say what a positive statistic means, or nothing if it has no sign."""
         if not self.directional or self.design.y is None:
             return ""
         if self.design.contrast:
             return self.design.contrast.explain_sign()
+        if len(self.design.levels) > 2:
+            return "A positive statistic means values that rise with y."
         low, high = self.design.y.labels
         return Contrast({high: 1, low: -1}).explain_sign()
 

@@ -17,15 +17,24 @@ class LinearTest(MarginalTest):
 
     adjusts = True
     margins: ClassVar[tuple[str, ...]] = ("parametric", "moderated")
+    most_prior_df: ClassVar[float] = np.inf  # what a prior on the variances can be worth
 
     def __init__(self, design: Design, alternative: str) -> None:
         super().__init__(design, alternative)
         self.model = LinearModel(design)
         self.can_resample = self.model.df > 1
 
+    def squares(self, panel: Array) -> Squares:
+        """Return the sums of squares of the test."""
+        return self.model.squares(panel)
+
+    def effect_squares(self, panel: Array) -> Squares | None:
+        """Return those of another fit, if the effects come from one."""
+        return None
+
     def observe(self, panel: Array) -> Observation:
         """Return the statistic and its exact p-value."""
-        squares = self.model.squares(panel)
+        squares = self.squares(panel)
         return self.from_squares(squares, squares)
 
     def from_squares(self, squares: Squares, tested: Squares) -> Observation:
@@ -37,9 +46,9 @@ class LinearTest(MarginalTest):
             reach = t_reach(np.sqrt(tested.error / tested.df) * unit, tested.df)
         return Observation.of(t, t_tail(t, tested.df, self.tail_sign), effect, reach)
 
-    def permuted(self) -> Projections:
+    def permuted(self, least_df: int = 1) -> Projections:
         """Return the model that projects the residuals on permuted labels."""
-        return Projections(self.model, self.tail_sign)
+        return Projections(self.model, self.tail_sign, least_df)
 
     def rotated(self) -> Projections:
         """Return the same model, which also takes Gaussian directions."""

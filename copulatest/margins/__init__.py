@@ -19,6 +19,8 @@ def make_margins(margins: str, test: MarginalTest, unsuited: Collection[type[Mar
 
     "auto" takes the first that the test offers, unless it is `unsuited` to the data.
     """
+    if margins in ("auto", "parametric") and test.takes_counts:  # its usual formula is moderated
+        return ModeratedMargins(test)
     if check_option(margins, "margins", ["auto", *MARGINS]) == "auto":
         liked = (PermutationMargins, ModeratedMargins, Margins)
         return next(kind for kind in liked if kind not in unsuited and not kind.refusal(test))(test)

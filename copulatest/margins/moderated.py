@@ -1,7 +1,7 @@
 """Moderated margins: each feature's variance borrows from all the others."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import cast
 
@@ -11,8 +11,9 @@ from copulatest._compile import kernel
 from copulatest._validation import Array
 from copulatest._warnings import warn
 from copulatest.linear_model.directions import Directions
-from copulatest.linear_model.least_squares import Squares
+from copulatest.linear_model.least_squares import Squares, joined
 from copulatest.linear_model.null_model import NullModel
+from copulatest.linear_model.products import Storage
 from copulatest.linear_model.projections import Projections, UnitResiduals
 from copulatest.linear_model.tails import tabulated_tail
 from copulatest.marginal_tests.base import Observation
@@ -46,6 +47,7 @@ class _Variances:
     shared: Array
     floor: float
     capped: bool
+    most_prior_df: float
 
     @cached_property
     def outliers(self) -> Array:
@@ -66,7 +68,9 @@ class _Variances:
         members = self.shared & usable
         basis = trend_basis(None if self.means is None else self.means[members], members.sum())
         cap = df[members].sum() if self.capped else NEARLY_NORMAL
-        return _Prior(np.where(usable, df, np.nan), members, basis, self.floor, cap)
+        return _Prior(
+            np.where(usable, df, np.nan), members, basis, self.floor, cap, self.most_prior_df
+        )
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,7 @@ class _Prior:
     basis: Array
     floor: float
     most_df: float
+    most_prior_df: float
 
     def moderate(self, variances: Array) -> tuple[Array, Array]:
         """Turn rows of variances into the posterior ones; return them and their df."""
@@ -92,6 +97,8 @@ class _Prior:
 
     def _shrink(self, variances: Array, df: Array) -> tuple[Array, Array]:
         prior, prior_df = fit_prior(variances, df, self.basis, self.floor)
+        if self.most_prior_df < np.inf:  # as if the variances were spread somewhat more widely
+            prior_df = 1 / (1 / np.maximum(prior_df, 1e-300) + 1 / self.most_prior_df)
         variances -= prior
         variances *= df / (df + prior_df)
         variances += prior
@@ -119,34 +126,19 @@ class ModeratedMargins(Margins):
     def observe(self, panels: Iterable[Array]) -> Observation:
         """Fit the prior to the testable columns, and test each with its posterior variance."""
         test = cast(LinearTest, self.test)
-        parts = [test.model.squares(panel) for panel in panels]
-        names = [field.name for field in fields(Squares)]
-        squares = Squares(*(np.concatenate([getattr(part, n) for part in parts]) for n in names))
-        kept = np.flatnonzero(~np.isnan(squares.effect))
-        error, df = squares.error.copy(), squares.df.copy()
-        if kept.size:
-            # The one-sample test has no trend, since its mean is the effect.
-            means = None if test.design.flips_signs else squares.mean[kept]
-            log_scales = 2 * np.log(squares.scale[kept] / np.median(squares.scale[kept]))
-            totals, total_df = (squares.effect + error)[kept], (squares.rank + df)[kept]
-            shared = in_common_units(np.log(totals / total_df) + log_scales, total_df, means)
-            scales = np.exp(np.where(shared, log_scales, 0))
-            errors = error[kept] * scales
-            self._variances = _Variances(
-                errors=errors,
-                df=df[kept],
-                means=means,
-                shared=shared,
-                floor=_floor((errors / df[kept])[shared]),
-                # limma limits the degrees of freedom of t to those of all features, but not of F.
-                capped=test.directional,
-            )
-            variances, moderated_df = self._variances.prior().moderate((errors / df[kept])[None])
-            df[kept] = moderated_df[0]
-            error[kept] = variances[0] * moderated_df[0] / scales
-            own = kept[self._variances.outliers]
-            error[own], df[own] = squares.error[own], squares.df[own]
-        return test.from_squares(squares, replace(squares, error=error, df=df))
+        parts = [(test.squares(panel), test.effect_squares(panel)) for panel in panels]
+        squares = joined([own for own, _ in parts])
+        self._variances, moderated = _moderate(test, squares)
+        found = test.from_squares(squares, moderated)
+        if others := [other for _, other in parts if other]:
+            _, _, *effects = test.from_squares(squares, _moderate(test, joined(others))[1])
+            return Observation(found.statistic, found.pvalue, *effects)
+        return found
+
+    @property
+    def means(self) -> Array:
+        """The testable features' means, on which the prior's trend lies."""
+        return cast(Array, self._variances.means) if self._variances else np.empty(0)
 
     def doubt(self) -> None:
         """Warn if most variances are 0."""
@@ -169,6 +161,36 @@ class ModeratedMargins(Margins):
         return self.permuted(panels)
 
 
+def _moderate(test: LinearTest, squares: Squares) -> tuple[_Variances | None, Squares]:
+    """Return the testable columns' variances, and the squares with the posterior ones."""
+    if not (kept := np.flatnonzero(~np.isnan(squares.effect))).size:
+        return None, squares
+    error, df = squares.error.copy(), squares.df.copy()
+    # The one-sample test has no trend, since its mean is the effect.
+    means = None if test.design.flips_signs else squares.mean[kept]
+    log_scales = 2 * np.log(squares.scale[kept] / np.median(squares.scale[kept]))
+    totals, total_df = (squares.effect + error)[kept], (squares.rank + df)[kept]
+    shared = in_common_units(np.log(totals / total_df) + log_scales, total_df, means)
+    scales = np.exp(np.where(shared, log_scales, 0))
+    errors = error[kept] * scales
+    variances = _Variances(
+        errors=errors,
+        df=df[kept],
+        means=means,
+        shared=shared,
+        floor=_floor((errors / df[kept])[shared]),
+        # limma limits the degrees of freedom of t to those of all features, but not of F.
+        capped=test.directional,
+        most_prior_df=test.most_prior_df,
+    )
+    posterior, moderated_df = variances.prior().moderate((errors / df[kept])[None])
+    df[kept] = moderated_df[0]
+    error[kept] = posterior[0] * moderated_df[0] / scales
+    own = kept[variances.outliers]
+    error[own], df[own] = squares.error[own], squares.df[own]
+    return variances, replace(squares, error=np.maximum(error, squares.least_variance * df), df=df)
+
+
 class _Moderated(Projections):
     """Each row fits its own prior, to the variances that its direction leaves.
 
@@ -179,6 +201,13 @@ class _Moderated(Projections):
     def __init__(self, test: LinearTest, variances: _Variances) -> None:
         super().__init__(test.model, test.tail_sign, _LEAST_ROW_DF)
         self.variances, self.prior = variances, variances.prior(self.rank)
+        self.plain = test.permuted(_LEAST_ROW_DF)
+
+    def prepare(self, panel: Array, storage: Storage) -> UnitResiduals:
+        return self.plain.prepare(panel, storage)
+
+    def draws_of(self, assignments: Array) -> Directions:
+        return self.plain.draws_of(assignments)
 
     def compute(self, prepared: UnitResiduals, draws: Directions) -> Array:
         return self.cosines(prepared, draws)

@@ -10,6 +10,12 @@ _SOURCES = {
     "bootstrap": "random rotations of the residuals (the parametric bootstrap)",
     "gaussian": "normal draws with the given correlations",
 }
+_COMMON_DEPTH = (
+    "Each count was replaced by its expected logarithmic score under random subsampling to the "
+    "smallest library, with library sizes set so that the commonest change among the features is "
+    "none. A log-linear model was fitted to these scores, in which each sample was weighted by the "
+    "precision that its depth gives it."
+)
 _MOST_NAMED = 100
 _UNBALANCED = 1.25  # the ratio of class sizes from which on unequal variances are worth a sentence
 
@@ -26,6 +32,7 @@ def design(fit: Fit) -> list[str]:
     return [
         f"Each feature was tested with {name_of_test(description)} on {samples}.",
         description.units,
+        description.depths,
         description.sign,
         f"The test adjusts for {terms}." if terms else "",
     ]
@@ -138,7 +145,8 @@ def methods(fit: Fit, what: str | None = None, reason: str = "") -> str:
         clauses.append(f"adjusting for {terms}")
     if reason:
         clauses.append(f"since {reason}")
-    return ", ".join(clauses) + "."
+    sentence = ", ".join(clauses) + "."
+    return f"{_COMMON_DEPTH} {sentence}" if description.of_counts else sentence
 
 
 def _units(description: Description) -> str:

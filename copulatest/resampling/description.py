@@ -8,6 +8,7 @@ import numpy as np
 from copulatest._validation import Array
 from copulatest.checks.untestable import OnlyIn
 from copulatest.inputs.contrasts import Contrast
+from copulatest.marginal_tests import TESTS
 from copulatest.marginal_tests.linear import MeanTest
 from copulatest.marginal_tests.welch import WelchTest
 from copulatest.margins import MARGINS, Margins
@@ -46,6 +47,12 @@ class Description:
     contrast: Contrast | None = None
     n_subjects: int = 0
     units: str = ""  # how samples became subjects
+    depths: str = ""  # of the classes, if X held counts
+
+    @property
+    def of_counts(self) -> bool:
+        """Whether raw counts were tested at a common depth."""
+        return self.test in TESTS and TESTS[self.test].takes_counts
 
     @property
     def corrected_often(self) -> bool:
@@ -79,7 +86,7 @@ class Description:
         slopes = [each for each in covariates if each.numbers is not None]
         categories = [each for each in covariates if each.numbers is None]
         title, sign, effect_title = test.title, test.explain_sign(), test.effect_title
-        if summary == "pairs" and test.directional:
+        if summary == "pairs" and test.directional and not test.takes_counts:
             title = "the paired t-test"
         elif summary == "slopes":
             sign, effect_title = "A positive statistic means values that rise with y.", "Mean slope"

@@ -49,6 +49,8 @@ def permutation_pvalues(
         "t", "welch", "f", "wilcoxon", "correlation", "one-sample", or a function
         ``(X, y) -> (statistics, pvalues)`` that treats each column on its own. "auto" is "t" for
         two classes, "f" for more, "correlation" for a continuous y and "one-sample" for none.
+        "counts" takes raw counts of any depth, in a moderated log-linear model whose effects are
+        log2 fold changes; "counts-trend" is the same for a slope over whole numbers such as doses.
     margins : {"parametric", "permutation", "moderated", "auto"}, default="parametric"
         How a statistic becomes a p-value. "parametric" is the test's usual formula. "permutation"
         is each feature's own permutation p-value, which stays valid on skewed or sparse data; it

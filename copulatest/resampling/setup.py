@@ -48,7 +48,9 @@ def find_units(features: Features, samples: Samples, choices: Choices) -> Units:
     if samples.subjects is None:
         return units
 
-    units = reduce_to_subjects(units, samples.subjects, continuous=continuous)
+    units = reduce_to_subjects(
+        units, samples.subjects, continuous=continuous, counts=kind.takes_counts
+    )
     if (units.samples.y is None or units.summary == "pairs") and not issubclass(kind, LinearTest):
         raise ValueError(
             f"test={kind.name!r} compares different subjects, but here each subject is compared "
@@ -78,10 +80,11 @@ def set_up_test(units: Units, choices: Choices) -> tuple[Features, MarginalTest]
     own_features, pair = features.take(rows), samples.take(rows)
     if pair.y and pair.y.labels[0] == contrast.pair[0]:
         pair = replace(pair, y=pair.y.reversed())
-    linear = issubclass(choose_test(choices.test, y, contrast), LinearTest)
-    if len(y.levels) == 2 or not linear or choices.margins == "permutation":
+    kind = choose_test(choices.test, y, contrast)
+    if len(y.levels) == 2 or not issubclass(kind, LinearTest) or choices.margins == "permutation":
         return own_features, make_test(choices.test, choices.alternative, pair)
-    if choices.margins == "auto" and not samples.covariates and _stands_alone(pair):
+    may_permute = choices.margins == "auto" and "permutation" in kind.margins
+    if may_permute and not samples.covariates and _stands_alone(pair):
         test = make_test(choices.test, choices.alternative, pair)
         if Resolution(own_features, test.design, test.tail_sign).suffices:
             return own_features, test

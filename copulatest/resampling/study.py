@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from copulatest._memory import check_memory
 from copulatest._validation import Array, Seed, check_rng
 from copulatest._warnings import warn
+from copulatest.checks.columns import doubt_columns
 from copulatest.checks.depth import doubt_one_direction, doubt_raw_counts
 from copulatest.checks.groups import doubt_exchange, doubt_nesting
 from copulatest.checks.resolution import Resolution
@@ -19,12 +20,15 @@ from copulatest.checks.spread import doubt_spread, unequal_spread
 from copulatest.checks.twins import doubt_twins
 from copulatest.checks.untestable import doubt_untestable, only_in_one_class
 from copulatest.checks.values import doubt_zeros
+from copulatest.counts.libraries import Libraries
+from copulatest.counts.reading import check_raw_counts
 from copulatest.inputs.assignments import code_type, draw_assignments
 from copulatest.inputs.containers import Matrix
 from copulatest.inputs.contrasts import read_contrast
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
+from copulatest.marginal_tests import choose_test
 from copulatest.marginal_tests.welch import suits_welch
 from copulatest.margins import Margins, ModeratedMargins, PermutationMargins, make_margins
 from copulatest.resampling.batches import NullRows
@@ -43,11 +47,19 @@ _BYTES_PER_ROW = 150  # for its place in a batch, and in the set that keeps it f
 class Study:
     """The observed statistics and p-values of some features under a design.
 
-    It settles its test and its margins before any null row is made.
+    It settles its test and its margins before any null row is made. If the features are counts, or
+    were made from counts, `libraries` tells of their depth.
     """
 
-    def __init__(self, given: Features, samples: Samples, choices: Choices) -> None:
-        self.given, self.units = given, find_units(given, samples, choices)
+    def __init__(
+        self,
+        given: Features,
+        samples: Samples,
+        choices: Choices,
+        libraries: Libraries | None = None,
+    ) -> None:
+        self.given, self.libraries = given, libraries
+        self.units = find_units(given, samples, choices)
         self.contrast = read_contrast(choices.contrast, samples.y)
         self._excerpt = given.read_some()  # some features, as the user scaled and coded them
         self._observe(choices)
@@ -70,12 +82,22 @@ class Study:
         """Check a user's arguments, and build their study."""
         features = Features(X)
         doubt_indexes(X=X, y=y, covariates=covariates, groups=groups, subjects=subjects)
-        return cls(features, Samples.read(features, y, covariates, groups, subjects), choices)
+        samples = Samples.read(features, y, covariates, groups, subjects)
+        if not choose_test(choices.test, samples.y, None).takes_counts:
+            return cls(features, samples, choices)
+        check_raw_counts(features)
+        doubt_columns(features, counts=True)
+        if choices.contrast is not None:
+            samples = samples.with_classes()
+        used = Libraries.of(features, samples).without_shallow()
+        return cls(used.features, used.samples, choices, used)
 
     def _observe(self, choices: Choices) -> None:
         """Choose the margins, test every feature, and measure any unequal spread."""
         self.choices = choices
         self.features, self.test = set_up_test(self.units, choices)
+        self.test.learn(self.features)
+        self.additive = self.test.additive(self.features)
         self.resolution = Resolution(self.features, self.test.design, self.test.tail_sign)
         self.n_assignments = self.resolution.n_assignments
         unsuited = self._unsuited() if choices.margins == "auto" else ()
@@ -99,7 +121,7 @@ class Study:
         if pair is None or len(pair) != 2:
             return {}
         members = np.array([y.codes == y.labels.index(label) for label in pair], dtype=float)
-        features, sums, sizes = self.features, [], []
+        features, sums, sizes = self.additive, [], []
         for panel in map(features.read, features.panels(np.arange(features.shape[1]))):
             sums.append(members @ np.nan_to_num(panel))
             sizes.append(members @ ~np.isnan(panel))
@@ -113,6 +135,7 @@ class Study:
         return replace(
             Description.of(self.units, self.contrast, self.margins, resampling),
             only_in=self.only_in,
+            depths=self.libraries.describe(self.contrast) if self.libraries else "",
             spread_checked=pooled,
             spread_factor=self.spread_factor,
             suits_welch=suits_welch(self.test.design),
@@ -122,7 +145,7 @@ class Study:
 
     @cached_property
     def _is_standardised(self) -> bool:
-        return is_standardised(self._excerpt)
+        return not self.test.takes_counts and is_standardised(self._excerpt)
 
     @property
     def _can_moderate(self) -> bool:
@@ -140,16 +163,19 @@ class Study:
     def _doubt(self) -> None:
         """Warn of all that makes the result doubtful, with remedies that this study can use."""
         self.margins.doubt()
-        doubt_raw_counts(self.given, self._excerpt)
+        if self.libraries:
+            self.libraries.doubt_few_cells(self.contrast)
+        if not self.test.takes_counts:
+            doubt_raw_counts(self.given, self._excerpt)
+            doubt_zeros(self._excerpt)
         doubt_untestable(~self.hypotheses.testable, self.only_in)
         doubt_twins(self.features)
-        doubt_zeros(self._excerpt)
         if self.spread_factor:
             doubt_spread(self.spread_factor, self.test.design)
         if len(self.test.design.groups) > 1:
             doubt_nesting(self.test.design)
             if self.units.summary is None:
-                doubt_exchange(self.features, self.test.design)
+                doubt_exchange(self.additive, self.test.design)
         moderated = isinstance(self.margins, ModeratedMargins)
         if moderated and self._is_standardised:
             warn(
@@ -167,7 +193,9 @@ class Study:
         remedy = "Filter out features with low counts"
         if not moderated and self._can_moderate:
             remedy += ", or use margins='auto'"
-        self.resolution.doubt_exact_fits(self.found.pvalue, f"{remedy}.")
+        # A moderated t has so many degrees of freedom that its p-value can also underflow to 0.
+        exact = np.isinf(self.found.statistic) if moderated else self.found.pvalue == 0
+        self.resolution.doubt_exact_fits(exact, self.hypotheses.m, f"{remedy}.")
 
     def doubt_discoveries(self, rejected: Array) -> None:
         """Warn of discoveries that suggest a shift of whole samples."""

@@ -15,14 +15,34 @@ from copulatest.subjects.cells import Cells
 from copulatest.subjects.units import Units, summarise_subjects
 
 
-def reduce_to_subjects(units: Units, subjects: Variable, *, continuous: bool) -> Units:
-    """Reduce each subject's samples to one number for the test, or to the two of a pair."""
+class NoPairsError(ValueError):
+    """Counts cannot be averaged into scores, and this design gives a subject more than a pair."""
+
+    def __init__(
+        self, reason: str = "its subjects have more than two sums in the comparison"
+    ) -> None:
+        super().__init__(
+            f"test='counts' cannot take this design, because {reason}. Use LogCPM before the "
+            "selector, or compare(..., counts=True)."
+        )
+        self.reason = reason
+
+
+def reduce_to_subjects(
+    units: Units, subjects: Variable, *, continuous: bool, counts: bool = False
+) -> Units:
+    """Reduce each subject's samples to one number for the test, or to the two of a pair.
+
+    Sums of `counts` must stay as they are, so a score or a slope is then tested on pairs.
+    """
     y, contrast = units.samples.y, units.contrast
     cells = Cells.of(subjects, y)
+    if counts and cells.sizes.max() > 1:  # as when other classes are pooled
+        raise NoPairsError
     if y is None or len(cells) == len(subjects.levels):  # no subject has two classes
         return summarise_subjects(units, cells, "means")
     if continuous:
-        return _to_slopes(units, subjects, y, cells)
+        return _to_slopes(units, subjects, y, cells, counts)
     if contrast is None and len(y.levels) > 2:
         raise ValueError(_needs_contrast(cells, subjects, y))
 
@@ -34,6 +54,9 @@ def reduce_to_subjects(units: Units, subjects: Variable, *, continuous: bool) ->
     if n_arms == len(contrast.weights):  # of the classes that are compared, each subject has one
         return summarise_subjects(units, cells, "means", left_out)
     if contrast.pair:
+        return summarise_subjects(units, cells, "pairs", left_out)
+    if counts:
+        _check_pairs(units, cells, contrast.over(y)[cells.classes], n_arms)
         return summarise_subjects(units, cells, "pairs", left_out)
     if n_arms > 2:
         raise ValueError(
@@ -53,7 +76,7 @@ def reduce_to_subjects(units: Units, subjects: Variable, *, continuous: bool) ->
     return summarise_subjects(units, cells, "scores", left_out, score, of_subjects)
 
 
-def _to_slopes(units: Units, subjects: Variable, y: Variable, cells: Cells) -> Units:
+def _to_slopes(units: Units, subjects: Variable, y: Variable, cells: Cells, counts: bool) -> Units:
     alone = np.bincount(cells.subjects) == 1
     if 2 * alone.sum() > len(alone):
         varied = [subjects.labels[code] for code in np.flatnonzero(~alone)]
@@ -63,8 +86,26 @@ def _to_slopes(units: Units, subjects: Variable, y: Variable, cells: Cells) -> U
         )
     cells = Cells.of(subjects, y, ~alone[subjects.codes])
     left_out = _leave_out(subjects, alone, "a second value of y")
+    if counts:
+        _check_pairs(units, cells, np.zeros(len(cells)), 1)
+        return summarise_subjects(units, cells, "pairs", left_out)
     slope = partial(_slopes, cells, y.places[cells.classes])
     return summarise_subjects(units, cells, "slopes", left_out, slope)
+
+
+def _check_pairs(units: Units, cells: Cells, weights: Array, n_arms: int) -> None:
+    """Refuse a design in which a pair for each subject is not the same test as its score."""
+    if len(cells) != 2 * len(cells.starts) or np.any(np.diff(cells.starts) != 2):
+        raise NoPairsError
+    if np.any(np.abs(np.add.reduceat(weights, cells.starts)) > ZERO_SUM * np.abs(weights).max()):
+        raise NoPairsError("the contrast adds up a subject's classes, and is no difference of them")
+    of_subjects = [
+        each for each in units.samples.covariates if cells.is_constant(each, in_subjects=True)
+    ]
+    if n_arms > 1 and (of_subjects or units.samples.groups):
+        raise NoPairsError(
+            "the subjects' changes are to be adjusted for their covariates or groups"
+        )
 
 
 def _weighted_sums(cells: Cells, weights: Array, means: Array) -> Array:

@@ -91,19 +91,16 @@ def summarise_subjects(
     )
 
 
-def sum_by_subject(features: Features, samples: Samples) -> tuple[Features, Samples, str]:
-    """Return the sums of each subject's counts in each class, as if they were the samples.
+def variables_of_sums(cells: Cells, samples: Samples) -> tuple[Samples, str]:
+    """Return the variables of the cells, as if their sums were the samples.
 
     The text says which covariates need no adjustment, if any.
     """
-    subjects = cast(Variable, samples.subjects)
-    cells = Cells.of(subjects, samples.y)
     cells.check_groups(samples.groups)
     taken = samples.take(cells.first)
     blocks = taken.subjects if len(cells) > len(cells.starts) else taken.groups
     parts, mixes = summarise_covariates(cells, samples.covariates, _spare_df(taken, blocks))
-    sums = features.summarised(cells.add_up(features), subjects.values[cells.first])
-    return sums, replace(taken, covariates=list(chain(*parts))), mixes
+    return replace(taken, covariates=list(chain(*parts))), mixes
 
 
 def _spare_df(samples: Samples, blocks: Variable | None) -> int:
@@ -120,7 +117,7 @@ def _account(cells: Cells, summary: Summary, left_out: str, cancelled: list[str]
     sentences = [
         f"The independent units are the {len(cells.starts)} subjects, with {used}{n:,} samples."
     ]
-    if summary != "means" or sizes.max() > 1:
+    if summary in ("scores", "slopes") or sizes.max() > 1:
         sentences.append(f"{_DONE[summary]} (samples in a mean: {span}).")
     if left_out:
         sentences.append(left_out)

@@ -1,5 +1,7 @@
 """Side information: numbers for each feature that say nothing about a true null's p-value."""
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,6 +9,7 @@ from copulatest._validation import Array, as_floats, first_position, is_pandas
 from copulatest.inputs.containers import check_loaded, is_frame
 from copulatest.inputs.correlation import places_of
 from copulatest.inputs.pvalues import Hypotheses
+from copulatest.margins import ModeratedMargins
 from copulatest.resampling.study import Study
 
 
@@ -16,6 +19,8 @@ def own_side_information(study: Study) -> dict[str, Array]:
     The mean is the effect of a one-sample test. A total variance does not change under any
     assignment, so it says nothing about a permutation p-value; about a moderated one it does.
     """
+    if study.test.takes_counts:  # only the weighted mean is independent of a weighted effect
+        return {"the features' means": cast(ModeratedMargins, study.margins).means}
     design, means, variances = study.test.design, [np.empty(0)], [np.empty(0)]
     for columns in study.features.panels(np.flatnonzero(study.hypotheses.testable)):
         panel = study.features.read(columns)

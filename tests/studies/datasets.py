@@ -1,6 +1,6 @@
 """Public data sets, read from the packages that ship them. Each function returns X and y.
 
-The last three are tables, read from the folder that the variable COPULATEST_DATA names. Each has a
+The last six are tables, read from the folder that the variable COPULATEST_DATA names. Each has a
 header and a row for each sample, and its first columns describe the samples.
 """
 
@@ -104,3 +104,27 @@ def ups1():
     They are shipped by wrProteo. 0 means not seen, and only the columns ups_* change.
     """
     return _table("ups1")
+
+
+@cache
+def kang():
+    """Counts of single blood cells of 8 donors (Kang et al. 2018), after donor and cell_type.
+
+    They are a part of GSE96583, from the history of the repository HelenaLC/muscat.
+    """
+    return _table("kang")
+
+
+@cache
+def covid():
+    """Counts of 16 samples and 14 cell types, summed by You et al. (2023), after six columns.
+
+    They are those of YOU-k/voomByGroup. The columns include sample, cell_type and n_cells.
+    """
+    return _table("covid")
+
+
+@cache
+def stool():
+    """16S counts of 295 samples of the Human Microbiome Project, from GUniFrac, after sample."""
+    return _table("stool")

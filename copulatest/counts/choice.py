@@ -1,0 +1,73 @@
+"""Whether log counts per million suit a study, or it needs the test at a common depth."""
+
+import numpy as np
+from scipy.special import fdtrc
+
+from copulatest._validation import Array
+from copulatest.counts.model import CountModel
+from copulatest.counts.scaling import commonest_effect
+from copulatest.inputs.design import Design
+from copulatest.linear_model.least_squares import LinearModel
+from copulatest.linear_model.weighted import WeightedModel
+
+# Depth follows y if it differs by the first factor, or significantly by the second.
+_ANY_FOLD, _SIGNIFICANT_FOLD, _SIGNIFICANT = 1.5, 1.2, 0.05
+# Equal weights keep 0.88 or more of the information in bulk data, and 0.2 to 0.7 in uneven sums.
+_LEAST_EFFICIENCY = 0.8
+# A shift of all features matters if it exceeds both this share of a standard error and this size.
+_SHIFT_IN_ERRORS, _SHIFT_IN_LOG2 = 0.5, 0.05
+_JUDGED_VALUES, _FEWEST_JUDGED = 2**15, 300  # enough features for the median of their efficiency
+
+
+def depth_follows_y(design: Design, totals: Array) -> str:
+    """Say by how much the samples' totals differ with y, if that matters."""
+    logs = np.log(totals)[:, None]
+    coefficients = WeightedModel(design, np.ones(logs.shape)).coefficients(logs)[0]
+    fold, squares = (
+        np.exp(np.ptp(design.tested @ coefficients[0])),
+        LinearModel(design).squares(logs),
+    )
+    significant = fdtrc(squares.rank, squares.df, squares.f)[0] < _SIGNIFICANT
+    if fold > (_SIGNIFICANT_FOLD if significant else _ANY_FOLD):
+        return f"the samples' depth differs {fold:,.1f}-fold with y"
+    return ""
+
+
+def fault_of_log_cpm(design: Design, totals: Array, counts: Array, log_cpm: Array) -> str:
+    """Say why log-CPM does not suit these counts of some features, or nothing if it does."""
+    return (
+        depth_follows_y(design, totals)
+        or _shared_shift(design, log_cpm)
+        or _wasted_information(design, totals, counts)
+    )
+
+
+def _shared_shift(design: Design, log_cpm: Array) -> str:
+    """TMM is biased when many features move one way, or when most counts are 0."""
+    model = WeightedModel(design, np.ones(log_cpm.shape))
+    effects, variances = model.coefficients(log_cpm)
+    scatter = np.sum(model.residuals(log_cpm) ** 2, axis=0) / model.df
+    # Each regressor's effect is taken over its whole range, so that it is a log2 fold change.
+    ranges = np.ptp(design.tested, axis=0)
+    for own, errors in zip(
+        (effects * ranges).T, (np.sqrt(variances * scatter[:, None]) * ranges).T, strict=True
+    ):
+        shift = abs(commonest_effect(own, errors))
+        if shift > max(_SHIFT_IN_ERRORS * np.median(errors), _SHIFT_IN_LOG2):
+            return f"TMM normalisation leaves most features shifted by {shift:.2f} in log2"
+    return ""
+
+
+def _wasted_information(design: Design, totals: Array, counts: Array) -> str:
+    counts = counts[
+        :, :: max(1, counts.shape[1] // max(_JUDGED_VALUES // len(counts), _FEWEST_JUDGED))
+    ]
+    weights = CountModel.learn(design, totals, counts).fit(counts, full=False)[0].weights
+    weights = np.ma.masked_equal(weights, 0)
+    efficiency = np.ma.median(1 / (weights.mean(axis=0) * (1 / weights).mean(axis=0)))
+    if efficiency < _LEAST_EFFICIENCY:
+        return (
+            "the samples differ so much in precision that equal weights would waste "
+            f"{1 - efficiency:.0%} of the information"
+        )
+    return ""

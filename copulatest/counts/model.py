@@ -1,0 +1,104 @@
+"""A log-linear model of counts at one common depth, with the sizes and the noise that it learns."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from copulatest._validation import Array
+from copulatest.counts.common_depth import expected_harmonic, log_mean_of, thinned_harmonics
+from copulatest.counts.filtering import off_outside_the_contrast
+from copulatest.counts.noise import Noise
+from copulatest.counts.scaling import commonest_effect
+from copulatest.inputs.design import Design
+from copulatest.linear_model.weighted import WeightedModel
+
+_ROUNDS = 4  # of sizes and noise
+_LONGEST_SHIFT = (
+    1.0  # of a log size in one round, beyond which the linear step is not to be trusted
+)
+_PRIOR_DF = 4  # with which the learned noise enters the standard errors behind the commonest effect
+# A class without any count has the log mean minus infinity, so steps are limited in size and
+# number.
+_MOST_STEPS, _LONGEST_STEP, _CONVERGED = 12, 3.0, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class CountModel:
+    """Sample i has the size `sizes[i]`, and the counts of a feature vary as `noise` says."""
+
+    design: Design
+    sizes: Array
+    noise: Noise
+
+    @classmethod
+    def learn(cls, design: Design, totals: Array, counts: Array) -> Self:
+        """Start from the samples' totals, and refine the sizes and the noise on some features."""
+        model = cls(design, totals, Noise.first_guess())
+        counts = counts[:, counts.any(axis=0)]
+        for _ in range(_ROUNDS if counts.size else 0):
+            model = model._refined(counts)
+        return model
+
+    def fit(self, counts: Array, *, full: bool) -> tuple[WeightedModel, Array, Array]:
+        """Fit each column by reweighted least squares, without the tested part unless `full`.
+
+        Return the last step's weighted model, its working values z = eta + (x - Ein(m)) /
+        (1 - exp(-m)) on the scale of the log mean eta, and each sample's expected count.
+        """
+        groups, chances = self.design.groups, self.sizes.min() / self.sizes
+        harmonics = thinned_harmonics(counts, chances)
+        # Zeros that the model fits exactly say nothing, and must add no degrees of freedom.
+        informative = (groups.sums(counts) > 0)[groups.codes]
+        informative &= ~off_outside_the_contrast(counts, self.design.y, self.design.contrast)
+        a, phi = self.noise.at(self._abundances(counts))
+
+        def working(log_means: Array, columns: Array | slice) -> tuple[WeightedModel, Array, Array]:
+            means = np.exp(log_means)
+            expected = means / chances[:, None]
+            precisions = informative[:, columns] / (a[columns] / expected + phi[columns])
+            model = WeightedModel(self.design, precisions)
+            values = log_means - (harmonics[:, columns] - expected_harmonic(log_means)) / np.expm1(
+                -means
+            )
+            if full:  # Firth's half a count keeps an effect finite where a class has none
+                values += (model.leverages - model.shares * (1 - 1 / len(groups))) / (2 * expected)
+            return model, values, expected
+
+        sums, sizes = groups.sums(harmonics * informative), groups.sums(1.0 * informative)
+        log_means = log_mean_of(sums / np.maximum(sizes, 1))[groups.codes]
+        moving = np.arange(counts.shape[1])
+        for _ in range(_MOST_STEPS):
+            model, values, _ = working(log_means[:, moving], moving)
+            fitted = values - model.unwhiten(model.residuals(values, full=full))
+            steps = (fitted - log_means[:, moving]) * informative[:, moving]
+            lengths = np.abs(steps).max(axis=0)
+            log_means[:, moving] += steps * (_LONGEST_STEP / np.maximum(lengths, _LONGEST_STEP))
+            if not (moving := moving[lengths > _CONVERGED]).size:
+                break
+        return working(log_means, slice(None))
+
+    def _abundances(self, counts: Array) -> Array:
+        return np.log((counts.sum(axis=0) + 0.5) / self.sizes.sum())
+
+    def _refined(self, counts: Array) -> Self:
+        """Take one round of the noise and the sizes."""
+        model, values, expected = self.fit(counts, full=False)
+        whitened, precisions = model.residuals(values), model.weights * model.highest
+        residuals = model.unwhiten(whitened)
+        noise = Noise.fit(
+            self._abundances(counts), residuals, model.leverages, expected, precisions
+        )
+        shifts = np.sum(precisions * residuals, axis=1) / np.maximum(precisions.sum(axis=1), 1e-300)
+        shifts = np.clip(shifts, -_LONGEST_SHIFT, _LONGEST_SHIFT)
+
+        # The residuals say nothing along y. There the sizes move until most features have no
+        # effect.
+        effects, variances = model.coefficients(values)
+        scatter = np.sum(whitened**2, axis=0) * model.highest
+        errors = np.sqrt(
+            variances * ((scatter + _PRIOR_DF) / (np.maximum(model.df, 0) + _PRIOR_DF))[:, None]
+        )
+        modes = [commonest_effect(*each) for each in zip(effects.T, errors.T, strict=True)]
+        shifts += self.design.tested[self.design.codes] @ modes
+        return replace(self, sizes=self.sizes * np.exp(shifts - shifts.mean()), noise=noise)

@@ -1,0 +1,92 @@
+"""The test of raw counts at any depth."""
+
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from copulatest._validation import Array
+from copulatest.counts.model import CountModel
+from copulatest.counts.scaling import PRIOR_COUNT, log_cpm
+from copulatest.inputs.design import Design
+from copulatest.inputs.features import Features
+from copulatest.inputs.variables import Outcome
+from copulatest.linear_model.least_squares import Squares
+from copulatest.linear_model.projections import Projections, WeightedProjections
+from copulatest.linear_model.weighted import WeightedModel
+from copulatest.marginal_tests.anova import FTest, from_f_squares
+from copulatest.marginal_tests.base import Observation
+from copulatest.marginal_tests.linear import LinearTest
+
+
+class CountTest(LinearTest):
+    """The moderated t-test or F-test in the weighted log-linear model of `CountModel`.
+
+    The test uses the fit without the tested part, and the effects come from the fit with it.
+    """
+
+    name = "counts"
+    outcome: ClassVar[Outcome | None] = None
+    takes_counts = True
+    margins = ("moderated",)
+    # Some genes come in bursts from a few cells, which a handful of sums cannot show. A prior that
+    # looked certain gave an FDR of up to 0.3 on real cells, and this limit gives at most 0.05.
+    most_prior_df = 16.0
+
+    counts: CountModel
+
+    def __init__(self, design: Design, alternative: str) -> None:
+        self.directional = design.tested.shape[1] == 1
+        self.title = f"the {'t' if self.directional else 'F'}-test of counts at a common depth"
+        self.effect_title = "log₂ fold change" if self.directional else FTest.effect_title
+        if design.continuous:
+            self.effect_title += " for each unit of y"
+        super().__init__(design, alternative)
+
+    def learn(self, features: Features) -> None:
+        """Learn the samples' sizes and the noise."""
+        self.counts = CountModel.learn(self.design, features.row_totals(), features.read_some())
+
+    def additive(self, features: Features) -> Features:
+        """Return log2 counts per million at the learned sizes."""
+        sizes = self.counts.sizes
+        return features.converted(
+            partial(log_cpm, sizes=sizes, mean_size=sizes.mean(), prior_count=PRIOR_COUNT)
+        )
+
+    def squares(self, panel: Array) -> Squares:
+        """Return those of the fit without the tested part."""
+        return self._squares(panel, full=False)
+
+    def effect_squares(self, panel: Array) -> Squares | None:
+        """Return those of the full fit."""
+        return self._squares(panel, full=True) if self.directional else None
+
+    def from_squares(self, squares: Squares, tested: Squares) -> Observation:
+        """Return t with the log2 fold change, or F with the share of variance explained."""
+        if not self.directional:
+            return from_f_squares(squares, tested)
+        statistic, pvalue, *logs = super().from_squares(squares, tested)
+        unit, y = 1 / np.log(2), self.design.y
+        if self.design.continuous and y is not None:
+            unit *= np.ptp(self.design.tested) / np.ptp(y.places)
+        return Observation(statistic, pvalue, *(unit * each for each in logs))
+
+    def permuted(self, least_df: int = 1) -> Projections:
+        """Return the model that projects each feature's weighted residuals."""
+        return WeightedProjections(self.model, self.tail_sign, least_df, self._fit)
+
+    def _fit(self, panel: Array) -> tuple[WeightedModel, Array]:
+        return self.counts.fit(panel, full=False)[:2]
+
+    def _squares(self, panel: Array, *, full: bool) -> Squares:
+        # A column that cannot be tested comes as NaN. No count varies less than Poisson's law says.
+        weighted, values, expected = self.counts.fit(np.nan_to_num(panel), full=full)
+        return weighted.squares(values, 1 / expected)
+
+
+class CountTrendTest(CountTest):
+    """The same for a slope, even where y holds a few whole numbers such as doses."""
+
+    name = "counts-trend"
+    outcome = Outcome.NUMBERS
