@@ -48,6 +48,20 @@ class Workers:
             warnings.filterwarnings("ignore", message="Sending large graph")
             return client.submit(_identity, value, pure=False)
 
+    def spreads(self, n_items: int) -> bool:
+        """Return whether there are several workers, and so many items keep them all busy."""
+        return 1 < effective_n_jobs(self.n_jobs) <= n_items
+
+    def each(
+        self, function: Callable[..., T], items: Sequence[object], *shared: object, text: str = ""
+    ) -> list[T]:
+        """Return function(item, *shared) for large items: from the workers, if they are many."""
+        if self.spreads(len(items)):
+            with self.map(function, items, *shared, text=text) as results:
+                return list(results)
+        with ONE_BLAS_THREAD.held():
+            return [function(item, *shared) for item in progress(items, text, self.verbose)]
+
     @contextmanager
     def map(
         self,

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
@@ -59,6 +59,12 @@ def warn(kind: str, message: str, about: str = "") -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+def repeat(held: Iterable[CopulaTestWarning]) -> None:
+    """Give warnings that were withheld."""
+    for warning in held:
+        warn(warning.kind, str(warning), warning.about)
 
 
 @contextmanager

@@ -76,6 +76,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
     _procedure: type[Kind]
     procedure_: Kind
     contrast: ContrastChoice = None  # of an object from an earlier release
+    min_effect: float = 0
 
     def __init__(
         self,
@@ -84,6 +85,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         margins: str,
         alternative: str,
         contrast: ContrastChoice,
+        min_effect: float,
         resampling: str,
         n_permutations: int,
         random_state: Seed,
@@ -94,6 +96,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         self.margins = margins
         self.alternative = alternative
         self.contrast = contrast
+        self.min_effect = min_effect
         self.resampling = resampling
         self.n_permutations = n_permutations
         self.random_state = random_state
@@ -121,7 +124,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         **design: Any,
     ) -> Self:
         self._unfitted_procedure()  # a wrong argument is named before the data are read
-        choices = Choices(self.test, self.margins, self.alternative, self.contrast)
+        choices = Choices(self.test, self.margins, self.alternative, self.contrast, self.min_effect)
         return self._calibrate(Study.read(X, y, choices, **design), side_information)
 
     def _unfitted_procedure(self) -> Kind:
@@ -234,7 +237,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         from any `side_information`, which features are worth more of the level.
     copula, bound, m0, two_stage, guard, confidence
         As in `AdaptiveLSU`.
-    test, alternative, contrast, n_permutations, random_state, n_jobs, verbose
+    test, alternative, contrast, min_effect, n_permutations, random_state, n_jobs, verbose
         As in `permutation_pvalues`.
     resampling : {"permutation", "bootstrap"}, default="permutation"
         "bootstrap" draws `n_permutations` rows as `bootstrap_pvalues` does.
@@ -314,6 +317,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         margins: str = "parametric",
         alternative: str = "two-sided",
         contrast: ContrastChoice = None,
+        min_effect: float = 0,
         resampling: str = "permutation",
         n_permutations: int = 5000,
         random_state: Seed = None,
@@ -334,6 +338,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
             margins=margins,
             alternative=alternative,
             contrast=contrast,
+            min_effect=min_effect,
             resampling=resampling,
             n_permutations=n_permutations,
             random_state=random_state,
@@ -447,6 +452,7 @@ def fit_to_study(selector: SelectCopulaFdr, study: Study) -> SelectCopulaFdr:
         margins=choices.margins,
         alternative=choices.alternative,
         contrast=choices.contrast,
+        min_effect=choices.min_effect,
     )
     return selector._calibrate(study)
 
@@ -461,7 +467,9 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
     ----------
     fdp, alpha, copula
         As in `AdaptiveFDX`. ``fdp=0`` holds the family-wise error rate.
-    test, margins, alternative, contrast, resampling, n_permutations, random_state, n_jobs, verbose
+    test, margins, alternative, contrast, min_effect
+        As in `SelectCopulaFdr`.
+    resampling, n_permutations, random_state, n_jobs, verbose
         As in `SelectCopulaFdr`.
 
     Attributes
@@ -506,6 +514,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
         margins: str = "parametric",
         alternative: str = "two-sided",
         contrast: ContrastChoice = None,
+        min_effect: float = 0,
         resampling: str = "permutation",
         n_permutations: int = 5000,
         random_state: Seed = None,
@@ -520,6 +529,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
             margins=margins,
             alternative=alternative,
             contrast=contrast,
+            min_effect=min_effect,
             resampling=resampling,
             n_permutations=n_permutations,
             random_state=random_state,

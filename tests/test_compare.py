@@ -49,7 +49,7 @@ def found():
 
 
 def test_the_table_holds_each_contrasts_selector(found):
-    assert list(found.table) == [*COLUMNS, "mean_a", "mean_b", "n_a", "n_b"]
+    assert list(found.table) == [*COLUMNS, "mean_a", "mean_b", "n_a", "n_b", "overall_qvalue"]
     assert list(found.selectors) == ["high vs none", "low vs none"]
     rows = found.table[found.table.contrast == "high vs none"].set_index("feature")
     expected = selector(contrast=("high", "none")).fit(X, OBS.dose).summary()

@@ -1,33 +1,32 @@
 """`compare`, which reads a table, builds one study for each list, and calibrates each."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._parallel import progress
-from copulatest._validation import Seed, check_flag
-from copulatest._warnings import CopulaTestWarning, one_call, warn, warnings_so_far, withheld
+from copulatest._parallel import Workers
+from copulatest._validation import Seed, check_count, check_flag, check_rng
+from copulatest._warnings import one_call, repeat, warn, warnings_so_far
 from copulatest.checks.columns import doubt_columns
-from copulatest.comparison.counts import CountTable, read_way
-from copulatest.comparison.lists import FeatureList
+from copulatest.comparison.counts import read_way
+from copulatest.comparison.jobs import Job, Skipped, Tested, run_job
+from copulatest.comparison.levels import prepare, split
+from copulatest.comparison.lists import merge_doubts
 from copulatest.comparison.questions import read_questions
 from copulatest.comparison.reading import read_table
 from copulatest.comparison.result import Comparison
 from copulatest.counts.filtering import check_prevalence
-from copulatest.counts.libraries import Libraries
 from copulatest.counts.reading import check_raw_counts
 from copulatest.inputs.containers import Matrix
 from copulatest.inputs.contrasts import ContrastChoice
-from copulatest.inputs.doubts import list_choices
-from copulatest.marginal_tests import choose_test
+from copulatest.inputs.doubts import list_choices, list_some
+from copulatest.inputs.variables import Variable
 from copulatest.marginal_tests.custom import TestFunction
 from copulatest.resampling.setup import Choices
-from copulatest.resampling.study import Study
-from copulatest.selection import SelectCopulaFdr, fit_to_study
+from copulatest.selection import SelectCopulaFdr
 
 
 @one_call
@@ -41,9 +40,12 @@ def compare(
     covariates: Matrix | str | None = None,
     groups: ArrayLike | str | None = None,
     subjects: ArrayLike | str | None = None,
+    by: ArrayLike | str | None = None,
     layer: str | None = None,
     counts: bool | str = False,
     min_prevalence: float | None = None,
+    min_cells: int = 10,
+    min_effect: float = 0,
     test: str | TestFunction = "auto",
     alternative: str = "two-sided",
     n_permutations: int = 5000,
@@ -72,9 +74,18 @@ def compare(
         The class against which each of the others is set.
     q : float, default=0.05
         The false discovery rate to hold.
-    covariates, groups, subjects : column names or array-like, optional
-        What to adjust for; batches, blocks or pairs; and the independent units of repeated
-        measures. See `permutation_pvalues`.
+    covariates : column names or array-like, optional
+        What to adjust for, such as age or sex. Numbers get one slope, and text or categories one
+        mean for each value.
+    groups : column name or array-like, optional
+        Batches, blocks or matched sets, within which the classes are compared. They are not the
+        conditions, which are y. Nor are they people who give repeated measures, who are `subjects`.
+    subjects : column name or array-like, optional
+        The patient, animal or culture that each row came from, if each gave several cells, trials
+        or visits. Without it those rows count as independent, and most discoveries can be false.
+    by : column name or array-like, optional
+        A cell type, tissue or region for each row. Each level is a study of its own, with its own
+        filter and choice of test. A level that cannot be tested is skipped, with a warning.
     layer : str, optional
         The layer of an AnnData to test, instead of its X.
     counts : bool, "logcpm" or "common-depth", default=False
@@ -85,15 +96,22 @@ def compare(
     min_prevalence : float, optional
         With `counts`, keep the features that are present in this share of the samples, instead of
         those that pass edgeR's filter. Use it for microbes.
+    min_cells : int, default=10
+        With `by`, `subjects` and `counts`, a subject's class with fewer rows in a level is left out
+        of that level. It does not apply if every row is such a sum already.
+    min_effect : float, default=0
+        A discovery is an effect beyond this size. For counts it is in log2, so 1 means twofold.
     test : str or callable, default="auto"
         As in `permutation_pvalues`. "auto" also takes Welch's test where the classes differ in
         spread so that the t-test fails, if the design allows it.
-    alternative, n_permutations, n_jobs
+    alternative, n_permutations
         As in `permutation_pvalues`.
+    n_jobs : int, optional
+        The number of joblib workers, over which the lists are spread. It never changes the result.
     random_state : int or Generator, default=0
         The seed. The same call gives the same result.
     verbose : bool, default=False
-        Whether to show a progress bar over the contrasts.
+        Whether to show a progress bar over the lists.
 
     Returns
     -------
@@ -115,83 +133,92 @@ def compare(
                  contrast feature
     7  treated vs control  gene 7
     """
-    way, verbose = read_way(counts, test), check_flag(verbose, "verbose")
+    way, workers = read_way(counts, test), Workers(n_jobs, check_flag(verbose, "verbose"))
     if (prevalence := check_prevalence(min_prevalence)) and not way:
         raise ValueError(f"{min_prevalence=} filters counts, so it needs counts=True.")
-    features, samples = read_table(
-        X, layer, y=y, covariates=covariates, groups=groups, subjects=subjects
+    least_cells = check_count(min_cells, "min_cells", minimum=0)
+    choices = Choices(test, "auto", alternative, None, min_effect, welch_if_needed=test == "auto")
+    selector = SelectCopulaFdr(q, rule="storey", weights="auto", n_permutations=n_permutations)
+
+    features, samples, levels_by = read_table(
+        X, layer, y=y, covariates=covariates, groups=groups, subjects=subjects, by=by
     )
     if way:
         check_raw_counts(features)
     doubt_columns(features, counts=bool(way))
     if contrast is not None or reference is not None:
         samples = samples.with_classes()
-    kept, table = np.ones(features.shape[1], dtype=bool), None
-    everything = features.hypotheses(kept)
-    if way:
-        table = CountTable(Libraries.of(features, samples), way, prevalence)
-        samples, kept = table.libraries.samples, table.kept
-    continuous = choose_test(test, samples.y, None).reads_numbers(samples.y)
-    questions = read_questions(contrast, reference, samples.y, continuous=continuous)
+    questions = read_questions(contrast, reference, samples.y, test)
 
-    # Every list starts from the same state of a generator, and the first one moves the user's on.
-    seeds = [random_state, *(deepcopy(random_state) for _ in questions[1:])]
-    general, lists, doubts, errors = warnings_so_far(), [], {}, {}
-    try:
-        for question, seed in progress(
-            list(zip(questions, seeds, strict=True)), "Contrasts", verbose
-        ):
-            choices = Choices(test, "auto", alternative, question.contrast, test == "auto")
-            selector = SelectCopulaFdr(
-                q,
-                rule="storey",
-                weights="auto",
-                n_permutations=n_permutations,
-                random_state=seed,
-                n_jobs=n_jobs,
-            )
-            with withheld() as doubts[question.name]:
-                try:
-                    study, why = (
-                        table.study(question.y, choices)
-                        if table
-                        else (Study(features, replace(samples, y=question.y), choices), "")
-                    )
-                except ValueError as error:
-                    errors[question.name] = error
-                    continue
-                fit_to_study(selector, study)
-            switched, preparation = (
-                study.test.name == "welch" != test,
-                table.account(study) if table else "",
-            )
-            lists.append(
-                (
-                    FeatureList(question.name, selector, kept, preparation, switched, why),
-                    study.sides(),
-                )
-            )
-    finally:  # a warning may explain an error
-        _warn_once(doubts)
-    if not lists:
-        raise next(iter(errors.values()))
-    skipped = {name: str(error) for name, error in errors.items()}
-    if skipped:
-        reasons = " ".join(f"{name!r} is skipped. {reason}" for name, reason in skipped.items())
-        warn("skipped", message := f"Not every contrast can be tested. {reasons}")
-        general += (message,)
-    return Comparison(lists, everything, skipped, general)
+    levels = split(features, samples, levels_by, min_cells=least_cells if way else None)
+    levels = Workers(n_jobs).each(prepare, levels, way, prevalence)
+    if levels_by is None:  # the warnings of the only level concern the whole table
+        repeat(levels[0].doubts)
+        levels = [replace(levels[0], doubts=[])]
+    general = warnings_so_far()
+
+    jobs = [
+        Job(level, question, choices, selector, random_state)
+        for level in levels
+        for question in questions
+    ]
+    results = _run(jobs, workers, "Contrasts" if levels_by is None else "Lists")
+    general += _warn_once(results, levels_by)
+    everything = features.hypotheses(np.ones(features.shape[1], dtype=bool))
+    units = {level.label: level.units for level in levels if level.units}
+    return Comparison(results, everything, units, levels_by, general)
 
 
-def _warn_once(doubts: Mapping[str, Sequence[CopulaTestWarning]]) -> None:
-    """Give each kind of warning once, with the contrasts that it concerns."""
-    merged: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
-    for name, warnings in doubts.items():
-        for warning in warnings:
-            merged[warning.kind, warning.about][name] = str(warning)
-    for (kind, about), messages in merged.items():
+def _run(jobs: list[Job], workers: Workers, text: str) -> list[Tested | Skipped]:
+    """Spread the lists over the workers, or else each list's null rows if the lists are fewer."""
+    if len(jobs) > 1:
+        # Every list starts from the same state of a generator, which then moves on once.
+        seed, jobs = jobs[0].seed, [replace(job, seed=deepcopy(job.seed)) for job in jobs]
+        check_rng(seed).random()
+    results = workers.each(
+        run_job, jobs, 1 if workers.spreads(len(jobs)) else workers.n_jobs, text=text
+    )
+    for each in results:
+        if isinstance(each, Tested):
+            each.found.selector.set_params(n_jobs=workers.n_jobs)
+    return results
+
+
+def _warn_once(results: Sequence[Tested | Skipped], by: Variable | None) -> tuple[str, ...]:
+    """Give each kind of warning once. Name the lists that are skipped, and return that message."""
+    found = [each.found for each in results if isinstance(each, Tested)]
+    skipped = [each for each in results if isinstance(each, Skipped)]
+    # If nothing could be tested, a warning may explain the error.
+    doubts = [(each.name, each.doubts) for each in found] or [
+        (each.name, each.doubts) for each in skipped
+    ]
+    for (kind, about), messages in merge_doubts(doubts).items():
         first, *others = messages.values()
         sentences = [first, f"This concerns {list_choices(list(messages))}."]
         if set(others) - {first}:
-            sentences.append("The details are those of the first; report() has each one's.")
+            sentences.append(
+                "The details are those of the first; each selector's report() has its own."
+            )
         warn(kind, " ".join(sentences), about)
+    if not skipped:
+        return ()
+    if not found and by is None:
+        raise skipped[0].error
+    if not found:
+        raise ValueError(
+            f"No level of by can be tested. In {skipped[0].level!r}: {skipped[0].error}"
+        ) from skipped[0].error
+    if by is None:
+        reasons = " ".join(f"{each.name!r} is skipped. {each.error}" for each in skipped)
+        message = f"Not every contrast can be tested. {reasons}"
+    else:
+        tested_levels = {each.level for each in found}
+        names = dict.fromkeys(
+            each.name if each.level in tested_levels else each.level for each in skipped
+        )
+        message = (
+            f"These cannot be tested, and are skipped: {list_some(list(names), len(names))}. "
+            "overview() gives each one's reason."
+        )
+    warn("skipped", message)
+    return (message,)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from copulatest._warnings import warn
-from copulatest.counts.choice import fault_of_log_cpm
+from copulatest.counts.choice import Fault, fault_of_log_cpm
 from copulatest.counts.filtering import (
     MIN_COUNT,
     choose_features,
@@ -33,8 +33,11 @@ _COUNT_TESTS = {
     **dict.fromkeys(["correlation", "counts-trend"], "counts-trend"),
 }
 _SHRUNK = (
-    "Most counts are so low that it understates the fold changes; counts='common-depth' gives "
-    "truer ones."
+    "; most counts are so low that it understates the fold changes, and counts='common-depth' "
+    "gives truer ones"
+)
+_LOG_CPM_FATE = (
+    "turned into log2 counts per million after TMM normalisation (Robinson and Oshlack 2010)"
 )
 
 
@@ -55,10 +58,10 @@ def read_way(counts: object, test: object) -> str | None:
 
 
 class CountTable:
-    """The `libraries` that are deep enough, with the counts of the features that are `kept`."""
+    """The `libraries` among the `given` that are deep enough, and their `kept` features."""
 
     def __init__(self, libraries: Libraries, way: str, min_prevalence: float | None) -> None:
-        self.way, self.min_prevalence = way, min_prevalence
+        self.given, self.way, self.min_prevalence = libraries, way, min_prevalence
         used = libraries.without_shallow(only_empty=way == LOG_CPM)
         self.kept = choose_features(used.features, used.samples.y, MIN_COUNT, min_prevalence)
         if not self.kept.any():
@@ -72,71 +75,59 @@ class CountTable:
         self.sizes = library_sizes(self.counts)
         self.log_cpm = log_cpm(self.counts, self.sizes, self.sizes.mean(), PRIOR_COUNT)
 
-    def study(self, y: Variable | None, choices: Choices) -> tuple[Study, str]:
-        """Build the study of one list, and say which way it took and why."""
+    def study(self, y: Variable | None, choices: Choices) -> tuple[Study, str, str]:
+        """Build the study of one list. Say which way it took and why, and give any figure."""
         samples = replace(self.libraries.samples, y=y)
-        contrast, libraries = (
-            read_contrast(choices.contrast, y),
+        libraries, contrast = (
             replace(self.libraries, samples=samples),
+            read_contrast(choices.contrast, y),
         )
-        fault = "" if self.way == COMMON_DEPTH else self._fault(samples, contrast, choices)
-        obstacle = (
-            f"test={choices.test!r} was asked for"
-            if self.way == EITHER
-            else "counts='logcpm' was asked for"
-        )
-        test = _count_test(choices.test)
+        fault = None if self.way == COMMON_DEPTH else self._fault(samples, contrast, choices)
+        asked = f"test={choices.test!r}" if self.way == EITHER else f"counts={self.way!r}"
+        obstacle, test = f"{asked} was asked for", _count_test(choices.test)
         if test and (self.way == COMMON_DEPTH or (self.way == EITHER and fault)):
             features = libraries.features.transformed(self.counts, self.kept)
             try:
                 study = Study(features, samples, replace(choices, test=test), libraries)
             except NoPairsError as error:
-                obstacle = error.reason
-                fault = (
-                    fault
-                    or self._fault(samples, contrast, choices)
-                    or "counts='common-depth' was asked for"
-                )
+                obstacle, fault = error.reason, fault or self._fault(samples, contrast, choices)
             else:
-                why = fault or "that was asked for"
-                return study, f"The counts were tested at a common depth, because {why}."
+                reason, figure = fault or ("that was asked for", "")
+                return study, f"The counts were tested at a common depth, because {reason}", figure
 
         off = off_outside_the_contrast(self.counts, y, contrast)
         values = np.where(off, np.nan, self.log_cpm) if off.any() else self.log_cpm
         study = Study(
             libraries.features.transformed(values, self.kept), samples, choices, libraries
         )
-        if not fault:
-            harmless = "Log-CPM was used, because the samples' depths do no harm to it here."
-            return study, f"{harmless} {_SHRUNK}" if np.median(
-                self.counts
-            ) < PRIOR_COUNT else harmless
-        warn(
-            "unequal depth",
-            f"Log-CPM can give false discoveries or miss real ones here, because {fault}. It was "
-            f"used all the same, since {obstacle}. With counts=True and the default test, a "
-            "comparison of two classes is tested at a common depth instead.",
-        )
-        return study, f"Log-CPM was used, because {obstacle}."
+        if fault:
+            warn(
+                "unequal depth",
+                f"Log-CPM can give false discoveries or miss real ones here, because {fault}. It "
+                f"was used all the same, since {obstacle}. With counts=True and the default test, "
+                "a contrast of two classes is tested at a common depth instead.",
+            )
+        elif self.way == COMMON_DEPTH:
+            warn("unequal depth", f"Log-CPM was used instead of a common depth, since {obstacle}.")
+        else:
+            obstacle = "the samples' depths do no harm to it"
+        shrunk = _SHRUNK if np.median(self.counts) < PRIOR_COUNT else ""
+        return study, f"Log-CPM was used, because {obstacle}{shrunk}", ""
 
-    def account(self, study: Study) -> str:
+    def account(self, study: Study, *, with_numbers: bool) -> str:
         """Say what became of the counts before a study tested them."""
         summed = self.libraries.cells is not None
         opening = "Counts were summed for each subject and class, and the" if summed else "The"
+        number = f"{self.kept.sum():,} of {len(self.kept):,} " if with_numbers else ""
         which = "with enough counts"
         if self.min_prevalence:
             which = f"that are present in {100 * self.min_prevalence:g} % of the samples"
-        fate = (
-            "turned into log2 counts per million after TMM normalisation "
-            "(Robinson and Oshlack 2010)"
-        )
-        if study.test.takes_counts:
-            fate = "kept"
-        return f"{opening} {self.kept.sum():,} of {len(self.kept):,} features {which} were {fate}."
+        fate = "kept" if study.test.takes_counts else _LOG_CPM_FATE
+        return f"{opening} {number}features {which} were {fate}."
 
-    def _fault(self, samples: Samples, contrast: Contrast | None, choices: Choices) -> str:
+    def _fault(self, samples: Samples, contrast: Contrast | None, choices: Choices) -> Fault | None:
         if (design := _plainest_design(samples, contrast, choices)) is None:
-            return ""
+            return None
         counts, logs = (
             self.libraries.features.transformed(each, self.kept).read_some()
             for each in (self.counts, self.log_cpm)

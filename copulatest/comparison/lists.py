@@ -1,13 +1,19 @@
 """One list of a comparison: the features that were tested for one contrast."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from copulatest._validation import Array
+from copulatest._warnings import CopulaTestWarning
 from copulatest.calibration.result import Calibration
+from copulatest.inputs.contrasts import plain
+from copulatest.inputs.pvalues import with_untestable
+from copulatest.marginal_tests import TESTS
+from copulatest.resampling.description import Description
 from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:
@@ -16,23 +22,71 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class FeatureList:
-    """A contrast's fitted `selector`, which saw only the features of X that are `kept`.
+    """The fitted `selector` of a contrast in a `level` of `by`, or in the level None without it.
 
-    `preparation` says what became of counts, and `way` how they were tested and why. `switched`
-    says that unequal spread called for Welch's test.
+    The selector saw only the features of X that are `kept`. `switched` says that unequal spread
+    called for Welch's test. `preparation` says what became of counts, and `way` how they were
+    tested and why, with a `figure` that shows it.
     """
 
+    level: object
     contrast: str
     selector: SelectCopulaFdr
     kept: Array
-    preparation: str = ""
+    doubts: Sequence[CopulaTestWarning]
     switched: bool = False
+    preparation: str = ""
     way: str = ""
+    figure: str = ""
 
     @property
     def fit(self) -> Calibration:
         """The frozen result of the selector."""
         return self.selector.procedure_.calibration_
+
+    @property
+    def name(self) -> str:
+        """The contrast, after any level."""
+        return name_of(self.level, self.contrast)
+
+    @property
+    def description(self) -> Description:
+        """What was tested."""
+        return cast(Description, self.fit.description)
+
+    def corrected_pvalues(self) -> Array:
+        """Return the p-value of each feature of X after any correction, or NaN."""
+        p, correction = self.selector.pvalues_, self.fit.correction
+        return with_untestable(correction(p) if correction else p, self.kept)
+
+    def overview(self) -> dict[str, Any]:
+        """Return its row of the overview. What does not apply to its test is None."""
+        description, found = self.description, self.selector.get_support()
+        sizes, pair = (
+            dict(description.class_sizes),
+            description.contrast and description.contrast.pair,
+        )
+        sides = (
+            [sizes[label] for label in pair or reversed(sizes)]
+            if pair or len(sizes) == 2
+            else [None, None]
+        )
+        up = (
+            int(np.sum(found & (self.selector.effects_ > TESTS[description.test].no_effect)))
+            if description.sign
+            else None
+        )
+        values = "log-CPM, " if self.preparation and not description.of_counts else ""
+        return {
+            "units": description.n_subjects or description.n_samples,
+            "n_a": sides[0],
+            "n_b": sides[1],
+            "tested": self.fit.hypotheses.m,
+            "discoveries": int(found.sum()),
+            "up": up,
+            "down": None if up is None else int(found.sum()) - up,
+            "method": f"{values}{description.test}, {description.margins}",
+        }
 
     def rows(self, labels: Sequence[object], sides: Mapping[str, Array]) -> "pd.DataFrame":
         """Return a row for each feature of X, with NaN for those that were not kept."""
@@ -54,3 +108,19 @@ class FeatureList:
         rows.insert(0, "feature", labels)
         rows.insert(0, "contrast", self.contrast)
         return rows.assign(rejected=rejected)
+
+
+def name_of(level: object, contrast: str) -> str:
+    """Return the name of a list."""
+    return contrast if level is None else f"{plain(level)}, {contrast}"
+
+
+def merge_doubts(
+    doubts: Iterable[tuple[str, Sequence[CopulaTestWarning]]],
+) -> dict[tuple[str, str], dict[str, str]]:
+    """Return each list's message, by the warning's kind and the variable that it is about."""
+    merged: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+    for name, warnings in doubts:
+        for warning in warnings:
+            merged[warning.kind, warning.about][name] = str(warning)
+    return merged

@@ -8,23 +8,42 @@ import numpy as np
 
 from copulatest.inputs.contrasts import ContrastChoice, find_class, plain, read_contrast
 from copulatest.inputs.variables import Variable
+from copulatest.marginal_tests import choose_test
+from copulatest.marginal_tests.custom import TestFunction
 
 
 @dataclass(frozen=True)
 class Question:
-    """What one selector is fitted on."""
+    """What one list asks: a `contrast`, one class `against_the_rest`, or else the whole of y."""
 
     name: str
-    y: Variable | None
     contrast: ContrastChoice = None
+    against_the_rest: tuple[object] | None = None  # in a tuple, since any object can be a label
+
+    def outcome(self, y: Variable | None) -> Variable | None:
+        """Return the y to test, in which the other classes may be pooled."""
+        if y is None or self.against_the_rest is None:
+            return y
+        (label,) = self.against_the_rest
+        own = y.codes == y.labels.index(find_class(label, y, "contrast"))
+        levels = np.fromiter([_rest(label), label], object)
+        pooled = Variable(
+            "y", levels, own.astype(int), None, declared=True, factors=y.factors or (y,)
+        )
+        return pooled.take(np.arange(len(own)))  # without a rest that has no samples
+
+    def name_for(self, y: Variable | None, test: str | TestFunction) -> str:
+        """Return the name. That of the whole of y depends on the classes that are left of it."""
+        whole = self.contrast is None and self.against_the_rest is None
+        return _name_of_whole(y, test) if whole and y and len(y.levels) > 1 else self.name
 
 
 def read_questions(
-    contrast: Any, reference: object, y: Variable | None, *, continuous: bool
+    contrast: Any, reference: object, y: Variable | None, test: str | TestFunction
 ) -> list[Question]:
     """Return one question for each contrast, or the one of the whole of y."""
     if contrast is None and reference is None:
-        return [Question(_name_of_whole(y, continuous), y)]
+        return [Question(_name_of_whole(y, test))]
     if contrast is not None and reference is not None:
         raise ValueError(f"Give either contrast or reference, got {contrast=} and {reference=}.")
     if y is None:
@@ -49,7 +68,7 @@ def _expand(contrast: Any, y: Variable) -> list[Question]:
     if isinstance(contrast, str) and contrast == "pairwise":
         return [each for b, a in combinations(y.labels, 2) for each in _expand((a, b), y)]
     if isinstance(contrast, str) and contrast == "one-vs-rest":
-        return [_against_the_rest(code, y) for code in range(len(y.levels))]
+        return [Question(f"{plain(each)} vs {_rest(each)}", None, (each,)) for each in y.labels]
     if (isinstance(contrast, str) and contrast != "interaction") or not (
         checked := read_contrast(contrast, y)
     ):
@@ -57,22 +76,11 @@ def _expand(contrast: Any, y: Variable) -> list[Question]:
             "contrast must be a pair of classes, a dict of weights, 'interaction', 'pairwise', "
             f"'one-vs-rest', or a list of those; got {contrast=}."
         )
-    return [Question(checked.name, y, contrast)]
+    return [Question(checked.name, contrast)]
 
 
-def _against_the_rest(code: int, y: Variable) -> Question:
-    """Pool the other classes' samples."""
-    label = y.labels[code]
-    rest = "the rest" if label == "rest" else "rest"
-    pooled = Variable(
-        "y",
-        np.fromiter([rest, label], object),
-        (y.codes == code).astype(int),
-        None,
-        declared=True,
-        factors=y.factors or (y,),
-    )
-    return Question(f"{plain(label)} vs {rest}", pooled)
+def _rest(label: object) -> str:
+    return "the rest" if label == "rest" else "rest"
 
 
 def _is_pair_of_classes(items: list[Any], y: Variable) -> bool:
@@ -83,9 +91,9 @@ def _is_pair_of_classes(items: list[Any], y: Variable) -> bool:
     )
 
 
-def _name_of_whole(y: Variable | None, continuous: bool) -> str:
+def _name_of_whole(y: Variable | None, test: str | TestFunction) -> str:
     if y is None:
         return "mean"
     if len(y.levels) == 2:
         return f"{plain(y.labels[1])} vs {plain(y.labels[0])}"
-    return "trend" if continuous else "any class"
+    return "trend" if choose_test(test, y, None).reads_numbers(y) else "any class"

@@ -11,10 +11,16 @@ import numpy as np
 from copulatest._validation import Array, are_numbers, is_pandas
 from copulatest._warnings import warn
 from copulatest.inputs.containers import Matrix, check_loaded, is_anndata, is_frame
-from copulatest.inputs.doubts import doubt_indexes, list_choices, list_some, words_of
+from copulatest.inputs.doubts import (
+    doubt_indexes,
+    doubt_spelling,
+    list_choices,
+    list_some,
+    words_of,
+)
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.variables import Variable
+from copulatest.inputs.variables import Variable, read_variable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,8 +56,13 @@ class _Layer:
         return self.whole.obs_names
 
 
-def read_table(X: Matrix, layer: str | None, **design: Any) -> tuple[Features, Samples]:
-    """Return the features, and the variables that the arguments of the `design` name or hold."""
+def read_table(
+    X: Matrix, layer: str | None, **design: Any
+) -> tuple[Features, Samples, Variable | None]:
+    """Return the features, and the variables that the arguments of the `design` name or hold.
+
+    The last is `by`, which splits the table.
+    """
     check_loaded(X, "X")
     columns = getattr(X, "obs", None) if is_anndata(X) else X if is_frame(X) else None
     used: list[Hashable] = []
@@ -64,10 +75,15 @@ def read_table(X: Matrix, layer: str | None, **design: Any) -> tuple[Features, S
     X = _choose_layer(X, layer)
     features = Features(X)
     doubt_indexes(X=X, **design)
-    samples = Samples.read(features, **design)
+    levels = design.pop("by")
+    samples, by = Samples.read(features, **design), None
+    if levels is not None:
+        name = levels.columns[0] if is_frame(levels) else getattr(levels, "name", None)
+        by = read_variable(levels, "by", samples.n, name)
+        doubt_spelling(by, "level")
     if features.is_anndata and columns is not None and samples.y and not samples.subjects:
         _doubt_units(columns.drop(columns=used), samples)
-    return features, samples
+    return features, samples, by
 
 
 def _doubt_units(obs: "pd.DataFrame", samples: Samples) -> None:

@@ -1,56 +1,202 @@
-"""The report on several contrasts of one table."""
+"""The report of a comparison. What several lists share is said once."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from copulatest.comparison.lists import FeatureList
+from copulatest.comparison.lists import FeatureList, merge_doubts
+from copulatest.inputs.contrasts import plain
+from copulatest.margins import MARGINS
 from copulatest.reporting import level, tested
-from copulatest.reporting.report import METHODS, Report, account, joined, software
+from copulatest.reporting.report import METHODS, Report, account, attention, joined, software
+from copulatest.resampling.study import FEWEST_CHECK_ROWS
 
 _WELCH = (
     "Welch's test was chosen because the classes differ in spread, which would make the pooled "
     "t-test's p-values too small."
 )
+_MOST_IN_DETAIL = 3  # lists, or versions of one warning
 
 
 def headline(found: FeatureList) -> str:
-    """Say in one line what a contrast found."""
+    """Say in one line what a list found."""
     return (
-        f"{found.contrast}: {found.selector.get_support().sum():,} of {found.fit.hypotheses.m:,} "
+        f"{found.name}: {found.selector.get_support().sum():,} of {found.fit.hypotheses.m:,} "
         f"tested features are discoveries at a false discovery rate of {found.fit.q:g}."
     )
 
 
-def describe_comparison(lists: Sequence[FeatureList], warnings: Sequence[str]) -> Report:
-    """Describe each list in turn. The `warnings` concern the whole table."""
-    several = len(lists) > 1
-    paragraphs = [joined(map(headline, lists))] if several else []
+def describe_one(found: FeatureList, warnings: Sequence[str]) -> Report:
+    """Describe the only list in full. The `warnings` concern the whole table."""
+    fit = replace(found.fit, warnings=(*warnings, *found.fit.warnings))
+    first, *others = account(fit, found.selector.pvalues_)
+    way = found.way and (f"{found.way} ({found.figure})." if found.figure else f"{found.way}.")
+    opening = joined([found.preparation, way, _WELCH if found.switched else "", first])
+    test = tested.methods(fit, None, _reason(found))
+    methods = [
+        METHODS,
+        found.preparation,
+        tested.model(fit.description),
+        test,
+        level.methods(fit),
+        software(fit),
+    ]
+    return Report("\n\n".join([opening, *others, joined(methods)]))
+
+
+def describe_several(
+    lists: Sequence[FeatureList], n_overall: int, warnings: Sequence[str], note: str
+) -> Report:
+    """Give a line for each list, and then each sentence once, with the lists that it concerns.
+
+    `n_overall` discoveries hold over all lists together, and the `note` tells of units left out.
+    """
+    doubts = [*warnings, *_doubts(lists)]
+    findings = [
+        f"At a false discovery rate (FDR) of {lists[0].fit.q:g} within each list, the discoveries "
+        "are:",
+        *(_line(each, lists) for each in lists),
+        f"With that FDR over all lists together there are {n_overall:,}, which "
+        f"discoveries(overall=True) gives. {attention(doubts)}",
+    ]
+    few = len(lists) <= _MOST_IN_DETAIL
+    what = [
+        *_once(lists, lambda each: each.way and f"{each.way}."),
+        *_once(lists, lambda each: each.description.depths if few else ""),
+        *_once(lists, lambda each: _WELCH if each.switched else ""),
+        *_once(
+            lists,
+            lambda each: f"Each feature was tested with {tested.name_of_test(each.description)}.",
+        ),
+        *_once(lists, _sign),
+        *_once(lists, lambda each: joined(tested.meaning(each.description)[1:])),
+        note,
+    ]
+    only_in = _once(
+        lists, lambda each: joined(tested.only_in_one_class(each.description)[: None if few else 1])
+    )
+    basis = [
+        *_once(
+            lists, lambda each: f"The FDR rests on {MARGINS[each.description.margins].assumption}."
+        ),
+        *_once(lists, _check),
+        "The level rests on the null rows moving together as the real p-values do. For the details "
+        "of one list, read the report of its selector; overview() and samples have more.",
+    ]
+    paragraphs = [
+        "\n".join(findings),
+        joined(what),
+        *(f"Warning: {each}" for each in doubts),
+        joined(only_in),
+        joined(basis),
+        _methods(lists),
+    ]
+    return Report("\n\n".join(filter(None, paragraphs)))
+
+
+def _line(found: FeatureList, lists: Sequence[FeatureList]) -> str:
+    row, noun = found.overview(), "subjects" if found.description.n_subjects else "samples"
+    ways = (
+        f" ({row['up']:,} up, {row['down']:,} down)"
+        if row["discoveries"] and row["up"] is not None
+        else ""
+    )
+    name, units = _names([found], lists, whole=False), f"{row['units']} {noun}"
+    if row["n_a"] is not None and row["n_a"] + row["n_b"] == row["units"]:
+        units = f"{row['n_a']} against {row['n_b']} {noun}"
+    return f"{name}: {row['discoveries']:,} of {row['tested']:,} features{ways}, in {units}."
+
+
+def _sign(found: FeatureList) -> str:
+    """With several pairs, one sentence serves all."""
+    if found.overview()["n_a"] is None or not found.description.sign:
+        return found.description.sign
+    named = found.level is not None or " vs " not in found.contrast
+    return (
+        found.description.sign
+        if named
+        else "Up means higher values in the class that is named first."
+    )
+
+
+def _check(found: FeatureList) -> str:
+    if found.fit.correction:
+        return (
+            "The null rows showed the p-values to be too small, so they were corrected. The "
+            "correction is an estimate, and the true FDR can stay somewhat above q."
+        )
+    if found.fit.n_checked >= FEWEST_CHECK_ROWS:
+        return "In the null rows the p-values were not clearly too small."
+    return "The samples are too few to check that by shuffling them."
+
+
+def _doubts(lists: Sequence[FeatureList]) -> list[str]:
+    sentences, by_name = [], {each.name: each for each in lists}
+    for messages in merge_doubts((each.name, each.doubts) for each in lists).values():
+        versions = defaultdict(list)
+        for name, message in messages.items():
+            versions[message].append(by_name[name])
+        if len(versions) > _MOST_IN_DETAIL:
+            first = f"{next(iter(versions))} The details are those of the first list."
+            versions = defaultdict(list, {first: [by_name[name] for name in messages]})
+        sentences += [
+            f"{message} This concerns {_names(alike, lists)}."
+            for message, alike in versions.items()
+        ]
+    return sentences
+
+
+def _once(lists: Sequence[FeatureList], sentence_of: Callable[[FeatureList], str]) -> list[str]:
+    """Return each version of a sentence once, after the names of its lists unless those are all."""
+    versions = _versions(lists, sentence_of)
+    if len(versions) == 1:
+        return list(versions)
+    return [f"For {scope}: {sentence}" for sentence, scope in versions.items() if sentence]
+
+
+def _versions(
+    lists: Sequence[FeatureList], text_of: Callable[[FeatureList], str]
+) -> dict[str, str]:
+    """Return each version of a text with its lists in words. The commonest comes last."""
+    alike = defaultdict(list)
     for each in lists:
-        fit = replace(each.fit, warnings=(*warnings, *each.fit.warnings))
-        first, *others = account(fit, each.selector.pvalues_)
-        name, welch = f"{each.contrast}:" if several else "", _WELCH if each.switched else ""
-        paragraphs += [joined([name, each.preparation, each.way, welch, first]), *others]
-        warnings = ()  # they come once
-    return Report("\n\n".join([*paragraphs, _methods(lists)]))
+        alike[text_of(each)].append(each)
+    *rarer, commonest = sorted(alike, key=lambda text: len(alike[text]))
+    scopes = {text: _names(alike[text], lists) for text in (*rarer, commonest)}
+    if rarer and all(rarer) and len(alike[commonest]) > _MOST_IN_DETAIL:
+        scopes[commonest] = "the other lists"
+    return scopes
+
+
+def _names(some: Sequence[FeatureList], lists: Sequence[FeatureList], *, whole: bool = True) -> str:
+    if whole and len(some) == len(lists):
+        return "all lists"
+    if lists[0].level is not None and len({each.contrast for each in lists}) == 1:
+        return tested.listed([plain(each.level) for each in some])
+    names = [each.name for each in some]
+    return tested.listed(names) if lists[0].level is None else "; ".join(names)
+
+
+def _reason(found: FeatureList) -> str:
+    return "the classes differed in spread" if found.switched else ""
 
 
 def _methods(lists: Sequence[FeatureList]) -> str:
-    """Say each sentence once, with the contrasts that it concerns if those are not all."""
-    by_test, by_procedure = defaultdict(list), defaultdict(list)
-    for each in lists:
-        by_test[tested.methods(each.fit, ""), each.switched].append(each)
-        by_procedure[level.methods(each.fit)].append(each)
+    contrasts = tested.listed(list(dict.fromkeys(each.contrast for each in lists)))
+    levels = len({each.level for each in lists})
+    by = "" if lists[0].level is None else f", separately in each of {levels} subsets of the data"
 
-    def names(alike: Sequence[FeatureList]) -> str:
-        return tested.listed([each.contrast for each in alike])
+    def steps(each: FeatureList) -> str:
+        test = tested.methods(each.fit, "each feature", _reason(each), count_units=False)
+        return joined([each.preparation, tested.model(each.description), test])
 
-    sentences = [METHODS, lists[0].preparation]
-    for (_, switched), alike in by_test.items():
-        what = f"each feature for {names(alike)}" if len(lists) > 1 else None
-        reason = "the classes differed in spread" if switched else ""
-        sentences.append(tested.methods(alike[0].fit, what, reason))
-    for alike in by_procedure.values():
-        scope = "each contrast" if len(by_procedure) == 1 else names(alike)
-        sentences.append(level.methods(alike[0].fit, scope if len(lists) > 1 else ""))
-    return joined([*sentences, software(lists[0].fit)])
+    within = "each contrast" if lists[0].level is None else "each subset and contrast"
+    return joined(
+        [
+            METHODS,
+            f"We examined {contrasts}{by}.",
+            *_once(lists, steps),
+            level.methods_of_several([each.fit for each in lists], within),
+            software(lists[0].fit),
+        ]
+    )

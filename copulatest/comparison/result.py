@@ -1,21 +1,28 @@
 """What `compare` returns."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from itertools import repeat
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from sklearn.exceptions import NotFittedError
 
 from copulatest._format import FORMAT_VERSION, State, stored_format
-from copulatest._validation import Array, check_fraction
-from copulatest.comparison.lists import FeatureList
-from copulatest.comparison.report import describe_comparison, headline
+from copulatest._validation import Array, check_flag, check_fraction
+from copulatest._warnings import CopulaTestWarning
+from copulatest.comparison.jobs import Skipped, Tested
+from copulatest.comparison.lists import FeatureList, name_of
+from copulatest.comparison.report import describe_one, describe_several, headline
+from copulatest.comparison.units import UnitTable, storable
+from copulatest.fdr.stepup import step_up_pvalues
 from copulatest.inputs.containers import is_frame, is_series
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.feature_sets import FeatureSet, FeatureSets, named_sets
-from copulatest.inputs.pvalues import Hypotheses
+from copulatest.inputs.pvalues import Hypotheses, with_untestable
+from copulatest.inputs.variables import Variable
 from copulatest.reporting.report import Report
 from copulatest.reporting.sets import bound_sets
 from copulatest.selection import SelectCopulaFdr
@@ -23,7 +30,10 @@ from copulatest.selection import SelectCopulaFdr
 if TYPE_CHECKING:
     import pandas as pd
 
-_SHOWN_ROWS = 10
+Key: TypeAlias = tuple[object, str]  # a level, or None without `by`, and a contrast
+
+_OVERVIEW = ["units", "n_a", "n_b", "tested", "discoveries", "up", "down", "method", "skipped"]
+_SHOWN_ROWS, _SHOWN_HEADLINES = 10, 3
 
 
 class Comparison:
@@ -35,9 +45,17 @@ class Comparison:
         A row for each `contrast` and `feature`: the `effect` with `ci_low` and `ci_high`, the
         `statistic`, the `pvalue` and `qvalue`, and whether it is `rejected` at the `q` of the call.
         Where a contrast has two sides, `mean_a`, `mean_b`, `n_a` and `n_b` describe the values that
-        are present; with subjects, their means. A dropped or untestable feature has NaN.
+        are present; with subjects, their means. The `qvalue` holds the FDR within its own list, and
+        the `overall_qvalue` over all lists together. With `by`, the last column holds the level. A
+        dropped or untestable feature has NaN.
+    samples : DataFrame
+        A row for each `unit`, which is a sample or a subject's samples of one `class`: the number
+        of rows of X in it (`cells`), the `total` and `size_factor` of counts, whether it was
+        `used`, and its first two principal components, `PC1` and `PC2`. With `by`, each level has
+        its own.
     selectors : dict
         The fitted `SelectCopulaFdr` of each contrast, by its name, such as "treated vs control".
+        With `by`, the keys are ``(level, contrast)``.
 
     See Also
     --------
@@ -54,68 +72,195 @@ class Comparison:
 
     def __init__(
         self,
-        lists: Sequence[tuple[FeatureList, Mapping[str, Array]]],
+        results: Sequence[Tested | Skipped],
         features: Hypotheses,
-        skipped: Mapping[str, str],
+        units: Mapping[object, UnitTable],
+        by: Variable | None,
         warnings: Sequence[str],
     ) -> None:
         import pandas as pd
 
-        self._lists = {each.contrast: each for each, _ in lists}
-        self._skipped = dict(skipped)  # the reason, by contrast
-        self._features, self._warnings = features, warnings  # those of the whole table
-        self.selectors = {name: each.selector for name, each in self._lists.items()}
+        tested = [each for each in results if isinstance(each, Tested)]
+        # A list that is skipped has its reason in place of its results.
+        self._lists: dict[Key, FeatureList | str] = {}
+        for each in results:
+            own = each.found if isinstance(each, Tested) else each
+            self._lists[own.level, own.contrast] = (
+                own if isinstance(own, FeatureList) else str(own.error)
+            )
+        self._features, self._units, self._warnings = features, dict(units), warnings
+        self.selectors = {
+            each.contrast if by is None else (each.level, each.contrast): each.selector
+            for each in self._tested
+        }
         labels = _plain_labels(features)
         self.table = pd.concat(
-            [each.rows(labels, sides) for each, sides in lists], ignore_index=True
+            [found.rows(labels, sides) for found, sides in tested], ignore_index=True
         )
+        self.table["overall_qvalue"] = _overall_qvalues(self._tested)
+        self._by, self._shown_levels = None, {}
+        if by is not None:
+            taken = {*self.table, *_OVERVIEW, *next(iter(units.values())).table, None, ""}
+            self._by = "by" if by.name in taken else str(by.name)
+            self._shown_levels = dict(
+                zip(by.labels, storable(np.fromiter(by.labels, object)), strict=True)
+            )
+            self.table[self._by] = np.repeat(
+                self._level_column(each.level for each in self._tested), len(labels)
+            )
         self.format_version_ = FORMAT_VERSION
 
-    def discoveries(self, q: float | None = None) -> "pd.DataFrame":
-        """Return the rows with a q-value of at most `q`, the strongest first within each contrast.
+    @property
+    def samples(self) -> "pd.DataFrame":
+        """A row for each unit, with its depth and its first two principal components."""
+        import pandas as pd
 
-        None means the `q` of the call.
+        tables = [self.units(level=level).table for level in self._units or [None]]
+        samples = pd.concat(tables, ignore_index=True)
+        if self._by:
+            samples[self._by] = np.repeat(self._level_column(self._units), list(map(len, tables)))
+        return samples
+
+    def discoveries(self, q: float | None = None, *, overall: bool = False) -> "pd.DataFrame":
+        """Return the rows with a q-value of at most `q`, the strongest first within each list.
+
+        None means the `q` of the call. The FDR holds within each list, or with ``overall=True``
+        over all of them together.
         """
-        table = self.table
-        found = table[table["rejected"] if q is None else table["qvalue"] <= check_fraction(q, "q")]
-        places = found["contrast"].map({name: i for i, name in enumerate(self.selectors)})
-        return found.iloc[np.lexsort((-found["statistic"].abs(), found["pvalue"], places))]
+        table, rate = self.table, self._tested[0].fit.q if q is None else check_fraction(q, "q")
+        if check_flag(overall, "overall"):
+            found = table[table["overall_qvalue"] <= rate]
+        else:
+            found = table[table["rejected"] if q is None else table["qvalue"] <= rate]
+        places = {key: i for i, key in enumerate(map(self._shown_key, self._tested))}
+        order = [places[key] for key in self._keys_of(found)]
+        return found.iloc[np.lexsort((-found["statistic"].abs(), found["pvalue"], order))]
+
+    def overview(self) -> "pd.DataFrame":
+        """Return a row for each list.
+
+        It has the number of `units`, those on each side (`n_a` and `n_b`), the features that were
+        `tested`, the `discoveries` with those that go `up` and `down`, the `method`, and the reason
+        if the list was `skipped`.
+        """
+        import pandas as pd
+
+        rows = [
+            {"method": "", "skipped": each}
+            if isinstance(each, str)
+            else each.overview() | {"skipped": ""}
+            for each in self._lists.values()
+        ]
+        overview = pd.DataFrame(rows, columns=_OVERVIEW).astype(
+            dict.fromkeys(_OVERVIEW[:-2], "Int64")
+        )
+        overview.insert(0, "contrast", [contrast for _, contrast in self._lists])
+        if self._by:
+            overview.insert(0, self._by, self._level_column(level for level, _ in self._lists))
+        return overview
 
     def true_discoveries(
-        self, features: FeatureSets = None, *, alpha: float = 0.05, contrast: str | None = None
+        self,
+        features: FeatureSets = None,
+        *,
+        alpha: float = 0.05,
+        contrast: str | None = None,
+        level: object = None,
     ) -> "int | pd.DataFrame":
         """Return how many of a set are real effects at the least; see `SelectCopulaFdr`.
 
         A set may also be rows of `table`, or a mask over such rows. Other masks and positions refer
-        to all features of X. `contrast` is needed if there are several, unless the rows show it.
+        to all features of X. `contrast` and `level` name the list if there are several, unless the
+        rows show it.
         """
         several = named_sets(features)
-        sets = {
-            name: self._own_rows(each)
-            for name, each in ({None: features} if several is None else several).items()
+        given = {None: features} if several is None else several
+        sets = {name: self._own_rows(each) for name, each in given.items()}
+        needed = {"contrast", self._by or "contrast"}
+        keys = {
+            key
+            for each in sets.values()
+            if is_frame(each) and needed <= set(each.columns)
+            for key in self._keys_of(each)
         }
-        tables = [each for each in sets.values() if is_frame(each) and "contrast" in each.columns]
-        named = {name for each in tables for name in each["contrast"]}
-        found = self._list(named.pop() if contrast is None and len(named) == 1 else contrast)
-        selector, kept = found.selector, found.kept
-        features = sets[None] if several is None else sets
-        p = np.full(len(kept), np.inf)
-        thresholds, p[kept] = selector.procedure_.calibration_.bound_inputs(
-            selector.pvalues_, alpha
-        )
-        return bound_sets(thresholds, p, self._features, features)
+        of_rows = [each for each in self._tested if {self._shown_key(each)} == keys]
+        if of_rows and contrast in (None, of_rows[0].contrast) and level is None:
+            contrast, level = of_rows[0].contrast, of_rows[0].level
+        found = self._list(contrast, level)
+        p = np.full(len(found.kept), np.inf)
+        thresholds, p[found.kept] = found.fit.bound_inputs(found.selector.pvalues_, alpha)
+        return bound_sets(thresholds, p, self._features, sets[None] if several is None else sets)
 
     def report(self) -> Report:
         """Describe what was done and found. The result's `methods` is for a methods section."""
-        return describe_comparison(list(self._lists.values()), self._warnings)
+        if len(self._tested) == 1 and not self._by:
+            return describe_one(self._tested[0], self._warnings)
+        n_overall, note = len(self.discoveries(overall=True)), ""
+        if self._by and (
+            unused := sum(
+                np.sum(~self._units[level].table["used"])
+                for level in {each.level for each in self._tested}
+            )
+        ):
+            note = f"In these lists, {unused} units with too few cells or counts were left out."
+        return describe_several(self._tested, n_overall, self._warnings, note)
 
-    def selector(self, contrast: str | None = None) -> SelectCopulaFdr:
-        """Return the selector of a contrast, whose name may be left out if there is one only."""
-        return self._list(contrast).selector
+    def selector(self, contrast: str | None = None, *, level: object = None) -> SelectCopulaFdr:
+        """Return a list's selector. A contrast or level may be left out if it is the only one."""
+        return self._list(contrast, level).selector
 
-    def kept(self, contrast: str | None = None) -> Array:
-        """Return which features of X a contrast's selector got, after any filter for counts."""
-        return self._list(contrast).kept.copy()
+    def kept(self, contrast: str | None = None, *, level: object = None) -> Array:
+        """Return which features of X a list's selector got, after any filter for counts."""
+        return self._list(contrast, level).kept.copy()
+
+    def units(self, *, level: object = None) -> UnitTable:
+        """Return one level's part of `samples`, with what `SamplesDisplay` needs beside it."""
+        if not self._units:
+            raise NotFittedError(
+                "An earlier release of copulatest made this comparison, and kept nothing of its "
+                "samples. Please run compare again."
+            )
+        return self._units[self._level(level)]
+
+    def __repr__(self) -> str:
+        return "\n".join([*map(headline, self._tested), *self._attention()])
+
+    def _repr_html_(self) -> str:
+        style: dict[str, Any] = {"index": False, "float_format": "{:.3g}".format, "border": 0}
+        lists = [self._by, "contrast"] if self._by else "contrast"
+        top = (
+            self.discoveries()
+            .groupby(lists, sort=False)
+            .head(max(_SHOWN_ROWS // len(self._tested), 1))
+        )
+        overview = ""
+        if len(self._lists) > 1:
+            overview = self.overview().astype("string").fillna("").to_html(**style)
+        headlines = map(headline, self._tested if len(self._tested) <= _SHOWN_HEADLINES else [])
+        lines = "<br>".join(map(html.escape, [*headlines, *self._attention()]))
+        rows = top.to_html(**style) if len(top) else ""
+        return f'<div class="tex2jax_ignore mathjax_ignore">{overview}<p>{lines}</p>{rows}</div>'
+
+    def __setstate__(self, state: State) -> None:
+        self.__dict__.update(_from_format_3(state) if stored_format(self, state) == 3 else state)
+
+    @property
+    def _tested(self) -> list[FeatureList]:
+        return [each for each in self._lists.values() if not isinstance(each, str)]
+
+    def _attention(self) -> list[str]:
+        doubts = self._warnings or any(each.doubts for each in self._tested)
+        return ["There were warnings, which report() repeats."] if doubts else []
+
+    def _level_column(self, levels: Iterable[object]) -> Array:
+        shown = [self._shown_levels[level] for level in levels]
+        return np.array(shown, dtype=object if isinstance(shown[0], str) else None)
+
+    def _shown_key(self, found: FeatureList) -> Key:
+        return self._shown_levels.get(found.level), found.contrast
+
+    def _keys_of(self, rows: "pd.DataFrame") -> Iterator[Key]:
+        return zip(rows[self._by] if self._by else repeat(None), rows["contrast"], strict=False)
 
     def _own_rows(self, features: FeatureSet) -> FeatureSet:
         """Return the rows of the table that a mask picks, if it has their index; else the set."""
@@ -123,62 +268,70 @@ class Comparison:
             return features
         index, labels, m = features.index, self._features.labels, len(self._features.testable)
         by_name = labels is not None and set(index) == set(labels)
-        by_position = list(index) == list(range(m))
-        if (
-            by_name
-            or by_position
-            or not (index.dtype.kind == "i" and index.isin(self.table.index).all())
-        ):
+        of_table = index.dtype.kind == "i" and index.isin(self.table.index).all()
+        if by_name or not of_table or (list(index) == list(range(m))):
             return features
         return self.table.loc[index[features.to_numpy(bool)]]
 
-    def _list(self, contrast: str | None) -> FeatureList:
-        if isinstance(contrast, str) and contrast in self._skipped:
-            raise ValueError(f"{contrast!r} could not be tested. {self._skipped[contrast]}")
-        if contrast is None and len(self._lists) == 1:
-            return next(iter(self._lists.values()))
-        if not isinstance(contrast, str) or contrast not in self._lists:
+    def _level(self, level: object) -> object:
+        """Return the level that a user names, by its own label or as the tables show it."""
+        if not self._by:
+            if level is not None:
+                raise ValueError(f"{level=} needs a comparison with by=.")
+            return None
+        if level is None and len(tested := {each.level for each in self._tested}) == 1:
+            return tested.pop()
+        for own, shown in self._shown_levels.items():
+            if isinstance(level, Hashable) and level in (own, shown):
+                return own
+        raise ValueError(
+            f"level must name one of {list_choices(list(self._shown_levels))}; got {level=}."
+        )
+
+    def _list(self, contrast: str | None, level: object) -> FeatureList:
+        level = self._level(level)
+        lists = {name: each for (own, name), each in self._lists.items() if own == level}
+        tested = [name for name, each in lists.items() if not isinstance(each, str)]
+        if contrast is None and len(tested or lists) == 1:
+            (contrast,) = tested or lists
+        if not isinstance(contrast, str) or contrast not in lists:
             raise ValueError(
-                f"contrast must name one of {list_choices(list(self._lists))}; got {contrast=}."
+                f"contrast must name one of {list_choices(list(lists))}; got {contrast=}."
             )
-        return self._lists[contrast]
+        if isinstance(found := lists[contrast], str):
+            raise ValueError(f"{name_of(level, contrast)!r} could not be tested. {found}")
+        return found
 
-    def __repr__(self) -> str:
-        return "\n".join(self._summary())
 
-    def _repr_html_(self) -> str:
-        found = self.discoveries()
-        top = found.groupby("contrast", sort=False).head(max(_SHOWN_ROWS // len(self.selectors), 2))
-        rows = top.to_html(index=False, float_format="{:.3g}".format, border=0) if len(top) else ""
-        lines = "<br>".join(map(html.escape, self._summary()))
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{rows}</div>'
-
-    def __setstate__(self, state: State) -> None:
-        if stored_format(self, state) == 3:
-            state = _from_format_3(state)
-        self.__dict__.update(state)
-
-    def _summary(self) -> list[str]:
-        lines = [headline(each) for each in self._lists.values()]
-        if self._warnings or any(each.fit.warnings for each in self._lists.values()):
-            lines.append("There were warnings, which report() repeats.")
-        return lines
+def _overall_qvalues(lists: Sequence[FeatureList]) -> Array:
+    """Return Benjamini-Hochberg's adjusted p-values over all lists, after their corrections."""
+    p = np.concatenate([each.corrected_pvalues() for each in lists])
+    return with_untestable(step_up_pvalues(p[~np.isnan(p)]), ~np.isnan(p))
 
 
 def _from_format_3(state: State) -> State:
     """Its lists all shared their preparation, and `testable` marked the kept features."""
     state, kept = dict(state), state["_features"].testable
-    preparation, switched = state.pop("_preparation"), state.pop("_switched")
-    lists = {
-        name: FeatureList(name, selector, kept, preparation, name in switched)
-        for name, selector in state["selectors"].items()
-    }
-    features = replace(state["_features"], testable=np.ones_like(kept))
+    preparation, switched, lists = state.pop("_preparation"), state.pop("_switched"), {}
+    for name, selector in state["selectors"].items():
+        doubts = [
+            CopulaTestWarning(each, each) for each in selector.procedure_.calibration_.warnings
+        ]
+        lists[None, name] = FeatureList(
+            None, name, selector, kept, doubts, name in switched, preparation
+        )
+    overall, table = _overall_qvalues(list(lists.values())), state["table"]
+    # The user may have sorted the table or dropped rows, which keeps their index.
+    if table.index.isin(range(len(overall))).all():
+        table = table.assign(overall_qvalue=overall[table.index])
     return state | {
-        "_lists": lists,
-        "_skipped": {},
-        "_features": features,
+        "table": table,
         "format_version_": FORMAT_VERSION,
+        "_lists": lists,
+        "_features": replace(state["_features"], testable=np.ones_like(kept)),
+        "_units": {},
+        "_by": None,
+        "_shown_levels": {},
     }
 
 

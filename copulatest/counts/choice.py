@@ -1,5 +1,7 @@
 """Whether log counts per million suit a study, or it needs the test at a common depth."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import fdtrc
 
@@ -19,7 +21,17 @@ _SHIFT_IN_ERRORS, _SHIFT_IN_LOG2 = 0.5, 0.05
 _JUDGED_VALUES, _FEWEST_JUDGED = 2**15, 300  # enough features for the median of their efficiency
 
 
-def depth_follows_y(design: Design, totals: Array) -> str:
+class Fault(NamedTuple):
+    """Why log-CPM does not suit a study, and the figure that shows it."""
+
+    reason: str
+    figure: str
+
+    def __str__(self) -> str:
+        return f"{self.reason} ({self.figure})"
+
+
+def depth_follows_y(design: Design, totals: Array) -> Fault | None:
     """Say by how much the samples' totals differ with y, if that matters."""
     logs = np.log(totals)[:, None]
     coefficients = WeightedModel(design, np.ones(logs.shape)).coefficients(logs)[0]
@@ -29,11 +41,11 @@ def depth_follows_y(design: Design, totals: Array) -> str:
     )
     significant = fdtrc(squares.rank, squares.df, squares.f)[0] < _SIGNIFICANT
     if fold > (_SIGNIFICANT_FOLD if significant else _ANY_FOLD):
-        return f"the samples' depth differs {fold:,.1f}-fold with y"
-    return ""
+        return Fault("the samples' depth differs with y", f"{fold:,.1f}-fold")
+    return None
 
 
-def fault_of_log_cpm(design: Design, totals: Array, counts: Array, log_cpm: Array) -> str:
+def fault_of_log_cpm(design: Design, totals: Array, counts: Array, log_cpm: Array) -> Fault | None:
     """Say why log-CPM does not suit these counts of some features, or nothing if it does."""
     return (
         depth_follows_y(design, totals)
@@ -42,7 +54,7 @@ def fault_of_log_cpm(design: Design, totals: Array, counts: Array, log_cpm: Arra
     )
 
 
-def _shared_shift(design: Design, log_cpm: Array) -> str:
+def _shared_shift(design: Design, log_cpm: Array) -> Fault | None:
     """TMM is biased when many features move one way, or when most counts are 0."""
     model = WeightedModel(design, np.ones(log_cpm.shape))
     effects, variances = model.coefficients(log_cpm)
@@ -54,11 +66,13 @@ def _shared_shift(design: Design, log_cpm: Array) -> str:
     ):
         shift = abs(commonest_effect(own, errors))
         if shift > max(_SHIFT_IN_ERRORS * np.median(errors), _SHIFT_IN_LOG2):
-            return f"TMM normalisation leaves most features shifted by {shift:.2f} in log2"
-    return ""
+            return Fault(
+                "TMM normalisation leaves most features shifted", f"by {shift:.2f} in log2"
+            )
+    return None
 
 
-def _wasted_information(design: Design, totals: Array, counts: Array) -> str:
+def _wasted_information(design: Design, totals: Array, counts: Array) -> Fault | None:
     counts = counts[
         :, :: max(1, counts.shape[1] // max(_JUDGED_VALUES // len(counts), _FEWEST_JUDGED))
     ]
@@ -66,8 +80,8 @@ def _wasted_information(design: Design, totals: Array, counts: Array) -> str:
     weights = np.ma.masked_equal(weights, 0)
     efficiency = np.ma.median(1 / (weights.mean(axis=0) * (1 / weights).mean(axis=0)))
     if efficiency < _LEAST_EFFICIENCY:
-        return (
-            "the samples differ so much in precision that equal weights would waste "
-            f"{1 - efficiency:.0%} of the information"
+        return Fault(
+            "the samples differ so much in depth that equal weights would waste information",
+            f"{1 - efficiency:.0%} of it",
         )
-    return ""
+    return None

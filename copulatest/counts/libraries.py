@@ -26,12 +26,14 @@ _LISTED = 10
 class Libraries:
     """The counts of the libraries that are in use, with their variables and their `totals`.
 
-    If they are sums, `cells` says of how many rows of X. `note` has any sentences on covariates.
+    If they are sums, `cells` says of how many rows of X. `places` says where each stood before any
+    was left out. `note` has any sentences on covariates.
     """
 
     features: Features
     samples: Samples
     totals: Array
+    places: Array
     cells: Array | None = None
     note: str = ""
 
@@ -39,12 +41,12 @@ class Libraries:
     def of(cls, features: Features, samples: Samples, sums: Array | None = None) -> Self:
         """Sum each subject's samples of a class, if there are subjects and no `sums` yet."""
         if samples.subjects is None:
-            return cls(features, samples, features.row_totals())
+            return cls(features, samples, features.row_totals(), np.arange(samples.n))
         cells = Cells.of(samples.subjects, samples.y)
         of_sums, note = variables_of_sums(cells, samples)
         sums = cells.add_up(features) if sums is None else sums
         summed = features.summarised(sums, samples.subjects.values[cells.first])
-        return cls(summed, of_sums, sums.sum(axis=1), cells.sizes, note)
+        return cls(summed, of_sums, sums.sum(axis=1), np.arange(len(cells)), cells.sizes, note)
 
     def without_shallow(self, *, only_empty: bool = False) -> Self:
         """Leave out the empty libraries, and those that are far shallower than their class."""
@@ -85,6 +87,7 @@ class Libraries:
             features=self.features.take(rows),
             samples=self.samples.take(rows),
             totals=self.totals[rows],
+            places=self.places[rows],
             cells=cells,
         )
 

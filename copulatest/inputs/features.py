@@ -72,6 +72,17 @@ class Features:
         self.convert: Callable[[Array], Array] | None = None  # applied to whatever is read
         self.numbered = True  # whether a row's number means anything to the user
 
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def __getstate__(self) -> dict[str, object]:
+        """Send another process only the rows that were taken."""
+        if self.rows is None:
+            return self.__dict__
+        return self.__dict__ | {"values": self.values[self.rows], "rows": None}
+
     def take(self, rows: Array) -> Self:
         """Return the same features in some of the samples. A dense X is not copied."""
         taken = copy.copy(self)

@@ -69,7 +69,14 @@ class Variable:
         """Return the variable of these samples, with only the levels that they have."""
         kept, codes = np.unique(self.codes[rows], return_inverse=True)
         numbers = None if self.numbers is None else self.numbers[kept]
-        return replace(self, levels=self.levels[kept], codes=codes, numbers=numbers)
+        # A summary of a covariate has fewer rows than the covariate, which it keeps only to name
+        # it.
+        factors = tuple(
+            each.take(rows) if len(each.codes) == len(self.codes) else each for each in self.factors
+        )
+        return replace(
+            self, levels=self.levels[kept], codes=codes, numbers=numbers, factors=factors
+        )
 
     def reversed(self) -> Self:
         """Return the same classes in the opposite order."""

@@ -14,31 +14,55 @@ from copulatest.inputs.doubts import list_some
 from copulatest.inputs.features import Features
 from copulatest.inputs.variables import Outcome, Variable
 from copulatest.linear_model.null_model import NullModel
-from copulatest.linear_model.tails import TAIL_SIGNS
+from copulatest.linear_model.tails import TAIL_SIGNS, t_tail
 
 CONFIDENCE = 0.95
 
 
 class Observation(NamedTuple):
-    """Each column's statistic, p-value, and effect with its 95 % interval, or NaN."""
+    """Each column's statistic, p-value, and effect with its 95 % interval, or NaN.
+
+    Where the effect has a t law, it also has a `standard_error` on `df` degrees of freedom.
+    """
 
     statistic: Array
     pvalue: Array
     effect: Array
     ci_low: Array
     ci_high: Array
+    standard_error: Array
+    df: Array
 
     @classmethod
-    def of(
-        cls,
-        statistic: Array,
-        pvalue: Array,
-        effect: Array | float = np.nan,
-        reach: Array | float = np.nan,
+    def of(cls, statistic: Array, pvalue: Array, effect: Array | float = np.nan) -> "Observation":
+        """Return one without an interval."""
+        unknown = np.full((4, *statistic.shape), np.nan)
+        return cls(statistic, pvalue, np.full(statistic.shape, effect), *unknown)
+
+    @classmethod
+    def of_t(
+        cls, t: Array, effect: Array, error: Array, df: Array, tail_sign: int
     ) -> "Observation":
-        """Return one whose interval reaches equally far to both sides."""
-        effect = np.full(statistic.shape, effect)
-        return cls(statistic, pvalue, effect, effect - reach, effect + reach)
+        """Return that of a t-test, for an effect with this standard error."""
+        distinct, which = np.unique(df, return_inverse=True)
+        reach = error * stdtrit(distinct, (1 + CONFIDENCE) / 2)[which]
+        return cls(
+            t, t_tail(t, df, tail_sign), effect, effect - reach, effect + reach, error, 1.0 * df
+        )
+
+    def beyond(self, min_effect: float, tail_sign: int) -> "Observation":
+        """Test instead whether each effect exceeds a size, as McCarthy and Smyth (2009) do."""
+        signs = tail_sign or np.where(self.effect < 0, -1, 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            near, far = (
+                (signs * self.effect + shift) / self.standard_error
+                for shift in (-min_effect, min_effect)
+            )
+        near[(self.standard_error == 0) & np.isnan(near)] = -np.inf  # exactly at the threshold
+        pvalue = t_tail(near, self.df, 1)
+        if not tail_sign:  # an effect at the threshold can also come out on the other side
+            pvalue, near = np.minimum(pvalue + t_tail(far, self.df, 1), 1), np.maximum(near, 0)
+        return self._replace(statistic=signs * near, pvalue=pvalue)
 
 
 class MarginalTest(ABC):
@@ -55,7 +79,9 @@ class MarginalTest(ABC):
     pools_spread: ClassVar[bool] = False  # takes the classes to be equally noisy
     margins: ClassVar[tuple[str, ...]] = ("parametric",)
 
+    has_sized_effects = False  # in the units of the values, so that a least effect makes sense
     can_resample = True
+    min_effect = 0.0
 
     def __init__(self, design: Design, alternative: str) -> None:
         self.design, self.alternative, self.tail_sign = design, alternative, TAIL_SIGNS[alternative]
@@ -86,6 +112,18 @@ class MarginalTest(ABC):
     def reads_numbers(cls, y: Variable | None) -> bool:
         """Return whether this test takes y for numbers, and not for classes."""
         return (cls.outcome or Outcome.of(y)) is Outcome.NUMBERS
+
+    def require(self, min_effect: float) -> None:
+        """Make a discovery mean an effect beyond this size, or say why this test has none."""
+        if min_effect and not self.has_sized_effects:
+            remedy = "Compare two classes with test='t' or 'welch', or name a contrast."
+            if self.design.continuous:
+                remedy = "Leave it out, or set two values of y against each other with a contrast."
+            raise ValueError(
+                f"{min_effect=} needs an effect that is a mean, a difference or a fold change, and "
+                f"{self.title} has none. {remedy}"
+            )
+        self.min_effect = min_effect
 
     def learn(self, features: Features) -> None:
         """Learn what the features share, before any is tested."""
@@ -121,9 +159,3 @@ class MarginalTest(ABC):
     def rotated_by_class(self, panels: Iterable[Array]) -> NullModel | None:
         """Return a model that keeps unequal variances apart, if the test and the data need one."""
         return None
-
-
-def t_reach(error: Array, df: Array) -> Array:
-    """Return half the width of a 95 % interval for this standard error."""
-    distinct, which = np.unique(df, return_inverse=True)
-    return error * stdtrit(distinct, (1 + CONFIDENCE) / 2)[which]

@@ -24,4 +24,5 @@ class CorrelationTest(LinearTest):
             # Fisher's interval, which with one degree of freedom left is the whole range.
             centre, reach = np.arctanh(r), ndtri((1 + CONFIDENCE) / 2) / np.sqrt(squares.df - 1)
             low, high = np.tanh(centre - reach), np.tanh(centre + reach)
-        return Observation(r, super().from_squares(squares, tested).pvalue, r.copy(), low, high)
+        pvalue = super().from_squares(squares, tested).pvalue
+        return Observation.of(r, pvalue, r)._replace(ci_low=low, ci_high=high)

@@ -36,12 +36,14 @@ class CountTest(LinearTest):
     counts: CountModel
 
     def __init__(self, design: Design, alternative: str) -> None:
-        self.directional = design.tested.shape[1] == 1
+        self.directional = self.has_sized_effects = design.tested.shape[1] == 1
         self.title = f"the {'t' if self.directional else 'F'}-test of counts at a common depth"
         self.effect_title = "log₂ fold change" if self.directional else FTest.effect_title
-        if design.continuous:
-            self.effect_title += " for each unit of y"
         super().__init__(design, alternative)
+        self.effect_unit /= np.log(2)
+        if design.continuous and design.y:
+            self.effect_title += " for each unit of y"
+            self.effect_unit *= np.ptp(design.tested) / np.ptp(design.y.places)
 
     def learn(self, features: Features) -> None:
         """Learn the samples' sizes and the noise."""
@@ -66,11 +68,7 @@ class CountTest(LinearTest):
         """Return t with the log2 fold change, or F with the share of variance explained."""
         if not self.directional:
             return from_f_squares(squares, tested)
-        statistic, pvalue, *logs = super().from_squares(squares, tested)
-        unit, y = 1 / np.log(2), self.design.y
-        if self.design.continuous and y is not None:
-            unit *= np.ptp(self.design.tested) / np.ptp(y.places)
-        return Observation(statistic, pvalue, *(unit * each for each in logs))
+        return super().from_squares(squares, tested)
 
     def permuted(self, least_df: int = 1) -> Projections:
         """Return the model that projects each feature's weighted residuals."""

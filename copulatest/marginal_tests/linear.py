@@ -8,8 +8,7 @@ from copulatest._validation import Array
 from copulatest.inputs.design import Design
 from copulatest.linear_model.least_squares import LinearModel, Squares, rescale
 from copulatest.linear_model.projections import Projections, StandardisedProjections
-from copulatest.linear_model.tails import t_tail
-from copulatest.marginal_tests.base import MarginalTest, Observation, t_reach
+from copulatest.marginal_tests.base import MarginalTest, Observation
 
 
 class LinearTest(MarginalTest):
@@ -21,7 +20,7 @@ class LinearTest(MarginalTest):
 
     def __init__(self, design: Design, alternative: str) -> None:
         super().__init__(design, alternative)
-        self.model = LinearModel(design)
+        self.model, self.effect_unit = LinearModel(design), design.effect_unit
         self.can_resample = self.model.df > 1
 
     def squares(self, panel: Array) -> Squares:
@@ -41,10 +40,10 @@ class LinearTest(MarginalTest):
         """Return t, its p-value and the coefficient, where `tested` may have a moderated error."""
         t = tested.sign * np.sqrt(tested.f)
         with np.errstate(divide="ignore", invalid="ignore"):
-            unit = self.design.effect_unit * tested.scale / np.sqrt(tested.precision)
+            unit = self.effect_unit * tested.scale / np.sqrt(tested.precision)
             effect = tested.sign * np.sqrt(tested.effect) * unit
-            reach = t_reach(np.sqrt(tested.error / tested.df) * unit, tested.df)
-        return Observation.of(t, t_tail(t, tested.df, self.tail_sign), effect, reach)
+            error = np.sqrt(tested.error / tested.df) * unit
+        return Observation.of_t(t, effect, error, tested.df, self.tail_sign)
 
     def permuted(self, least_df: int = 1) -> Projections:
         """Return the model that projects the residuals on permuted labels."""
@@ -59,6 +58,7 @@ class MeanTest(LinearTest):
     """A t-test that permutation orders as it does the sum over one class, or the signed sum."""
 
     margins = (*LinearTest.margins, "permutation")
+    has_sized_effects = True
 
     def scores(self, panel: Array) -> Array:
         """Return the values within [-1, 1]."""

@@ -14,8 +14,8 @@ from copulatest.linear_model.least_squares import ROUNDING, LinearModel, rescale
 from copulatest.linear_model.null_model import NullModel
 from copulatest.linear_model.products import Columns, Rows, Storage, at_zeros, times
 from copulatest.linear_model.projections import Projections, UnitResiduals
-from copulatest.linear_model.tails import t_tail, tabulated_tail
-from copulatest.marginal_tests.base import MarginalTest, Observation, t_reach
+from copulatest.linear_model.tails import tabulated_tail
+from copulatest.marginal_tests.base import MarginalTest, Observation
 from copulatest.marginal_tests.class_rotations import ClassRotations
 from copulatest.marginal_tests.residuals import class_residuals
 
@@ -39,6 +39,7 @@ class WelchTest(MarginalTest):
     name = "welch"
     title = "Welch's t-test"
     outcome = Outcome.TWO_CLASSES
+    has_sized_effects = True
 
     effect_unit = 1.0  # the weight of a contrast that is a multiple of the difference
 
@@ -70,10 +71,8 @@ class WelchTest(MarginalTest):
             welch_df = variances.sum(axis=0) ** 2 / np.sum(variances**2 / df, axis=0)
         welch_df[np.isinf(t)] = 1
         scale = self.effect_unit * (np.fmax.reduce(panel) - np.fmin.reduce(panel))
-        reach = t_reach(np.sqrt(variances.sum(axis=0)) * scale, welch_df)
-        return Observation.of(
-            t, t_tail(t, welch_df, self.tail_sign), (means[1] - means[0]) * scale, reach
-        )
+        effect, error = (means[1] - means[0]) * scale, np.sqrt(variances.sum(axis=0)) * scale
+        return Observation.of_t(t, effect, error, welch_df, self.tail_sign)
 
     def permuted(self) -> NullModel:
         """Return the model that permutes the residuals."""

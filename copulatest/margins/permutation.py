@@ -49,7 +49,9 @@ class PermutationMargins(Margins):
 
     @classmethod
     def refusal(cls, test: MarginalTest) -> str | None:
-        """Refuse covariates too, and a contrast in a model of more classes."""
+        """Refuse a least effect and covariates too, and a contrast in a model of more classes."""
+        if test.min_effect:
+            return "they test that nothing differs, and cannot allow for a min_effect"
         if test.design.covariates:
             return "samples that differ in their covariates cannot be exchanged"
         if test.design.contrast:

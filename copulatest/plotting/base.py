@@ -26,13 +26,14 @@ Estimator = TypeVar("Estimator")
 
 
 def estimator_of(
-    source: Estimator | Comparison, contrast: str | None
+    source: Estimator | Comparison, contrast: str | None, level: object
 ) -> Estimator | SelectCopulaFdr:
-    """Return the selector of a comparison's contrast, or else the estimator itself."""
+    """Return the selector of a comparison's list, or else the estimator itself."""
     if isinstance(source, Comparison):
-        return source.selector(contrast)
-    if contrast is not None:
-        raise ValueError(f"{contrast=} is for a Comparison, got {type(source).__name__}.")
+        return source.selector(contrast, level=level)
+    if contrast is not None or level is not None:
+        given = f"{level=}" if contrast is None else f"{contrast=}"
+        raise ValueError(f"{given} is for a Comparison, got {type(source).__name__}.")
     return source
 
 

@@ -49,15 +49,16 @@ class CopulaFitDisplay(Display):
         P: PValues | None = None,
         *,
         contrast: str | None = None,
+        level: object = None,
         ax: "Axes | None" = None,
     ) -> Self:
         """Draw a fitted copula against the null p-values `P`.
 
         An `AdaptiveLSU` or a selector that estimated its copula needs no `P`: it kept the points.
 
-        A `Comparison` will do, with the name of a `contrast` if it has several.
+        A `Comparison` will do, with its `contrast` and `level` if it has several.
         """
-        estimator = estimator_of(estimator, contrast)
+        estimator = estimator_of(estimator, contrast, level)
         if isinstance(estimator, Procedure | Selector):
             dependence = calibration_of(estimator).dependence
             copula, diagonal = dependence.copula, dependence.diagonal

@@ -60,13 +60,14 @@ class LevelDisplay(Display):
         p: PValues | None = None,
         *,
         contrast: str | None = None,
+        level: object = None,
         ax: "Axes | None" = None,
     ) -> Self:
         """Draw a fitted `AdaptiveLSU`, on the p-values `p` if any, or a `SelectCopulaFdr`.
 
-        A `Comparison` will do, with the name of a `contrast` if it has several.
+        A `Comparison` will do, with its `contrast` and `level` if it has several.
         """
-        test = estimator_of(test, contrast)
+        test = estimator_of(test, contrast, level)
         fit, values = calibration_of(test), pvalues_of(test, p)
         used = fit.rule.t if values is None else float(fit.level(values))
         top = min(1.2 * max(fit.rule.t, fit.q_model or 0), HIGHEST_LEVEL)

@@ -57,14 +57,15 @@ class ProfileDisplay(Display):
         x: ArrayLike | None = None,
         *,
         contrast: str | None = None,
+        level: object = None,
         ax: "Axes | None" = None,
     ) -> Self:
         """Draw a fitted selector; `x` places the features, by default their labels if numbers.
 
-        A `Comparison` will do, with the name of a `contrast` if it has several.
+        A `Comparison` will do, with its `contrast` and `level` if it has several.
         """
-        kept = selector.kept(contrast) if isinstance(selector, Comparison) else None
-        selector = estimator_of(selector, contrast)
+        kept = selector.kept(contrast, level=level) if isinstance(selector, Comparison) else None
+        selector = estimator_of(selector, contrast, level)
         effects, title = effects_of(selector)
         x = _numeric_labels(fit_of(selector).hypotheses) if x is None else x
         places = as_floats(x, "x")

@@ -65,22 +65,23 @@ class StepUpDisplay(Display):
         p: PValues | None = None,
         *,
         contrast: str | None = None,
+        level: object = None,
         ax: "Axes | None" = None,
     ) -> Self:
         """Draw a fitted procedure on the p-values `p`, or a fitted selector.
 
-        A `Comparison` will do, with the name of a `contrast` if it has several.
+        A `Comparison` will do, with its `contrast` and `level` if it has several.
         """
-        test = estimator_of(test, contrast)
+        test = estimator_of(test, contrast, level)
         fit, values = fit_of(test), pvalues_of(test, p)
         if values is None:
             raise ValueError("p is needed, unless test is a fitted selector.")
         ordered, q = np.sort(np.minimum(fit.counted(values), 1)), fit.peers["bh"][1]
         counts = int(lsu(ordered, q).sum()), int(fit.reject(values).sum())
         if isinstance(fit, Calibration):
-            level, corrected = float(fit.level(values)), fit.correction is not None
+            used, corrected = float(fit.level(values)), fit.correction is not None
             weighted = fit.weights is not None and bool(np.any(fit.weights != 1))
-            return cls(ordered, q, level, *counts, corrected, weighted=weighted).plot(ax)
+            return cls(ordered, q, used, *counts, corrected, weighted=weighted).plot(ax)
         critical_values = cast(ExceedanceCalibration, fit).rule.critical_values
         return cls(ordered, q, np.nan, *counts, critical_values=critical_values).plot(ax)
 

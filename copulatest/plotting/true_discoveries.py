@@ -55,13 +55,14 @@ class TrueDiscoveriesDisplay(Display):
         *,
         alpha: float = 0.05,
         contrast: str | None = None,
+        level: object = None,
         ax: "Axes | None" = None,
     ) -> Self:
         """Draw a fitted `AdaptiveLSU` on the p-values `p`, or a fitted `SelectCopulaFdr`.
 
-        A `Comparison` will do, with the name of a `contrast` if it has several.
+        A `Comparison` will do, with its `contrast` and `level` if it has several.
         """
-        test = estimator_of(test, contrast)
+        test = estimator_of(test, contrast, level)
         fit, values = calibration_of(test), pvalues_of(test, p)
         if values is None:
             raise ValueError("p is needed, unless test is a fitted selector.")

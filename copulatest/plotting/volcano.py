@@ -7,6 +7,7 @@ import numpy as np
 
 from copulatest._validation import Array, check_count
 from copulatest.comparison import Comparison
+from copulatest.linear_model.tails import TAIL_SIGNS
 from copulatest.marginal_tests import TESTS
 from copulatest.plotting.base import (
     BLUE,
@@ -31,6 +32,7 @@ class VolcanoDisplay(Display):
 
     `up` says which effects are positive, if they have a direction. `plain` says what
     Benjamini-Hochberg (BH) rejects on the same p-values, and `named` maps features to their names.
+    Dotted lines mark the `thresholds` of a `min_effect`.
 
     See Also
     --------
@@ -56,6 +58,7 @@ class VolcanoDisplay(Display):
     named: dict[int, str]
     up: Array | None = None
     show_bh: bool = False
+    thresholds: tuple[float, ...] = ()
 
     @classmethod
     def from_estimator(
@@ -65,14 +68,15 @@ class VolcanoDisplay(Display):
         n_names: int = 5,
         show_bh: bool = False,
         contrast: str | None = None,
+        level: object = None,
         ax: "Axes | None" = None,
     ) -> Self:
         """Draw a fitted selector, and name its `n_names` discoveries with the smallest p-values.
 
         The colours mean up and down, or with `show_bh` what Benjamini-Hochberg finds too.
-        A `Comparison` will do, with the name of a `contrast` if it has several.
+        A `Comparison` will do, with its `contrast` and `level` if it has several.
         """
-        selector = estimator_of(selector, contrast)
+        selector = estimator_of(selector, contrast, level)
         effects, title = effects_of(selector)
         table, description = selector.summary(), fit_of(selector).description
         p, rejected, plain = (table[name].to_numpy() for name in ("pvalue", "rejected", "bh"))
@@ -81,9 +85,15 @@ class VolcanoDisplay(Display):
             if description and description.sign
             else None
         )
+        thresholds: tuple[float, ...] = ()
+        if description and description.min_effect:
+            sign = TAIL_SIGNS[description.alternative]
+            thresholds = tuple(
+                each * description.min_effect for each in ([sign] if sign else [-1, 1])
+            )
         top = np.flatnonzero(rejected)[np.argsort(p[rejected], kind="stable")]
         named = {int(j): str(table.index[j]) for j in top[: check_count(n_names, "n_names", 0)]}
-        return cls(effects, title, p, rejected, plain, named, up, show_bh).plot(ax)
+        return cls(effects, title, p, rejected, plain, named, up, show_bh, thresholds).plot(ax)
 
     @property
     def _heights(self) -> Array:
@@ -120,6 +130,8 @@ class VolcanoDisplay(Display):
                     label=label,
                     **style,
                 )
+        for threshold in self.thresholds:
+            ax.axvline(threshold, ls=":", color="black", lw=0.8)
         ax.set(xlabel=self.effect_title, ylabel="−log10 of the p-value")
         ax.xaxis.label.set_parse_math(False)
         ax.margins(0.08)

@@ -1,5 +1,6 @@
 """Sentences on the level of the step-up test, and on what it found."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -50,10 +51,35 @@ def assumptions(fit: Calibration) -> list[str]:
     return [f"The FDR rests on {margins}", level]
 
 
-def methods(fit: Calibration, within: str = "") -> str:
-    """Give the sentence of a methods section on the error rate, which holds `within` some lists."""
-    we = f"Within {within}, we" if within else "We"
-    clauses = [f"{we} controlled the false discovery rate at {fit.q:g} with {fit.rule.title}"]
+def methods_of_several(fits: Sequence[Calibration], within: str) -> str:
+    """Give one such sentence for lists that have the same settings."""
+    first, most = fits[0], max(each.n_rows or 0 for each in fits)
+    clauses = [
+        f"Within {within}, we controlled the false discovery rate at {first.q:g} with "
+        f"{first.rule.title}"
+    ]
+    if most:
+        up_to = "" if all(each.n_rows == most for each in fits) else "up to "
+        clauses.append(
+            f"calibrated on {up_to}{most:,} rows of null p-values from resampled residuals"
+        )
+    if any(each.correction for each in fits):
+        clauses.append("after correcting p-values where resampling showed them to be too small")
+    if weighted := [
+        each for each in fits if each.weights is not None and np.any(each.weights != 1)
+    ]:
+        sources = listed(
+            list(dict.fromkeys(name for each in weighted for name in each.weights_from))
+        )
+        clauses.append(
+            f"with weights learned from {sources} where they helped (Ignatiadis et al. 2016)"
+        )
+    return ", ".join(clauses) + "."
+
+
+def methods(fit: Calibration) -> str:
+    """Give the sentence of a methods section on the error rate and the procedure."""
+    clauses = [f"We controlled the false discovery rate at {fit.q:g} with {fit.rule.title}"]
     copula = fit.dependence.copula
     if fit.n_rows:
         clauses.append(f"calibrated on {null_rows(fit)}")
@@ -90,7 +116,7 @@ def _routine_correction(fit: Calibration, p: Array | None) -> str:
         return ""
     sentences = (
         "The null rows showed the p-values to be too small, so they were corrected. With moderated "
-        "variances that is routine, and the list can be trusted as corrected."
+        "variances that is routine."
     )
     if p is None:
         return sentences

@@ -1,7 +1,7 @@
 """The report: paragraphs on the test, the findings, the assumptions, and for a methods section."""
 
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import cast
 
 from copulatest._validation import Array
@@ -23,6 +23,7 @@ class Report(str):
 
     def _repr_html_(self) -> str:
         paragraphs = html.escape(self).split("\n\n")
+        paragraphs = [each.replace("\n", "<br>") for each in paragraphs]
         return "".join(f'<p class="tex2jax_ignore mathjax_ignore">{p}</p>' for p in paragraphs)
 
 
@@ -35,16 +36,23 @@ def describe(fit: Fit, p: Array | None) -> Report:
             if isinstance(fit, Calibration)
             else exceedance.methods(cast(ExceedanceCalibration, fit))
         )
-        paragraphs.append(joined([METHODS, tested.methods(fit), procedure, software(fit)]))
+        paragraphs.append(
+            joined(
+                [
+                    METHODS,
+                    tested.model(fit.description),
+                    tested.methods(fit),
+                    procedure,
+                    software(fit),
+                ]
+            )
+        )
     return Report("\n\n".join(paragraphs))
 
 
 def account(fit: Fit, p: Array | None) -> list[str]:
     """Return the paragraphs on what was tested and found, what needs attention, and how."""
     procedure = level if isinstance(fit, Calibration) else exceedance
-    attention = "Nothing needs your attention."
-    if fit.warnings:
-        attention = "Something needs your attention: see below."
     found, how = ["No feature could be tested, so nothing is gained and nothing is rejected."], []
     if fit.hypotheses.m:
         found = procedure.outcome(fit, p)
@@ -53,12 +61,21 @@ def account(fit: Fit, p: Array | None) -> list[str]:
             [*procedure.assumptions(fit), tested.equal_spread(fit.description)],
         ]
     paragraphs = [
-        [*tested.design(fit), *found, attention],
+        [*tested.design(fit), *found, attention(fit.warnings)],
         *([f"Warning: {each}"] for each in fit.warnings),
         tested.only_in_one_class(fit.description),
         *how,
     ]
     return [joined(each) for each in paragraphs if each]
+
+
+def attention(warnings: Sequence[str]) -> str:
+    """Say whether there are warnings to read."""
+    return (
+        "Something needs your attention: see below."
+        if warnings
+        else "Nothing needs your attention."
+    )
 
 
 def software(fit: Fit) -> str:

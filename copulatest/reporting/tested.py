@@ -28,12 +28,24 @@ def design(fit: Fit) -> list[str]:
         return [f"Each hypothesis was tested with {name_of_test(description)}.", description.sign]
     classes = listed([f"{label!r} (n = {size})" for label, size in description.class_sizes])
     samples = f"{_units(description)}: {classes}" if classes else _units(description)
-    terms = adjustments(description)
     return [
         f"Each feature was tested with {name_of_test(description)} on {samples}.",
         description.units,
         description.depths,
+        *meaning(description),
+    ]
+
+
+def meaning(description: Description) -> list[str]:
+    """Say what a discovery means: its sign, its least size, and what it is adjusted for."""
+    terms, size = adjustments(description), description.min_effect
+    least = (
+        f"A discovery is an effect beyond {size:g} in size. A smaller one counts as false, in the "
+        "q-values and the bounds for sets too."
+    )
+    return [
         description.sign,
+        least if size else "",
         f"The test adjusts for {terms}." if terms else "",
     ]
 
@@ -126,7 +138,9 @@ def null_rows(fit: Fit) -> str:
     return f"{number}rows of null p-values{source}"
 
 
-def methods(fit: Fit, what: str | None = None, reason: str = "") -> str:
+def methods(
+    fit: Fit, what: str | None = None, reason: str = "", *, count_units: bool = True
+) -> str:
     """Give the sentence of a methods section on the test.
 
     `what` was tested, if not one family. The `reason` says why this test was chosen.
@@ -139,14 +153,23 @@ def methods(fit: Fit, what: str | None = None, reason: str = "") -> str:
             what += f" for {contrast.name if contrast.pair else contrast.formula}"
     source = "Smyth 2004" if description.margins == "moderated" else ""
     clauses = [f"We tested {what} with {name_of_test(description, source)}"]
+    if description.min_effect:
+        clauses.append(
+            f"against a least effect of {description.min_effect:g} (McCarthy and Smyth 2009)"
+        )
     if description.n_subjects:
-        clauses.append(f"taking the {description.n_subjects} subjects as the units")
+        number = f"{description.n_subjects} " if count_units else ""
+        clauses.append(f"taking the {number}subjects as the units")
     if terms := adjustments(description):
         clauses.append(f"adjusting for {terms}")
     if reason:
         clauses.append(f"since {reason}")
-    sentence = ", ".join(clauses) + "."
-    return f"{_COMMON_DEPTH} {sentence}" if description.of_counts else sentence
+    return ", ".join(clauses) + "."
+
+
+def model(description: Description | None) -> str:
+    """Give the sentences of a methods section on a model that a reader cannot know by its name."""
+    return _COMMON_DEPTH if description and description.of_counts else ""
 
 
 def _units(description: Description) -> str:

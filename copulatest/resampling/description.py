@@ -47,6 +47,7 @@ class Description:
     contrast: Contrast | None = None
     n_subjects: int = 0
     units: str = ""  # how samples became subjects
+    min_effect: float = 0.0
     depths: str = ""  # of the classes, if X held counts
 
     @property
@@ -112,5 +113,6 @@ class Description:
             margins=margins.name,
             rows_are_evidence=margins.rows_are_evidence,
             effect_title=effect_title,
+            min_effect=test.min_effect,
             pools_spread=test.pools_spread,
         )

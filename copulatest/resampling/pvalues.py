@@ -29,6 +29,7 @@ def permutation_pvalues(
     margins: str = "parametric",
     alternative: str = "two-sided",
     contrast: ContrastChoice = None,
+    min_effect: float = 0,
     n_permutations: int = 5000,
     covariates: Matrix | None = None,
     groups: ArrayLike | None = None,
@@ -67,6 +68,10 @@ def permutation_pvalues(
         What is tested among the classes' means: a less b, or a sum with weights that add up to 0.
         "interaction" is (a2 b2 - a2 b1) - (a1 b2 - a1 b1) for two factors of two levels. All
         classes inform the variance, unless the test or its margins know only two.
+    min_effect : float, default=0
+        A discovery is an effect beyond this size, in the effect's units, as with limma's ``treat``.
+        For counts, 1 means twofold. It is for means, differences, contrasts and subjects' slopes,
+        and not for permutation margins.
     n_permutations : int, default=5000
         The number of null rows. No assignment of the labels comes twice, so a tiny sample gives
         fewer; with moderated margins it gets rotations instead, as in `bootstrap_pvalues`.
@@ -74,7 +79,8 @@ def permutation_pvalues(
         Numeric or categorical columns to adjust for.
     groups : array-like of shape (n_samples,), optional
         Sets of exchangeable samples, such as batches, blocks or pairs. They enter as fixed
-        effects, and samples move only within them.
+        effects, and samples move only within them. They are not the conditions, which are y, nor
+        people who give repeated measures, who are `subjects`.
     subjects : array-like of shape (n_samples,), optional
         The independent units, where each has several samples. A subject's samples are averaged in
         each class, and the test is on the subjects' means, differences, scores or slopes.
@@ -118,7 +124,7 @@ def permutation_pvalues(
     ((8,), (5000, 8))
     """
     size, workers = check_count(n_permutations, "n_permutations"), Workers(n_jobs, verbose)
-    choices = Choices(test, margins, alternative, contrast)
+    choices = Choices(test, margins, alternative, contrast, min_effect)
     study = Study.read(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
     resampling = study.resampling_for("permutation", size)
     return _resample(study, resampling, "n_permutations", size, random_state, workers)
@@ -133,6 +139,7 @@ def bootstrap_pvalues(
     margins: str = "parametric",
     alternative: str = "two-sided",
     contrast: ContrastChoice = None,
+    min_effect: float = 0,
     n_resamples: int = 5000,
     covariates: Matrix | None = None,
     groups: ArrayLike | None = None,
@@ -151,7 +158,7 @@ def bootstrap_pvalues(
 
     Parameters
     ----------
-    X, y, test, margins, alternative, contrast, covariates, groups, subjects
+    X, y, test, margins, alternative, contrast, min_effect, covariates, groups, subjects
         As in `permutation_pvalues`.
     random_state, n_jobs, verbose
         As in `permutation_pvalues`.
@@ -179,7 +186,7 @@ def bootstrap_pvalues(
     (1000, 8)
     """
     size, workers = check_count(n_resamples, "n_resamples"), Workers(n_jobs, verbose)
-    choices = Choices(test, margins, alternative, contrast)
+    choices = Choices(test, margins, alternative, contrast, min_effect)
     study = Study.read(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
     return _resample(study, "bootstrap", "n_resamples", size, random_state, workers)
 

@@ -100,11 +100,11 @@ class ResampledPValues:
         by_class: Array | None = None,
     ) -> Self:
         """Put a result together, of pandas objects if the hypotheses have labels."""
-        vectors: list[Vector] = list(found)
+        vectors: list[Vector] = list(found[:5])
         if (index := hypotheses.index()) is not None:
             import pandas as pd
 
-            vectors = [pd.Series(values, index) for values in found]
+            vectors = [pd.Series(values, index) for values in vectors]
             null = pd.DataFrame(null, columns=index, copy=False)
         statistic, observed, effect, ci_low, ci_high = vectors
         return cls(

@@ -1,6 +1,7 @@
 """From a user's arguments to the independent units, and the test that a study runs on them."""
 
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import cast
 
 import numpy as np
@@ -31,7 +32,16 @@ class Choices:
     margins: str
     alternative: str
     contrast: ContrastChoice
+    min_effect: float = 0
     welch_if_needed: bool = False
+
+    def __post_init__(self) -> None:
+        size = self.min_effect
+        if isinstance(size, bool) or not isinstance(size, Real) or not 0 <= size < np.inf:
+            raise ValueError(
+                f"min_effect must be a number of at least 0, got min_effect={size!r}. It is a "
+                "size, whichever way the effect goes."
+            )
 
 
 def find_units(features: Features, samples: Samples, choices: Choices) -> Units:
@@ -84,7 +94,7 @@ def set_up_test(units: Units, choices: Choices) -> tuple[Features, MarginalTest]
     if len(y.levels) == 2 or not issubclass(kind, LinearTest) or choices.margins == "permutation":
         return own_features, make_test(choices.test, choices.alternative, pair)
     may_permute = choices.margins == "auto" and "permutation" in kind.margins
-    if may_permute and not samples.covariates and _stands_alone(pair):
+    if may_permute and not choices.min_effect and not samples.covariates and _stands_alone(pair):
         test = make_test(choices.test, choices.alternative, pair)
         if Resolution(own_features, test.design, test.tail_sign).suffices:
             return own_features, test

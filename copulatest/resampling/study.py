@@ -96,6 +96,7 @@ class Study:
         """Choose the margins, test every feature, and measure any unequal spread."""
         self.choices = choices
         self.features, self.test = set_up_test(self.units, choices)
+        self.test.require(float(choices.min_effect))
         self.test.learn(self.features)
         self.additive = self.test.additive(self.features)
         self.resolution = Resolution(self.features, self.test.design, self.test.tail_sign)
@@ -112,6 +113,8 @@ class Study:
         if self.test.pools_spread:
             two_sided = self.margins.two_sided(self.found.pvalue)
             self.spread_factor = unequal_spread(self.features, self.test.design, two_sided)
+        if self.test.min_effect:
+            self.found = self.found.beyond(self.test.min_effect, self.test.tail_sign)
 
     def sides(self) -> dict[str, Array]:
         """Return the mean and number of the values on each side, if two classes are compared."""

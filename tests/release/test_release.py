@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import copulatest as ct
@@ -86,6 +87,11 @@ def test_objects_of_format_3_work(stored):
             assert drawn.rejected.sum() == item.table.rejected[: program_3.M].sum()
     assert "since the classes differed in spread" in stored["welch"].report().methods
     assert "summed for each subject" in stored["counts, sums"].report().methods
+    assert stored["reference"].overview().equals(fresh["reference"].overview())
+    assert "We examined high vs none and low vs none." in stored["reference"].report().methods
+    assert_allclose(
+        stored["reference"].table.overall_qvalue, fresh["reference"].table.overall_qvalue
+    )
     refitted = clone(stored["selector, contrast"]).fit(program_3.X, program_3.OBS.dose)
     assert_as_released(3, refitted, "selector, contrast")
     assert stored["unfitted"].get_params() == (

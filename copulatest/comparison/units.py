@@ -1,0 +1,137 @@
+"""The table of a comparison's units, with the principal components that show them."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from sklearn.decomposition import PCA
+
+from copulatest._validation import Array
+from copulatest.comparison.counts import CountTable
+from copulatest.counts.scaling import PRIOR_COUNT, log_cpm
+from copulatest.inputs.contrasts import plain
+from copulatest.inputs.features import Features
+from copulatest.inputs.samples import Samples
+from copulatest.inputs.variables import Outcome
+from copulatest.subjects.cells import Cells
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The components are those of the most variable features: 500 as in limma's plotMDS, or fewer if
+# there are very many samples.
+_SHOWN_FEATURES = 20, 500
+_SHOWN_VALUES = 2**22
+
+
+class UnitTable(NamedTuple):
+    """A row for each unit, one row of X for each, and the share of variance of each component."""
+
+    table: "pd.DataFrame"
+    first_rows: Array
+    explained: Array
+
+
+def describe_units(
+    features: Features,
+    samples: Samples,
+    rows: Array,
+    counts: CountTable | None,
+    sums: Array | None,
+    *,
+    are_counts: bool,
+) -> UnitTable:
+    """Describe the samples in these `rows` of X, or each subject's class if there are subjects."""
+    import pandas as pd
+
+    cells = Cells.of(samples.subjects, samples.y) if samples.subjects else None
+    first = np.arange(samples.n) if cells is None else cells.first
+    names = samples.subjects.values[first] if samples.subjects else features.row_labels()
+    totals, factors, used = (
+        np.full(len(first), np.nan),
+        np.full(len(first), np.nan),
+        np.zeros(len(first), bool),
+    )
+    scores, explained = np.full((len(first), 2), np.nan), np.full(2, np.nan)
+    if sums is not None:
+        totals = sums.sum(axis=1)
+    if counts:
+        read, tested = counts.given.places, counts.libraries.places
+        totals[read], used[tested] = counts.given.totals, True
+        factors[tested] = counts.sizes / np.exp(np.log(counts.sizes).mean())
+        values = _log_cpm_of_all(counts)
+        seen = ~np.isnan(values[:, 0])
+        scores[read[seen]], explained = _components(Features(values[seen]), used[read[seen]])
+    elif not are_counts:
+        used[:] = True
+        if cells is not None:
+            features = features.summarised(cells.summarise(features, lambda means: means), names)
+        scores, explained = _components(features, used)
+
+    y = samples.y
+    classes = np.full(len(first), "") if y is None else y.values[first]
+    if y and y.numbers is not None and Outcome.of(y) is Outcome.NUMBERS:
+        classes = y.places[y.codes[first]]
+    columns = {
+        "unit": storable(names),
+        "class": storable(classes),
+        "cells": 1 if cells is None else cells.sizes,
+        "total": totals,
+        "size_factor": factors,
+        "used": used,
+        "PC1": scores[:, 0],
+        "PC2": scores[:, 1],
+    }
+    return UnitTable(pd.DataFrame(columns), rows[first], explained)
+
+
+def storable(labels: Array) -> list[object]:
+    """Return labels of one simple type, which every file format can hold."""
+    items = labels.tolist()
+    kinds = set(map(type, items))
+    return items if kinds in ({int}, {float}, {bool}) else [plain(each) for each in items]
+
+
+def _log_cpm_of_all(counts: CountTable) -> Array:
+    """Return the values of the libraries that were left out too, or NaN for an empty one."""
+    given, tested = counts.given, np.isin(counts.given.places, counts.libraries.places)
+    values = np.full((len(tested), counts.log_cpm.shape[1]), np.nan)
+    values[tested] = counts.log_cpm
+    if (left_out := np.flatnonzero(~tested)).size:
+        own = given.features.take(left_out).read(np.flatnonzero(counts.kept))
+        seen = own.any(axis=1)
+        values[left_out[seen]] = log_cpm(
+            own[seen], own[seen].sum(axis=1), counts.sizes.mean(), PRIOR_COUNT
+        )
+    return values
+
+
+def _components(features: Features, used: Array) -> tuple[Array, Array]:
+    """Return each row's scores on two components of the `used` rows, and their shares."""
+    (n, m), spreads = features.shape, []
+
+    def centred(columns: Array) -> Array:
+        """A missing value is put at its feature's mean."""
+        panel = features.read(columns)
+        present = ~np.isnan(panel[used])
+        means = np.sum(panel[used], axis=0, where=present) / np.maximum(present.sum(axis=0), 1)
+        return np.nan_to_num(panel - means, copy=False)
+
+    for columns in features.panels(np.arange(m)):
+        spreads.append(_spread(centred(columns)[used]))
+    size = int(np.clip(_SHOWN_VALUES // n, *_SHOWN_FEATURES))
+    values = centred(np.sort(np.argsort(-np.concatenate(spreads), kind="stable")[:size]))
+    scores, explained = np.zeros((n, 2)), np.zeros(2)
+    if (scale := np.abs(values[used]).max()) > 0:
+        k = min(2, used.sum() - 1, values.shape[1])
+        fit = PCA(k, random_state=0).fit(values[used] / scale)
+        scores[:, :k], explained[:k] = (
+            scale * fit.transform(values / scale),
+            fit.explained_variance_ratio_,
+        )
+    return scores, explained
+
+
+def _spread(centred: Array) -> Array:
+    """Return each column's length, without overflow."""
+    sizes = np.maximum(np.abs(centred).max(axis=0), 1e-300)
+    return sizes * np.linalg.norm(centred / sizes, axis=0)
