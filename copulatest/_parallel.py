@@ -8,12 +8,13 @@ from numbers import Integral
 from typing import TypeVar
 from uuid import UUID
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import get_active_backend
 
 from copulatest._blas import ONE_BLAS_THREAD, limit_this_thread
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
 # Overlapping uses of catch_warnings would put back each other's filters.
 _FILTERS = threading.Lock()
@@ -31,10 +32,12 @@ def progress(items: Iterable[T], text: str, verbose: bool, total: int | None = N
 class Workers:
     """Maps functions over chunks, in order and with one BLAS thread each."""
 
-    def __init__(self, n_jobs: int | None = None, verbose: bool = False) -> None:
+    def __init__(
+        self, n_jobs: int | None = None, verbose: bool = False, prefer: str = "threads"
+    ) -> None:
         if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
             raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs=}.")
-        self.n_jobs, self.verbose = n_jobs, verbose
+        self.n_jobs, self.verbose, self.prefer = n_jobs, verbose, prefer
 
     def share(self, value: object) -> object:
         """Return a stand-in for a large argument that travels to each Dask worker once.
@@ -51,6 +54,16 @@ class Workers:
     def spreads(self, n_items: int) -> bool:
         """Return whether there are several workers, and so many items keep them all busy."""
         return 1 < effective_n_jobs(self.n_jobs) <= n_items
+
+    def in_threads(self, function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+        """Return function(item) for each item, from threads of this process on any backend."""
+        if self.n_jobs in (None, 1) or len(items) < 2:
+            return list(map(function, items))
+        with (
+            parallel_config(backend="threading"),
+            Workers(self.n_jobs).map(function, items, text="") as results,
+        ):
+            return list(results)
 
     def each(
         self, function: Callable[..., T], items: Sequence[object], *shared: object, text: str = ""
@@ -71,7 +84,7 @@ class Workers:
         text: str,
     ) -> Iterator[Iterable[T]]:
         """Give function(chunk, *shared) for each chunk, within a `with` block."""
-        options = {"n_jobs": self.n_jobs, "prefer": "threads", "batch_size": 1}
+        options = {"n_jobs": self.n_jobs, "prefer": self.prefer, "batch_size": 1}
         try:
             parallel = Parallel(return_as="generator", **options)
         except ValueError:  # this backend returns lists only

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.validation import check_is_fitted
 
 from copulatest._validation import Array, TrueNulls, check_flag, check_fraction, check_option
 from copulatest._warnings import one_call
@@ -158,6 +159,12 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
         self.guard = guard
         self.confidence = confidence
 
+    @property
+    def q_model_(self) -> float | None:
+        """The level that the copula allows. If the fit did not need it, it is computed now."""
+        check_is_fitted(self)
+        return self.calibration_.q_model
+
     def level(self, p: PValues) -> float | Array:
         """Return the level used for each family in `p`: `q_adjusted_` under the linear rule."""
         values = self._aligned(p)
@@ -213,7 +220,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
     def _keep(self, result: Calibration) -> None:
         super()._keep(result)
         self.q_adjusted_ = result.rule.t
-        self.q_model_, self.q_guard_ = result.q_model, result.q_guard
+        self.q_guard_ = result.q_guard
         self.copula_, self.estimator_ = result.dependence.copula, result.dependence.estimator
         self.guard_estimates_, self.margins_corrected_ = result.guard, result.correction is not None
 
@@ -228,7 +235,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
             bound=self.bound,
             m0=self.m0,
             dependence=Dependence(self.copula_, self.estimator_, self.confidence),
-            q_model=self.q_model_,
+            model=self.__dict__.pop("q_model_"),
             q_guard=self.q_guard_,
             guard=guard,
             version="0.1.0",

@@ -221,7 +221,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
     ``SelectCopulaFdr(margins="auto", rule="storey", weights="auto")``.
 
     It does the work of `permutation_pvalues` and `AdaptiveLSU`, with the same result for the
-    same seed, but never holds the whole matrix of null p-values. An estimator that cannot stream
+    same seed, but holds at most 64 MB of the null p-values. An estimator that cannot stream
     (any but `KendallRealizedCopula` of a named family) is fitted on the rows that fit in 256 MiB.
 
     Parameters
@@ -461,7 +461,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
     """Select features so that, with confidence 1 - `alpha`, at most the share `fdp` is false.
 
     It does the work of `permutation_pvalues` and `AdaptiveFDX`, with the same result for the
-    same seed, but never holds the whole matrix of null p-values.
+    same seed, but holds at most 64 MB of the null p-values.
 
     Parameters
     ----------

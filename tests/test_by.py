@@ -129,7 +129,9 @@ def test_the_report_and_the_notebook_say_each_thing_once():
     assert found._repr_html_().index("<th>skipped</th>") < 400
 
 
-@pytest.mark.parametrize("backend", ["threading", "dask"])
+@pytest.mark.parametrize(
+    "backend", ["threading", "dask", pytest.param("loky", marks=pytest.mark.slow)]
+)
 def test_the_workers_change_nothing_and_show_one_bar(found, backend, capsys):
     with ExitStack() as stack:
         if backend == "dask":

@@ -13,7 +13,7 @@ from copulatest.calibration.envelope import Envelope, lowest
 from copulatest.calibration.guard.boost import BoostGuard
 from copulatest.calibration.guard.coarse import RATES
 from copulatest.calibration.guard.correction import strongest
-from copulatest.calibration.levels import Limits
+from copulatest.calibration.levels import Limits, ModelLevel
 from copulatest.calibration.qvalues import Calibrated, RateEstimates, RulesByRate
 from copulatest.calibration.reading import Findings, read_with_guard, read_without_guard
 from copulatest.calibration.result import Calibration, Dependence
@@ -56,18 +56,28 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         dependence, found = _read_nulls(scanner, nulls, source, settings, guarded_m0)
         n_checked = source.n_checked(nulls) if found.estimates else 0
 
-    q_model, limiting = limits.by_model(rule.q, dependence.plausible())
-    q_guard = limits.by_guard(rule, found.estimates, q_model) if found.estimates else None
-    if found.correction:
-        q_guard = rule.q
-        if not (source.description and source.description.corrected_often):
-            warn("too liberal", found.correction.warning(rule.q, source.description))
-    rule = replace(rule, t=min(filter(None, (q_model, q_guard)), default=rule.q))
+    model = (
+        None
+        if settings.bound == "empirical"
+        else ModelLevel(limits, rule.q, dependence.plausible())
+    )
+    t, q_guard = (
+        (rule.q, rule.q) if found.correction else limits.level(rule, model, found.estimates)
+    )
+    rule = replace(rule, t=t)
+    if found.correction and not (source.description and source.description.corrected_often):
+        warn("too liberal", found.correction.warning(rule.q, source.description))
 
     other_rates = found.other_rates or tuple(RateEstimates(q) for q in RATES if q != rule.q)
-    if n_rows is not None and n_rows < FEWEST_CHECK_ROWS:  # too few to calibrate Storey's factor
+    if too_few := n_rows is not None and n_rows < FEWEST_CHECK_ROWS:  # for Storey's factor
         other_rates = tuple(replace(each, boost=None) for each in other_rates)
-    elif rule.boost_ceiling and scanner and found.sets and found.estimates and not found.correction:
+    if (
+        rule.boost_ceiling
+        and scanner
+        and found.sets
+        and found.estimates
+        and not (too_few or found.correction)
+    ):
         # The factor c depends on the level t, so it needs a second pass over the same rows.
         guard = BoostGuard(rule, found.sets)
         sums = scanner.total(guard, text="Calibrating Storey's rule")[guard]
@@ -77,7 +87,7 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         rule=rule,
         bound=settings.bound,
         m0=settings.m0,
-        q_model=q_model,
+        model=model,
         q_guard=q_guard,
         description=source.description,
         warnings=source.warnings + warnings_so_far(),
@@ -87,7 +97,7 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         n_rows=n_rows,
         n_checked=n_checked,
         correction=found.correction,
-        by_rate=RulesByRate(Calibrated(rule, found.correction), other_rates, limits, limiting),
+        by_rate=RulesByRate(Calibrated(rule, found.correction), other_rates, limits, model),
         learned_envelope=found.envelope,
     )
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 from copulatest._validation import TrueNulls
 from copulatest.calibration.guard.estimates import GuardEstimates
@@ -28,25 +30,67 @@ class Limits:
         """Whether the guard caps this stage: always, unless a theorem covers it."""
         return self.guard and self.m > 0 and not (stage.proved and self.theorem)
 
-    def by_model(
-        self, q: float, copulas: Sequence[ArchimedeanCopula]
-    ) -> tuple[float | None, ArchimedeanCopula | None]:
-        """Return the lowest level that any of the copulas allows, and that copula."""
-        if self.bound == "empirical":
-            return None, None
-        m, (limiting, *others) = max(self.m, 1), copulas
-        level = adjusted_level(limiting, m=m, q=q, m0=self.m0, bound=self.bound)
-        for other in others:
-            if allows_more(other, level, m=m, q=q, m0=self.m0, bound=self.bound):
-                continue
-            if (own := adjusted_level(other, m=m, q=q, m0=self.m0, bound=self.bound)) < level:
-                level, limiting = own, other
-        return level, limiting
+    def level(
+        self, rule: Rule, model: "ModelLevel | None", estimates: GuardEstimates | None
+    ) -> tuple[float, float | None]:
+        """Return the level `t` that both the model and the guard allow, and the guard's own cap.
 
-    def by_guard(self, rule: Rule, estimates: GuardEstimates, q_model: float | None) -> float:
+        The model's level is slow to search for. It is not needed where the guard is surely lower.
+        """
+        if estimates is None:
+            return model.level if model else rule.q, None
+        if model and self.guards(rule.stages[0]) and model.allows(estimates.cap()):
+            model = None
+        cap = self._by_guard(rule, estimates, model.level if model else None)
+        return min(cap, model.level) if model else cap, cap
+
+    def _by_guard(self, rule: Rule, estimates: GuardEstimates, q_model: float | None) -> float:
         """Return the level that the guard allows for every stage."""
         cap = 1.0
         for stage in filter(self.guards, rule.stages):
             so_far = min(cap, q_model or HIGHEST_LEVEL)
             cap = min(cap, estimates.cap_of(replace(stage, t=so_far), self.m))
         return cap
+
+
+@dataclass(frozen=True, eq=False)
+class ModelLevel:
+    """The lowest level that any of the `copulas` allows at the rate `q`, found on demand."""
+
+    limits: Limits
+    q: float
+    copulas: Sequence[ArchimedeanCopula]
+
+    @property
+    def level(self) -> float:
+        """That level."""
+        return self._lowest[0]
+
+    @property
+    def limiting(self) -> ArchimedeanCopula:
+        """The copula that sets it."""
+        return self._lowest[1]
+
+    def allows(self, level: float) -> bool:
+        """Return whether that level is surely at least this one, without a search."""
+        return all(allows_more(each, level, **self._settings) for each in self.copulas)
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {
+            "m": max(self.limits.m, 1),
+            "q": self.q,
+            "m0": self.limits.m0,
+            "bound": self.limits.bound,
+        }
+
+    @cached_property
+    def _lowest(self) -> tuple[float, ArchimedeanCopula]:
+        limiting, *others = self.copulas
+        level = adjusted_level(limiting, **self._settings)
+        for other in others:
+            if allows_more(other, level, **self._settings):
+                continue
+            if (own := adjusted_level(other, **self._settings)) < level:
+                level, limiting = own, other
+        return level, limiting

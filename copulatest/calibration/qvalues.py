@@ -11,7 +11,7 @@ from copulatest._validation import Array
 from copulatest.calibration.guard.boost import BoostEstimates
 from copulatest.calibration.guard.correction import Correction
 from copulatest.calibration.guard.estimates import GuardEstimates
-from copulatest.calibration.levels import Limits
+from copulatest.calibration.levels import Limits, ModelLevel
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.rules import LinearRule, Rule
 
@@ -80,21 +80,23 @@ class RulesByRate(RenamesFields):
     """The `fitted` rule, and all that is needed to calibrate it at the `other_rates` too.
 
     The copula's bound is slow to compute, so those rules are made only when q-values are asked for.
-    They use the `copula` that limited the fitted level.
+    They use the copula that limits the fitted level in its `model`; release 0.3.0 stored that
+    copula itself.
     """
 
     fitted: Calibrated
     other_rates: tuple[RateEstimates, ...]
     limits: Limits
-    copula: ArchimedeanCopula | None
+    model: ModelLevel | ArchimedeanCopula | None
 
-    former_names = {"rungs": "other_rates"}
+    former_names = {"rungs": "other_rates", "copula": "model"}
 
     @cached_property
     def rules(self) -> list[Calibrated]:
         """The rule at each rate, from the lowest up, with the plain test at both ends."""
         rules = sorted(
-            [self.fitted, *map(self._calibrate, self.other_rates)], key=lambda each: each.rule.q
+            [self.fitted, *map(self._calibrate, self.other_rates)],
+            key=lambda each: each.rule.q,
         )
         if rules[0].rule.q > _LOWEST_RATE:
             plain = LinearRule(_LOWEST_RATE, _LOWEST_RATE)
@@ -126,13 +128,12 @@ class RulesByRate(RenamesFields):
         rule, guard = replace(self.fitted.rule, q=rate.q, t=rate.q, c=0.0), rate.guard
         if rate.correction:
             return Calibrated(rule, rate.correction)
-        levels = []
+        model = None
         # Where the guard leaves no room, the model need not be asked.
-        if self.copula and not (
+        if self.model and not (
             guard and self.limits.guards(rule.stages[0]) and guard.cap() == rate.q
         ):
-            levels.append(self.limits.by_model(rate.q, [self.copula])[0])
-        if guard:
-            levels.append(self.limits.by_guard(rule, guard, levels[0] if levels else None))
-        t = min(filter(None, levels), default=rate.q)
+            copula = self.model.limiting if isinstance(self.model, ModelLevel) else self.model
+            model = ModelLevel(self.limits, rate.q, [copula])
+        t = self.limits.level(rule, model, guard)[0]
         return Calibrated(replace(rule, t=t, c=rate.factor(t)), None)

@@ -15,6 +15,7 @@ from copulatest.calibration.envelope import Envelope, Thresholds, place_of
 from copulatest.calibration.fit import Fit
 from copulatest.calibration.guard.correction import Correction
 from copulatest.calibration.guard.estimates import GuardEstimates
+from copulatest.calibration.levels import ModelLevel
 from copulatest.calibration.qvalues import RulesByRate
 from copulatest.calibration.reading import read_without_guard
 from copulatest.copulas.base import ArchimedeanCopula
@@ -53,7 +54,7 @@ class Calibration(Fit, RenamesFields):
     bound: str
     m0: TrueNulls
     dependence: Dependence
-    q_model: float | None
+    model: ModelLevel | float | None  # a number in a fit of an earlier release
     q_guard: float | None
     guard: GuardEstimates | None
     correction: Correction | None = None
@@ -62,12 +63,17 @@ class Calibration(Fit, RenamesFields):
     weights: Array | None = None  # of the hypotheses that count
     weights_from: tuple[str, ...] = ()
 
-    former_names = {"ladder": "by_rate"}
+    former_names = {"ladder": "by_rate", "q_model": "model"}
 
     @property
     def q(self) -> float:
         """The FDR that is held."""
         return self.rule.q
+
+    @property
+    def q_model(self) -> float | None:
+        """The level that the copula allows, unless the guard alone was asked."""
+        return self.model.level if isinstance(self.model, ModelLevel) else self.model
 
     @property
     def limited_by(self) -> str:

@@ -28,6 +28,10 @@ from copulatest.marginal_tests.custom import TestFunction
 from copulatest.resampling.setup import Choices
 from copulatest.selection import SelectCopulaFdr
 
+# Threads wait for each other in the Python between kernels, and processes take seconds to start.
+# They pay beyond so many null p-values, if no list has more values of X to send them than these.
+_WORTH_PROCESSES, _MOST_SENT = 2 * 10**8, 5 * 10**6
+
 
 @one_call
 def compare(
@@ -138,7 +142,12 @@ def compare(
         raise ValueError(f"{min_prevalence=} filters counts, so it needs counts=True.")
     least_cells = check_count(min_cells, "min_cells", minimum=0)
     choices = Choices(test, "auto", alternative, None, min_effect, welch_if_needed=test == "auto")
-    selector = SelectCopulaFdr(q, rule="storey", weights="auto", n_permutations=n_permutations)
+    selector = SelectCopulaFdr(
+        q,
+        rule="storey",
+        weights="auto",
+        n_permutations=check_count(n_permutations, "n_permutations", minimum=2),
+    )
 
     features, samples, levels_by = read_table(
         X, layer, y=y, covariates=covariates, groups=groups, subjects=subjects, by=by
@@ -175,6 +184,9 @@ def _run(jobs: list[Job], workers: Workers, text: str) -> list[Tested | Skipped]
         # Every list starts from the same state of a generator, which then moves on once.
         seed, jobs = jobs[0].seed, [replace(job, seed=deepcopy(job.seed)) for job in jobs]
         check_rng(seed).random()
+    n, m = np.transpose([job.level.shape for job in jobs])
+    if m.sum() * jobs[0].selector.n_permutations > _WORTH_PROCESSES and (n * m).max() <= _MOST_SENT:
+        workers = Workers(workers.n_jobs, workers.verbose, prefer="processes")
     results = workers.each(
         run_job, jobs, 1 if workers.spreads(len(jobs)) else workers.n_jobs, text=text
     )

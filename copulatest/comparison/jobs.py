@@ -1,12 +1,12 @@
 """The work for one list: build its study, and calibrate a selector on it."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
 
-from copulatest._validation import Array, Seed
+from copulatest._validation import Seed
 from copulatest._warnings import CopulaTestWarning, repeat, withheld
 from copulatest.comparison.levels import Level
 from copulatest.comparison.lists import FeatureList, name_of
@@ -14,6 +14,9 @@ from copulatest.comparison.questions import Question
 from copulatest.resampling.setup import Choices
 from copulatest.resampling.study import Study
 from copulatest.selection import SelectCopulaFdr, fit_to_study
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +31,10 @@ class Job:
 
 
 class Tested(NamedTuple):
-    """A list, and the columns that describe its two sides."""
+    """A list, and its rows of the table, which lack only the features' names."""
 
     found: FeatureList
-    sides: dict[str, Array]
+    rows: "pd.DataFrame"
 
 
 class Skipped(NamedTuple):
@@ -80,4 +83,4 @@ def run_job(job: Job, n_jobs: int | None) -> Tested | Skipped:
         way=way,
         figure=figure,
     )
-    return Tested(found, study.sides())
+    return Tested(found, found.rows(study.sides()))

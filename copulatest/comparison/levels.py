@@ -35,6 +35,11 @@ class Level:
     doubts: list[CopulaTestWarning] = field(default_factory=list)
     error: ValueError | None = None
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the values that its lists test."""
+        return self.counts.counts.shape if self.counts else self.features.shape
+
 
 def split(
     features: Features, samples: Samples, by: Variable | None, *, min_cells: int | None

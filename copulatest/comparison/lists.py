@@ -88,7 +88,7 @@ class FeatureList:
             "method": f"{values}{description.test}, {description.margins}",
         }
 
-    def rows(self, labels: Sequence[object], sides: Mapping[str, Array]) -> "pd.DataFrame":
+    def rows(self, sides: Mapping[str, Array]) -> "pd.DataFrame":
         """Return a row for each feature of X, with NaN for those that were not kept."""
         import pandas as pd
 
@@ -105,7 +105,6 @@ class FeatureList:
             **sides,
         }
         rows = pd.DataFrame(columns, np.flatnonzero(self.kept)).reindex(range(len(self.kept)))
-        rows.insert(0, "feature", labels)
         rows.insert(0, "contrast", self.contrast)
         return rows.assign(rejected=rejected)
 

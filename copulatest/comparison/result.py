@@ -94,9 +94,8 @@ class Comparison:
             for each in self._tested
         }
         labels = _plain_labels(features)
-        self.table = pd.concat(
-            [found.rows(labels, sides) for found, sides in tested], ignore_index=True
-        )
+        self.table = pd.concat([each.rows for each in tested], ignore_index=True)
+        self.table.insert(1, "feature", list(labels) * len(tested))
         self.table["overall_qvalue"] = _overall_qvalues(self._tested)
         self._by, self._shown_levels = None, {}
         if by is not None:

@@ -119,7 +119,8 @@ def allows_more(
     if level * high <= q * m * (1 + 1e-12):  # the classical level
         return True
     model = StepUpModel(copula, m, min(level / (1 - _MARGIN), HIGHEST_LEVEL), rough=True)
-    return worst_case(model, bound, low, high) < q * (1 - _ACCURACY)
+    limit = q * (1 - _ACCURACY)
+    return max(_scan(model, bound, low, high, enough=limit).values()) < limit
 
 
 def worst_case(model: StepUpModel, bound: str, low: int, high: int) -> float:
@@ -128,7 +129,14 @@ def worst_case(model: StepUpModel, bound: str, low: int, high: int) -> float:
 
 
 def _scan(
-    model: StepUpModel, bound: str, low: int, high: int, *, thorough: bool = True, target: float = 0
+    model: StepUpModel,
+    bound: str,
+    low: int,
+    high: int,
+    *,
+    thorough: bool = True,
+    target: float = 0,
+    enough: float = np.inf,
 ) -> dict[int, float]:
     """Return the bound at enough m0 in [low, high] to include the highest.
 
@@ -136,6 +144,7 @@ def _scan(
     first, and every peak that it finds is narrowed down. Each heavy atom of Z adds a peak of its
     own, so then a `thorough` scan is filled in wherever it comes near the best. A search that asks
     only whether the bound exceeds a `target` is spared that where the answer is already clear.
+    It ends at once at a value that is high `enough`.
     """
     m = model.m
     values: dict[int, float] = {}
@@ -143,12 +152,14 @@ def _scan(
     for count in [high, *(m + 1 - np.rint(scan).astype(int)).tolist()]:
         if count not in values:
             values[count] = model.bound(bound, count)
+        if values[count] >= enough:
+            return values
         if count * model.q / m < max(values.values()):  # no lower m0 can beat the best
             break
     has_atoms = thorough and model.quadrature.weights[1:-1].max(initial=0) > _ATOM_WEIGHT
     while True:
         counts, best = sorted(values), max(values.values())
-        if has_atoms and 0 < target < _NEAR_BEST * best:
+        if best >= enough or (has_atoms and 0 < target < _NEAR_BEST * best):
             return values
         fresh = set()
         for i, count in enumerate(counts):

@@ -18,6 +18,7 @@ from copulatest.linear_model.least_squares import ROUNDING, Squares, orthonormal
 
 # The share of a direction's weighted squares below which the column's model leaves nothing of it.
 _LOST_DIRECTION = {"float64": 1e-10, "float32": 1e-4}
+_FEW_REGRESSORS = 8
 
 
 class WeightedModel:
@@ -30,7 +31,7 @@ class WeightedModel:
         self.group_weights = design.groups.sums(self.weights)
         # Each sample's share in the weighted mean of its group.
         self.shares = self.weights / np.maximum(self.group_weights, 1e-300)[design.groups.codes]
-        self.nuisance = orthonormal(self._whiten_regressors(design.nuisance))
+        self.nuisance = _gram_schmidt(self._whiten_regressors(design.nuisance))
 
     @cached_property
     def regressors(self) -> Array:
@@ -41,7 +42,7 @@ class WeightedModel:
     @cached_property
     def tested(self) -> Array:
         """An orthonormal basis of those."""
-        return orthonormal(self.regressors)
+        return _gram_schmidt(self.regressors)
 
     @property
     def df(self) -> Array:
@@ -102,6 +103,18 @@ class WeightedModel:
             return np.empty((*self.weights.shape, 0))
         means = groups.sums(self.shares[..., None] * shared)[groups.codes]
         return self.roots[..., None] * (shared - means)
+
+
+def _gram_schmidt(regressors: Array) -> Array:
+    """Return each column's orthonormal basis. For few regressors this is far faster than an SVD."""
+    if regressors.shape[-1] > _FEW_REGRESSORS:
+        return orthonormal(regressors)
+    basis = np.moveaxis(regressors, -1, 0).copy()
+    for k, vector in enumerate(basis):
+        for earlier in [*basis[:k], *basis[:k]]:  # the second round takes out the first's rounding
+            vector -= earlier * np.einsum("nc,nc->c", earlier, vector)
+        vector[:] = orthonormal(vector[..., None])[..., 0]
+    return np.moveaxis(basis, 0, -1)
 
 
 class WeightedDirections:

@@ -18,7 +18,7 @@ from copulatest.linear_model.projections import Projections, UnitResiduals
 from copulatest.linear_model.tails import tabulated_tail
 from copulatest.marginal_tests.base import Observation
 from copulatest.marginal_tests.linear import LinearTest
-from copulatest.margins.parametric import Margins
+from copulatest.margins.parametric import EachPanel, Margins
 from copulatest.margins.variance_prior import (
     FLOOR,
     NEARLY_NORMAL,
@@ -149,16 +149,16 @@ class ModeratedMargins(Margins):
                 "reliable. Filter out features with low counts.",
             )
 
-    def permuted(self, panels: Iterable[Array]) -> NullModel:
+    def permuted(self, each_panel: EachPanel) -> NullModel:
         """Return the model that fits the prior again in every row, or else the plain test's."""
         test = cast(LinearTest, self.test)
         if self._variances and self.rows_are_evidence:
             return _Moderated(test, self._variances)
         return test.permuted()
 
-    def rotated(self, panels: Iterable[Array]) -> NullModel:
+    def rotated(self, each_panel: EachPanel) -> NullModel:
         """Return the same model, which also takes Gaussian directions."""
-        return self.permuted(panels)
+        return self.permuted(each_panel)
 
 
 def _moderate(test: LinearTest, squares: Squares) -> tuple[_Variances | None, Squares]:

@@ -1,7 +1,7 @@
 """Margins: how a test's statistic becomes a p-value. The plain kind is the test's own formula."""
 
-from collections.abc import Iterable
-from typing import ClassVar
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -9,11 +9,14 @@ from copulatest._validation import Array
 from copulatest.linear_model.null_model import NullModel
 from copulatest.marginal_tests.base import MarginalTest, Observation
 
+# Applies a function to every panel of the testable columns, and returns the results in order.
+EachPanel: TypeAlias = Callable[[Callable[[Array], Any]], list[Any]]
+
 
 class Margins:
     """The test's own p-values. Other margins override these steps, each of which sees all panels.
 
-    The null models are given the panels of the testable columns, which they need not read.
+    The null models may go through the panels of the testable columns, but need not.
     """
 
     name: ClassVar[str] = "parametric"
@@ -51,10 +54,10 @@ class Margins:
     def doubt(self) -> None:
         """Warn if the observed data do not suit these margins."""
 
-    def permuted(self, panels: Iterable[Array]) -> NullModel:
+    def permuted(self, each_panel: EachPanel) -> NullModel:
         """Return the model of null rows from assignments of the labels."""
         return self.test.permuted()
 
-    def rotated(self, panels: Iterable[Array]) -> NullModel:
+    def rotated(self, each_panel: EachPanel) -> NullModel:
         """Return the model of null rows from rotations, which are Gaussian and fit the formula."""
         return self.test.rotated()

@@ -1,6 +1,5 @@
 """Permutation margins: each feature's own permutation p-value, to any depth."""
 
-from collections.abc import Iterable
 from typing import NamedTuple, Protocol, cast
 
 import numpy as np
@@ -13,7 +12,7 @@ from copulatest.linear_model.null_model import NullModel, SumModel
 from copulatest.linear_model.products import Storage
 from copulatest.linear_model.tails import tabulated_tail
 from copulatest.marginal_tests.base import MarginalTest, Observation
-from copulatest.margins.parametric import Margins
+from copulatest.margins.parametric import EachPanel, Margins
 from copulatest.margins.saddlepoint import KNOTS, knots, permutation_tails
 from copulatest.margins.sums import Sums
 
@@ -73,13 +72,12 @@ class PermutationMargins(Margins):
             np.concatenate(self._by_formula) if self.test.tail_sign else pvalues
         )
 
-    def permuted(self, panels: Iterable[Array]) -> NullModel:
+    def permuted(self, each_panel: EachPanel) -> NullModel:
         """Return the model that reads each null sum through the law of its feature's residuals."""
         test = cast(SumTest, self.test)
-        tables = [
-            _tabulate(test.scores(panel), test.residual_scores(panel), self.test)
-            for panel in panels
-        ]
+        tables = each_panel(
+            lambda panel: _tabulate(test.scores(panel), test.residual_scores(panel), self.test)
+        )
         return _TabulatedSums(test.standardised(), tables, self.test.tail_sign)
 
 

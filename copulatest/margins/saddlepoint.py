@@ -107,9 +107,10 @@ def _tilt_many(
         (centre - highest, centre - lowest) if b > 0 else (centre - lowest, centre - highest)
     )
     a = low if start[g] < low else high if start[g] > high else start[g]
-    excess = mean = weight = moment = square = 0.0
+    excess = mean = weight = moment = square = logs = product = 0.0
     for _ in range(_MOST_STEPS):
         excess, mean, weight, moment, square = -n1, 0.0, 1e-300, 0.0, 0.0
+        logs, product = 0.0, 1.0
         for k in range(first, stop):
             x, count = values[k], counts[k]
             small = math.exp(-abs(a + b * x))
@@ -118,16 +119,18 @@ def _tilt_many(
             spread = count * small * large * large
             excess, mean = excess + chance, mean + chance * x
             weight, moment, square = weight + spread, moment + spread * x, square + spread * x * x
+            # K sums log(1 + e^(a + b x)). One logarithm of a product stands in for many.
+            logs += count * (a + b * x) if a + b * x > 0 else 0.0
+            if count == 1 and product < 1e300:
+                product *= 1 + small
+            else:
+                logs += count * math.log1p(small)
         if abs(excess) <= accuracy * weight or high - low <= 1e-15 * abs(a):
             break
         low, high = (low, a) if excess > 0 else (a, high)
         a = a - excess / weight if low < a - excess / weight < high else (low + high) / 2
     level = n * math.log1p(-n1 / n) - n1 * (a - centre) - excess * excess / weight / 2
-    for k in range(first, stop):
-        exponent = a + b * values[k]
-        level += counts[k] * (
-            (exponent if exponent > 0 else 0.0) + math.log1p(math.exp(-abs(exponent)))
-        )
+    level += logs + math.log(product)
     start[g] = a
     mean -= excess * moment / weight  # the step in a that was not taken
     return level, mean, square - moment * moment / weight, math.log(weight * n / (n1 * (n - n1)))

@@ -15,6 +15,7 @@ _IMPOSSIBLE_IN_A_STUDY = 0.01  # the chance that any of its features has so high
 NEARLY_NORMAL = 1e9  # degrees of freedom that stand in for infinity, where F has no formula
 _MOST_ROUNDS = 10
 _FEATURES_FOR_EACH_KNOT = 3, 6, 30  # the trend gains a degree of freedom at each
+_LAST_STEP = 1e-7  # relative; Newton's method squares its error, so the next would change nothing
 _NEWTON_STEPS = 8  # from Smyth's start, the inverse of trigamma is then exact to rounding
 
 
@@ -88,5 +89,7 @@ def _trigamma_inverse(x: Array) -> Array:
     y = np.where(x > 1, x**-0.5, 0.5 + 1 / x)
     for _ in range(_NEWTON_STEPS):
         trigamma, slope = zeta(2, y), -2 * zeta(3, y)  # as polygamma gives them, but far sooner
-        y += trigamma * (1 - trigamma / x) / slope
+        y += (step := trigamma * (1 - trigamma / x) / slope)
+        if np.all(np.abs(step) < _LAST_STEP * y):
+            break
     return y

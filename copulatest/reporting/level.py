@@ -136,7 +136,7 @@ def _weights(fit: Calibration, p: Array) -> str:
 
 
 def _level(fit: Calibration) -> str:
-    by_model = fit.limited_by == "model"
+    by_model = not fit.correction and fit.limited_by == "model"
     if fit.rule.t <= fit.q * _NO_RISE:
         why = "the guard, which tries each level on the null rows, finds no room above q"
         if fit.correction:

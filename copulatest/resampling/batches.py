@@ -19,6 +19,8 @@ BATCH_ROWS = 32
 # its rows and on rows^2 m, keep that to a fraction of a second.
 _SINGLE_BATCH_ROWS = 1024
 _SINGLE_BATCH_COMPARISONS = 2 * 10**8
+# Narrow rows cost most for their size, and up to 64 MB of them are kept between passes.
+_KEPT_VALUES, _MOST_KEPT_COLUMNS = 2**23, 2**12
 _SORTED_VALUES = 2**20  # sorted at one time, so that the copies stay small beside a batch
 
 
@@ -91,6 +93,22 @@ class NullRows(ABC):
     @abstractmethod
     def batch(self, number: int) -> Array:
         """Return one batch as a C-ordered float64 array."""
+
+
+class KeptRows(NullRows):
+    """Rows that are read more than once, of which the first batches are kept for the next pass."""
+
+    def __init__(self, rows: NullRows) -> None:
+        self.rows, self.shape = rows, rows.shape
+        self.kept: dict[int, Array] = {}
+
+    def batch(self, number: int) -> Array:
+        """Return one batch, which must not be changed."""
+        if (batch := self.kept.get(number)) is None:
+            batch = self.rows.batch(number)
+            if self.shape[1] <= _MOST_KEPT_COLUMNS and (number + 1) * batch.size <= _KEPT_VALUES:
+                self.kept[number] = batch
+        return batch
 
 
 class StoredRows(NullRows):

@@ -196,7 +196,7 @@ def _resample(
 ) -> ResampledPValues:
     m = len(study.found.pvalue)
     check_null_matrix(study.n_rows(resampling, size), m, argument)
-    rows = study.null_rows(resampling, size, random_state)
+    rows = study.null_rows(resampling, size, random_state, workers)
     complete = study.hypotheses.testable.all()
     null = np.empty((rows.shape[0], m)) if complete else np.full((rows.shape[0], m), np.nan)
     if 0 not in rows.shape:

@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from copulatest._memory import keep_freed_memory
 from copulatest._parallel import Workers
 from copulatest._validation import Array
 from copulatest.resampling.batches import (
@@ -48,6 +49,7 @@ class Scanner:
     ) -> None:
         self.rows, self.workers, self.text = rows, workers or Workers(), text
         self._shared_rows = self.workers.share(rows)
+        keep_freed_memory()
 
     def pilot(self, *collectors: Collector[BatchTotals]) -> Collected:
         """Collect from the first batches, which hold about 512 rows."""

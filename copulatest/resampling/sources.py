@@ -11,7 +11,7 @@ from copulatest._parallel import Workers
 from copulatest._validation import Seed
 from copulatest._warnings import warn
 from copulatest.inputs.pvalues import Hypotheses, usable_null
-from copulatest.resampling.batches import NullRows, StoredRows
+from copulatest.resampling.batches import KeptRows, NullRows, StoredRows
 from copulatest.resampling.description import Description
 from copulatest.resampling.result import PValues, ResampledPValues, null_of, observed_of
 from copulatest.resampling.scanner import Scanner
@@ -92,11 +92,12 @@ class NullSource:
         def nulls() -> Nulls:
             if not study.margins.rows_are_evidence:
                 return _no_evidence()
-            made = study.null_rows(resampling, size, random_state)
+            made = study.null_rows(resampling, size, random_state, workers)
             if made.shape[0] < 2:
                 warn("unchecked", _UNCHECKED)
             by_class = partial(study.by_class_beside, made, size)
-            return Nulls(made, study.permuted_beside(made), by_class)
+            permuted = study.permuted_beside(made)
+            return Nulls(KeptRows(made), permuted and KeptRows(permuted), by_class)
 
         return cls(study.hypotheses, nulls, workers, study.describe(resampling))
 

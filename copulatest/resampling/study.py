@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._memory import check_memory
+from copulatest._parallel import Workers
 from copulatest._validation import Array, Seed, check_rng
 from copulatest._warnings import warn
 from copulatest.checks.columns import doubt_columns
@@ -216,13 +217,18 @@ class Study:
         """Return the most rows that asking for `size` can give."""
         return min(size, self.n_assignments) if resampling == "permutation" else size
 
-    def null_rows(self, resampling: str, size: int, random_state: Seed) -> ResampledRows:
+    def null_rows(
+        self, resampling: str, size: int, random_state: Seed, workers: Workers | None = None
+    ) -> ResampledRows:
         """Return `size` null rows for the testable features, or all there are."""
         rng, assignments = check_rng(random_state), None
         make = self.margins.permuted if resampling == "permutation" else self.margins.rotated
         columns = np.flatnonzero(self.hypotheses.testable)
         self._check_size(resampling, size)
-        model = make(self._panels(columns))
+        parts, threads = self.features.panels(columns), workers or Workers()
+        model = make(
+            lambda function: threads.in_threads(lambda part: function(self._panel(part)), parts)
+        )
         if not self.test.can_resample:
             size = 0
         elif resampling == "permutation":
@@ -268,7 +274,10 @@ class Study:
         )
 
     def _panels(self, columns: Array) -> Iterator[Array]:
-        for part in self.features.panels(columns):
-            panel = self.features.read(part)
-            panel[:, ~self.features.varies(panel)] = np.nan
-            yield panel
+        return map(self._panel, self.features.panels(columns))
+
+    def _panel(self, columns: Array) -> Array:
+        """Read some columns, with NaN throughout those that are constant."""
+        panel = self.features.read(columns)
+        panel[:, ~self.features.varies(panel)] = np.nan
+        return panel

@@ -1,6 +1,7 @@
-"""Fits on one core beside those of release 0.2.0, which a git clone holds.
+"""`compare` beside release 0.3.0, which a git clone holds, and with one worker and with two.
 
-Needs R with Debian's r-bioc-all. Run: python -m tests.benchmarks.release
+Needs an idle machine, R with Debian's r-bioc-all, and COPULATEST_DATA; see studies/datasets.py.
+Run: python -m tests.benchmarks.release [repeats]
 """
 
 import io
@@ -16,51 +17,58 @@ import numpy as np
 from tests.benchmarks.timing import show
 from tests.studies import datasets
 
-ROOT, COMMIT, REPEATS = Path(__file__).parents[2], "8f745bd", 3
-RECOMMENDED = 'margins="auto", rule="storey"'
-# The samples, the options, what follows the fit, and whether the kernels are compiled beforehand.
-JOBS = {
-    "recommended, permutation margins": (":", RECOMMENDED, "", True),
-    "recommended, moderated margins": ("few", RECOMMENDED, "", True),
-    "the defaults": (":", "", "", True),
-    "the defaults and summary()": (":", "", ".summary()", True),
-    "first fit, recommended": (":", RECOMMENDED, "", False),
-}
-PROGRAM = """import time, numpy as np, copulatest as ct
-X, y = np.load("X.npy"), np.load("y.npy")
+ROOT, COMMIT = Path(__file__).parents[2], "07f710e"
+PROGRAM = """import time, numpy as np, pandas as pd, copulatest as ct
+X, y, covid = np.load("X.npy"), np.load("y.npy"), pd.read_pickle("covid.pickle")
 few = np.r_[np.flatnonzero(y)[:4], np.flatnonzero(1 - y)[:4]]
-def fit(X): ct.SelectCopulaFdr({options}).set_params(random_state=0).fit(X[{rows}], y[{rows}]){then}
-if {warm}: fit(X[:, :200])
+def product(rows=np.ones((32, len(X))), X=np.ascontiguousarray(X)):
+    for _ in range(5000 // 32): rows @ X
+if {warm}: ct.compare(X[:, :200], y), ct.compare(X[few, :200], y[few], n_permutations=200)
 start = time.perf_counter()
-fit(X if {warm} else X[:, :200])
+{job}
 print(time.perf_counter() - start)"""
+SMALL, WHOLE = "ct.compare(X[few, :1000], y[few])", "ct.compare(X, y, n_jobs={})"
+CELL_TYPES = "ct.compare(covid, 'y', by='cell_type', counts=True, n_jobs={})"
 
 
-def seconds(source, folder, rows, options, then, warm):
-    environment = {**os.environ, "PYTHONPATH": str(source), "OMP_NUM_THREADS": "1"}
-    program = PROGRAM.format(rows=rows, options=options, then=then, warm=warm)
-    command = [sys.executable, "-W", "ignore", "-c", program]
+def seconds(folder, job, source=ROOT, warm=True):
+    environment = {
+        **os.environ,
+        "PYTHONPATH": str(source),
+        "OMP_NUM_THREADS": "1",
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    command = [sys.executable, "-W", "ignore", "-c", PROGRAM.format(job=job, warm=warm)]
     with tempfile.TemporaryDirectory() as empty:
         if not warm:
             environment["NUMBA_CACHE_DIR"] = empty
         return float(subprocess.check_output(command, cwd=folder, env=environment))
 
 
-def main(folder):
+def main(folder, repeats):
     archive = subprocess.check_output(
         ["git", "archive", "--format=zip", COMMIT, "copulatest"], cwd=ROOT
     )
-    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder / "release")
+    zipfile.ZipFile(io.BytesIO(archive)).extractall(release := folder / "release")
     for name, values in zip("Xy", datasets.leukaemia(), strict=True):
         np.save(folder / name, values)
-    for name, job in JOBS.items():
-        times = [
-            [seconds(source, folder, *job) for source in (ROOT, folder / "release")]
-            for _ in range(REPEATS)
-        ]
-        show(name, *np.median(times, axis=0))
+    covid = datasets.covid()
+    halves = covid["sample"].isin(covid["sample"].unique()[::2])
+    covid.iloc[:, 6:].assign(cell_type=covid.cell_type, y=halves).to_pickle(folder / "covid.pickle")
+
+    first = "ct.compare(X[:, :200], y)"
+    for name, ours, theirs, times in (
+        ("8 x 1,000 / release", [SMALL], [SMALL, release], repeats),
+        ("ALL / release", [WHOLE.format(1)], [WHOLE.format(1), release], repeats),
+        ("ALL / its bare product", [WHOLE.format(1)], ["product()"], 1),
+        ("ALL, two workers / one", [WHOLE.format(2)], [WHOLE.format(1)], repeats),
+        ("first fit / release", [first, ROOT, False], [first, release, False], repeats),
+        ("14 cell types, two workers / one", [CELL_TYPES.format(2)], [CELL_TYPES.format(1)], 1),
+    ):
+        runs = [[seconds(folder, *each) for each in (ours, theirs)] for _ in range(times)]
+        show(name, *np.median(runs, axis=0))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        main(Path(scratch), int(sys.argv[1]) if len(sys.argv) > 1 else 3)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from copulatest import AdaptiveLSU
+from copulatest import AdaptiveLSU, adjusted_level
+from copulatest.calibration import levels
 from copulatest.calibration.guard.scenarios import Scenarios
 from copulatest.calibration.guard.sets import FalseNullSets, column_moments
 from copulatest.calibration.guard.sums import Guard
@@ -66,6 +67,26 @@ def test_sums_equal_brute_force(law):
                 values = np.r_[fdp(plain_step_up(rows, level), columns), 1]
                 expected = values.mean() + standard_error(values)
                 assert estimates.upper[rule, s, index] == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("cutoff", [0.3, 1.0])
+def test_rows_are_sorted_however_their_values_pile_up(cutoff):
+    rng = np.random.default_rng(0)
+    rows = rng.random((5, 500)) ** np.array([[1], [0.1], [5], [300], [1]])
+    rows[4] = rng.choice([0, 1e-9, 0.3, 1], 500)
+    found = Scenarios(rows, FalseNullSets.choose(np.arange(500), (1, 500)), cutoff).rows
+    for row, start, end in zip(rows, found.ends, found.ends[1:], strict=False):
+        np.testing.assert_allclose(found.p[start:end], np.sort(row[row <= cutoff]), 1e-12, 1e-300)
+
+
+def test_the_copulas_level_waits_until_it_is_asked_for(monkeypatch):
+    searches = []
+    monkeypatch.setattr(
+        levels, "adjusted_level", lambda *a, **k: searches.append(1) or adjusted_level(*a, **k)
+    )
+    test = fitted("frank", 100)
+    assert not searches
+    assert test.q_adjusted_ == test.q_guard_ < test.q_model_ and searches
 
 
 def test_conservative_null_margins_are_not_spent():

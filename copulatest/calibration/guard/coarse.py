@@ -49,7 +49,7 @@ class CoarseSums(BatchTotals):
 
     n_rows: int
     by_slot: Array
-    by_factor: Array
+    by_factor: Array  # as changes from one c to the next
 
 
 class _Table:
@@ -57,6 +57,7 @@ class _Table:
 
     def __init__(self, scenarios: Scenarios, n_slots: int) -> None:
         self.scenarios, self.m, self.shape = scenarios, scenarios.m, scenarios.shape
+        self._above: dict[float, Array] = {}
         self.sizes = scenarios.sets.sizes.astype(np.float32)
         self.false = np.zeros((self.shape[0], n_slots + 1, self.shape[1]), np.float32)
         rows, needed = scenarios.rows, np.empty(self.shape[1], np.float32)
@@ -72,7 +73,9 @@ class _Table:
         return self.sizes + self.false[:, slot_of(level)]
 
     def count_above(self, value: float) -> Array:
-        return self.scenarios.count_above(value)
+        if value not in self._above:  # every rate asks for the same
+            self._above[value] = self.scenarios.count_above(value)
+        return self._above[value]
 
     def false_rejections(self, levels: Array) -> Array:
         return np.take_along_axis(self.false, slot_of(levels)[:, None], axis=1)[:, 0]
@@ -107,6 +110,8 @@ class CoarseGuard:
         width = max(stop - start for start, stop in self.windows)
         by_slot = np.zeros((n_rules, len(rule.stages), 2, width, n_sets))
         by_factor = np.zeros((n_rules, 2, 2, n_sets, len(FACTORS) if rule.boost_ceiling else 0))
+        level = np.empty(1, np.float32)
+        room = level, level.view(np.int32)
         for i, (rule, (start, stop)) in enumerate(zip(self.rules, self.windows, strict=True)):
             for stage, sums in zip(rule.stages, by_slot[i], strict=True):
                 floor = stage.floor(table)
@@ -117,9 +122,15 @@ class CoarseGuard:
                 )
                 _add_by_slot(table.false, start, stop, least, table.sizes, sums)
             if rule.boost_ceiling:
-                boosted = np.minimum(rule.boost(table)[..., None] * FACTORS, rule.boost_ceiling)
                 _add_by_factor(
-                    table.false, slot_of(boosted), start, least, table.sizes, by_factor[i]
+                    table.false,
+                    rule.boost(table),
+                    rule.boost_ceiling,
+                    start,
+                    least,
+                    table.sizes,
+                    by_factor[i],
+                    *room,
                 )
         return CoarseSums(table.shape[0], by_slot, by_factor)
 
@@ -133,7 +144,7 @@ class CoarseGuard:
 
     def boost_estimates(self, sums: CoarseSums, i: int, tail_ratio: float) -> BoostEstimates:
         """Finish the sums of one rate's boost, which take `t` to be the rate itself."""
-        totals = FdpSums.of_totals(sums.n_rows, sums.by_factor[i])
+        totals = FdpSums.of_totals(sums.n_rows, np.cumsum(sums.by_factor[i], axis=-1))
         return BoostEstimates.of(totals, self.rules[i].q, self.sets, tail_ratio)
 
 
@@ -185,18 +196,41 @@ def _add_by_slot(
 
 @kernel
 def _add_by_factor(
-    false: Array, slots: Array, plain_slot: int, least: Array, sizes: Array, sums: Array
+    false: Array,
+    boosts: Array,
+    ceiling: float,
+    plain_slot: int,
+    least: Array,
+    sizes: Array,
+    changes: Array,
+    level: Array,
+    bits: Array,
 ) -> None:
-    """Add the FDP at each c, and its gap to that of the plain test."""
+    """Add the change in the FDP from each c to the next, and in its gap to the plain test's.
+
+    V stays at the rule's floor for all but the highest c, so the walk goes down only that far.
+    `bits` is a view of the one value in `level`.
+    """
+    n_factors = changes.shape[-1]
     for row in range(len(false)):
         for s in range(len(sizes)):
             plain, m1 = false[row, plain_slot, s], sizes[s] + np.float32(1e-9)
             floor, base = plain if plain > least[row, s] else least[row, s], plain / (m1 + plain)
-            for k in range(slots.shape[2]):
-                own = false[row, np.uint64(slots[row, s, k]), s]
-                count = own if own > floor else floor
+            k, step = n_factors, boosts[row, s] * (1 / (n_factors - 1))
+            while k:
+                level[0] = step * (k - 1) if step * (k - 1) < ceiling else ceiling
+                slot = (bits[0] >> _DROPPED_BITS) - _FIRST_SLOT
+                count = false[row, np.uint64(slot if slot > 0 else 0), s]
+                stop, k = k, k - 1 if count > floor else 0
+                count = count if count > floor else floor
                 fdp = count / (m1 + count)
-                sums[0, 0, s, k] += fdp
-                sums[0, 1, s, k] += fdp * fdp
-                sums[1, 0, s, k] += fdp - base
-                sums[1, 1, s, k] += (fdp - base) * (fdp - base)
+                gap = fdp - base
+                changes[0, 0, s, k] += fdp
+                changes[0, 1, s, k] += fdp * fdp
+                changes[1, 0, s, k] += gap
+                changes[1, 1, s, k] += gap * gap
+                if stop < n_factors:
+                    changes[0, 0, s, stop] -= fdp
+                    changes[0, 1, s, stop] -= fdp * fdp
+                    changes[1, 0, s, stop] -= gap
+                    changes[1, 1, s, stop] -= gap * gap

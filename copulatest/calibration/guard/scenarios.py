@@ -24,6 +24,9 @@ _WIDEST_STEP = 64
 _BYTES = 0x0101010101010101
 # Bisection towards a crossing stops once a step gains fewer ranks; a walk is cheaper.
 _WORTH_BISECTING = 24
+# The sort has this many buckets for each column. It gives up on a row in which a p-value shares its
+# bucket with so many others on average.
+_BUCKETS, _CROWDED = 2, 48
 
 
 class Steps(NamedTuple):
@@ -63,18 +66,27 @@ class Scenarios:
     def __init__(self, batch: Array, sets: FalseNullSets, cutoff: float) -> None:
         self.batch, self.sets, self.cutoff = batch, sets, cutoff
         self.m, self.shape = batch.shape[1], (len(batch), len(sets.sizes))
-        # The last bits of each p-value carry its column, so NumPy's fast plain sort orders both.
+        # The last bits of each p-value carry its column, so one plain sort orders both.
         self.column_mask = column_mask = (1 << self.m.bit_length()) - 1
         keys, ends = np.empty(batch.size + 1), np.zeros(len(batch) + 1, np.int64)
-        _pack(
+        crowded = np.zeros(len(batch), dtype=bool)
+        room = (
+            np.empty(self.m + 1, np.int64),
+            np.empty(self.m, np.int32),
+            np.empty(_BUCKETS * self.m + 2, np.int32),
+        )
+        _sort(
+            batch,
             batch.view(np.int64),
-            int(np.float64(cutoff).view(np.int64)),
+            float(cutoff),
             column_mask,
             keys.view(np.int64),
             ends,
+            crowded,
+            *room,
         )
-        for start, end in zip(ends.tolist(), ends[1:].tolist(), strict=False):
-            keys[start:end].sort()
+        for row in np.flatnonzero(crowded):
+            keys[ends[row] : ends[row + 1]].sort()
         checkpoints, last_checkpoint = _checkpoints(self.m)
         nulls = np.empty(
             (len(batch), last_checkpoint[np.diff(ends).max()] + 1, self.shape[1]), np.int32
@@ -155,14 +167,52 @@ def _checkpoints(m: int) -> tuple[Array, Array]:
 
 
 @kernel
-def _pack(bits: Array, cutoff: int, column_mask: int, keys: Array, ends: Array) -> None:
-    """Pack each p-value up to `cutoff` with its column. Positive doubles sort as their bits do."""
-    keep, used = 0x7FFFFFFFFFFFFFFF ^ column_mask, 0
-    for row in range(bits.shape[0]):
-        for column in range(bits.shape[1]):
-            keys[np.uint64(used)] = bits[row, column] & keep | column
-            used += bits[row, column] <= cutoff  # no branch to mispredict
-        ends[row + 1] = used
+def _sort(
+    batch: Array,
+    bits: Array,
+    cutoff: float,
+    column_mask: int,
+    keys: Array,
+    ends: Array,
+    crowded: Array,
+    packed: Array,
+    buckets: Array,
+    starts: Array,
+) -> None:
+    """Pack each p-value up to `cutoff` with its column, and sort each row's keys.
+
+    Positive doubles sort as their `bits` do. Null p-values are close to uniform, so dealing them
+    into equal buckets leaves few out of order, and insertion mends those. That takes linear time.
+    A row whose values pile up in few buckets is marked as `crowded`, and left to a general sort.
+    """
+    keep, m = 0x7FFFFFFFFFFFFFFF ^ column_mask, batch.shape[1]
+    scale = np.float64(_BUCKETS * m)
+    n_buckets = int(scale * cutoff if cutoff < 1 else scale) + 2
+    for row in range(len(batch)):
+        n, first = 0, ends[row]
+        for column in range(m):
+            packed[np.uint64(n)] = bits[row, column] & keep | column
+            buckets[np.uint64(n)] = np.int32(batch[row, column] * scale)
+            n += batch[row, column] <= cutoff  # no branch to mispredict
+        for b in range(n_buckets):
+            starts[b] = 0
+        for i in range(n):
+            starts[np.uint32(buckets[i])] += 1
+        used, pairs = 0, 0
+        for b in range(n_buckets):
+            size = int(starts[b])
+            starts[b], used, pairs = used, used + size, pairs + size * size
+        for i in range(n):
+            bucket = np.uint32(buckets[i])
+            keys[np.uint64(first + starts[bucket])] = packed[i]
+            starts[bucket] += 1
+        ends[row + 1], crowded[row] = first + n, pairs > _CROWDED * n
+        for i in range(first + 1, first if crowded[row] else first + n):
+            key, j = keys[np.uint64(i)], i
+            while j > first and keys[np.uint64(j - 1)] > key:
+                keys[np.uint64(j)] = keys[np.uint64(j - 1)]
+                j -= 1
+            keys[np.uint64(j)] = key
 
 
 @kernel
