@@ -203,7 +203,7 @@ def _resample(
         columns = slice(None) if complete else np.flatnonzero(study.hypotheses.testable)
         Scanner(rows, workers).store(null, columns)
     permuted = _stored(study.permuted_beside(rows), argument, workers, PERMUTED_BAR)
-    if permuted is not None and not study.margins.corrected_often:
+    if permuted is not None and resampling == "bootstrap" and not study.margins.corrected_often:
         _doubt_rotations(permuted)
     by_class = _stored(study.by_class_beside(rows, size), argument, workers, BY_CLASS_BAR)
     description = study.describe(resampling)

@@ -33,7 +33,8 @@ class ResampledPValues:
         The column names of X.
     permuted : ndarray or None
         Beside rotated rows, up to 2,000 permuted ones for the testable features. A procedure that
-        is fitted on the whole result checks and corrects the p-values with them.
+        is fitted on the whole result checks and corrects the p-values with them. Under a
+        `min_effect` on skewed data, they hold the heavier tail alone.
     by_class : ndarray or None
         For Welch's test on clearly unequal variances, up to 2,000 rows in which each class keeps
         its own. The procedures need them, so give them the whole result.

@@ -1,6 +1,7 @@
 """One data set with its test: the observed p-values, and null rows on demand."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -17,6 +18,7 @@ from copulatest.checks.depth import doubt_one_direction, doubt_raw_counts
 from copulatest.checks.groups import doubt_exchange, doubt_nesting
 from copulatest.checks.resolution import Resolution
 from copulatest.checks.scale import is_standardised
+from copulatest.checks.skew import heavier_tail
 from copulatest.checks.spread import doubt_spread, unequal_spread
 from copulatest.checks.twins import doubt_twins
 from copulatest.checks.untestable import doubt_untestable, only_in_one_class
@@ -239,12 +241,25 @@ class Study:
         )
 
     def permuted_beside(self, rows: ResampledRows) -> NullRows | None:
-        """Return permuted rows beside rotated ones, which are Gaussian and so hide any skewness."""
+        """Return further permuted rows, if `rows` can hide that the data are skewed.
+
+        Rotated rows are Gaussian. Two-sided rows average a heavy tail with a light one, and under a
+        least effect all true nulls may lie at the threshold that faces the heavy one.
+        """
         size = min(rows.shape[0], _MOST_CHECK_ROWS, self.n_assignments)
-        if rows.assignments is not None or size < FEWEST_CHECK_ROWS or rows.shape[1] == 0:
+        if size < FEWEST_CHECK_ROWS or rows.shape[1] == 0:
             return None
-        # Their seed comes from the rotations', so that the user's generator moves no further.
-        return self.null_rows("permutation", size, np.random.default_rng(rows.seed + 1))
+        study = self
+        two_thresholds = self.test.min_effect and not self.test.tail_sign
+        if two_thresholds and (sign := heavier_tail(self.test.design, self.additive.read_some())):
+            study = copy(self)
+            study.margins = copy(self.margins)
+            study.margins.test = copy(self.test)
+            study.margins.test.tail_sign = sign
+        elif rows.assignments is not None:
+            return None
+        # Their seed comes from that of `rows`, so that the user's generator moves no further.
+        return study.null_rows("permutation", size, np.random.default_rng(rows.seed + 1))
 
     def by_class_beside(self, rows: ResampledRows, size: int) -> NullRows | None:
         """Return rows that keep the classes' variances apart, if the test and data need them.

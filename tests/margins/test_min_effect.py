@@ -12,7 +12,7 @@ import copulatest as ct
 from tests.checks.fitting import fit, two
 from tests.laws import standard_error
 from tests.margins import treat
-from tests.studies.scenarios import genes
+from tests.studies.scenarios import genes, log_normal
 
 rng, y = np.random.default_rng(0), np.arange(24) % 2
 X = rng.normal(size=(24, 30)) + np.outer(y, np.linspace(-3, 3, 30))
@@ -67,6 +67,18 @@ def test_the_fdr_holds_with_every_true_null_at_the_threshold():
         errors.append(found[60:].sum() / max(found.sum(), 1))
         powers.append(found[:60].mean())
     assert np.mean(errors) < 0.05 + 3 * standard_error(errors) and np.mean(powers) > 0.8
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_on_skewed_data_the_correction_is_that_of_the_heavier_tail(sign):
+    rng, labels = np.random.default_rng(0), two(5, 50)
+    values = sign * log_normal(55, rng) + sign * labels[:, None]
+    options = {"margins": "moderated", "min_effect": 1, "n_permutations": 2000}
+    both, heavy, light = (
+        fit(values, labels, alternative=each, **options)[0].procedure_.calibration_.correction
+        for each in ("two-sided", *("greater", "less")[::sign])
+    )
+    assert light is None and both(np.array(1e-3)) == pytest.approx(heavy(np.array(1e-3)), rel=0.15)
 
 
 def test_counts_are_tested_against_a_log2_fold_change():
