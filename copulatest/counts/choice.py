@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc
+from scipy.stats import f_oneway
 
 from copulatest._validation import Array
 from copulatest.counts.model import CountModel
@@ -49,9 +50,23 @@ def fault_of_log_cpm(design: Design, totals: Array, counts: Array, log_cpm: Arra
     """Say why log-CPM does not suit these counts of some features, or nothing if it does."""
     return (
         depth_follows_y(design, totals)
+        or _depth_differs_across_contrast(design, totals)
         or _shared_shift(design, log_cpm)
         or _wasted_information(design, totals, counts)
     )
+
+
+def _depth_differs_across_contrast(design: Design, totals: Array) -> Fault | None:
+    """Depths can cancel in a contrast of many classes, but the biases of small counts do not."""
+    if design.contrast is None:
+        return None
+    logs = [np.log(totals[design.codes == code]) for code in np.flatnonzero(design.tested[:, 0])]
+    if not 2 < len(logs) < sum(map(len, logs)):
+        return None
+    fold = np.exp(np.ptp([each.mean() for each in logs]))
+    if fold > _ANY_FOLD and f_oneway(*logs).pvalue < _SIGNIFICANT:
+        return Fault("the depth differs among the classes of the contrast", f"{fold:,.1f}-fold")
+    return None
 
 
 def _shared_shift(design: Design, log_cpm: Array) -> Fault | None:

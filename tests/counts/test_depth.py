@@ -96,6 +96,14 @@ def test_the_fdr_holds_and_fold_changes_are_recovered(design):
         assert 0.95 - 3 * standard_error(covered) < np.mean(covered) < 0.99
 
 
+@pytest.mark.parametrize(("fold", "test"), [(1, "t"), (3, "counts")])
+def test_depths_that_cancel_in_an_interaction_still_choose_the_common_depth(fold, test):
+    counts = draw(np.where(HALVES, fold, 1), HALVES, np.random.default_rng(0), 0 * EFFECTS)
+    found = said(compare, counts, np.c_[HALVES, ALTERNATE], contrast="interaction")[0]
+    assert found.selector().test_ == test
+    assert ("among the classes of the contrast" in " ".join(found.report().split())) == (fold > 1)
+
+
 def test_log_cpm_fails_where_the_common_depth_holds_and_says_so():
     y = np.arange(60) // 30
     counts = draw(np.where(y, 0.01, 1), y, np.random.default_rng(0), 0 * EFFECTS)
