@@ -46,6 +46,7 @@ from copulatest.plotting.bounds import FdrBoundsDisplay
 from copulatest.plotting.fit import CopulaFitDisplay
 from copulatest.plotting.level import LevelDisplay
 from copulatest.plotting.profile import ProfileDisplay
+from copulatest.plotting.samples import SamplesDisplay
 from copulatest.plotting.stepup import StepUpDisplay
 from copulatest.plotting.true_discoveries import TrueDiscoveriesDisplay
 from copulatest.plotting.volcano import VolcanoDisplay
@@ -89,6 +90,7 @@ __all__ = [
     "ProfileDisplay",
     "QMCSampler",
     "ResampledPValues",
+    "SamplesDisplay",
     "SelectCopulaFdr",
     "SelectCopulaFdx",
     "SibuyaSampler",

@@ -1,3 +1,5 @@
+import pickle
+import re
 import sys
 from itertools import combinations
 
@@ -126,3 +128,79 @@ def test_the_profile_shades_the_discoveries(selector):
     assert np.array_equal(display.ax_.lines[0].get_ydata(), selector.effects_[::-1])
     with pytest.raises(ValueError, match="each of the 60 features"):
         ct.ProfileDisplay.from_estimator(selector, x[1:])
+
+
+@pytest.fixture(scope="module")
+def counted():
+    """Samples s0 and s11 have each other's labels, and s5 failed."""
+    rng, truth = np.random.default_rng(0), np.arange(12) >= 6
+    means = 200 * 2.0 ** np.outer(truth, np.r_[np.tile([2, -2], 30), np.zeros(240)])
+    means[5] /= 100
+    counts = pd.DataFrame(rng.poisson(means * rng.gamma(30, 1 / 30, means.shape)))
+    labels = np.where(truth ^ np.isin(range(12), [0, 11]), "$\\b$", "_a")
+    with pytest.warns(ct.CopulaTestWarning, match="left out"):
+        return counts, ct.compare(
+            counts.add_prefix("s", axis=0), labels, counts="common-depth", n_permutations=50
+        )
+
+
+def test_the_samples_are_those_of_a_plain_pca_and_the_odd_ones_are_named(counted):
+    counts, found = counted
+    samples, used = found.samples, np.arange(12) != 5
+    assert list(samples.used) == list(used) and list(samples.total) == list(counts.sum(axis=1))
+    values = ct.LogCPM().fit_transform(counts[used])
+    scores, sizes, _ = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)
+    assert np.allclose(np.abs(samples[["PC1", "PC2"]][used]), np.abs(scores * sizes)[:, :2])
+    display = ct.SamplesDisplay.from_estimator(found)
+    display.figure_.canvas.draw()
+    assert sorted(display.named.values()) == ["s0", "s11", "s5"]
+    assert [each.get_text() for each in display.ax_.get_legend().get_texts()] == [
+        "$\\b$",
+        "_a",
+        "Left out",
+    ]
+    assert "log₂ fold change" in ct.VolcanoDisplay.from_estimator(found).effect_title
+    assert len(pickle.dumps(found.units())) < counts.to_numpy().nbytes / 4
+
+
+def test_the_samples_take_any_colours(counted):
+    found, ages = counted[1], pd.Series(np.arange(12.0), name="age").add_prefix("s")
+    for color in (ages[::-1], ages.to_numpy(), list(ages)):
+        assert list(ct.SamplesDisplay.from_estimator(found, color).colours) == list(ages)
+    with pytest.raises(ValueError, match="each of the 12 rows"):
+        ct.SamplesDisplay.from_estimator(found, [1, 2])
+    subjects, X = np.arange(48) // 3 % 8, np.random.default_rng(0).normal(size=(48, 20))
+    tissues = ct.compare(
+        X, subjects % 2, subjects=subjects, by=np.arange(48) // 24, n_permutations=20
+    )
+    drawn = ct.SamplesDisplay.from_estimator(tissues, pd.Series(np.arange(48)), level=1)
+    assert list(drawn.colours) == list(range(24, 48, 3)) and set(tissues.samples.cells) == {3}
+
+
+def test_the_pictures_of_a_corrected_fit_agree_and_show_no_broken_fdr():
+    rng, y = np.random.default_rng(0), np.arange(6) % 2
+    X = rng.normal(size=(6, 400)) + 1.5 * np.array([[-1.5], [1], [1.5], [0], [0], [-1]])
+    X += np.outer(y, np.r_[np.linspace(3, 9, 100), np.zeros(300)])
+    columns = pd.MultiIndex.from_product([["P8"], np.arange(400)])
+    found = ct.compare(pd.DataFrame(X, columns=columns), y, n_permutations=500)
+    volcano, steps = (kind.from_estimator(found) for kind in (ct.VolcanoDisplay, ct.StepUpDisplay))
+    assert steps.corrected and steps.n_plain == volcano.plain.sum() != steps.n_rejected
+    assert all(re.fullmatch(r"\(P8, \d+\)", name) for name in volcano.named.values())
+    assert (
+        "Guard's estimate"
+        not in ct.LevelDisplay.from_estimator(found).ax_.get_legend_handles_labels()[1]
+    )
+    with pytest.raises(TypeError, match="MNE.*recipe"):
+        found.true_discoveries((np.array([0, 0]), np.array([1, 2])))
+
+
+@pytest.mark.parametrize(
+    "kind", [ct.StepUpDisplay, ct.CopulaFitDisplay, ct.LevelDisplay, ct.SamplesDisplay]
+)
+def test_labels_fit_a_journals_column(counted, kind):
+    figure, ax = plt.subplots(figsize=(3.5, 2.6), layout="constrained")
+    kind.from_estimator(counted[1], ax=ax)
+    figure.canvas.draw()
+    for part in (ax.xaxis.label, ax.yaxis.label, ax.get_legend()):
+        box = part.get_window_extent()
+        assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)

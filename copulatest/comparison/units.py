@@ -24,17 +24,22 @@ _SHOWN_VALUES = 2**22
 
 
 class UnitTable(NamedTuple):
-    """A row for each unit, one row of X for each, and the share of variance of each component."""
+    """A row for each unit, and the share of the variance that each component `explained`.
+
+    `first_rows` holds, for each unit, one of the `n_rows` rows of X.
+    """
 
     table: "pd.DataFrame"
     first_rows: Array
     explained: Array
+    n_rows: int
 
 
 def describe_units(
     features: Features,
     samples: Samples,
     rows: Array,
+    n_rows: int,
     counts: CountTable | None,
     sums: Array | None,
     *,
@@ -81,7 +86,7 @@ def describe_units(
         "PC1": scores[:, 0],
         "PC2": scores[:, 1],
     }
-    return UnitTable(pd.DataFrame(columns), rows[first], explained)
+    return UnitTable(pd.DataFrame(columns), rows[first], explained, n_rows)
 
 
 def storable(labels: Array) -> list[object]:

@@ -25,7 +25,7 @@ class Contrast:
 
     @property
     def pair(self) -> tuple[object, object] | None:
-        """The classes a and b, if this is a less b."""
+        """The classes a and b, if this is a minus b."""
         return self.sides if sorted(self.weights.values()) == [-1, 1] else None
 
     @property

@@ -1,7 +1,7 @@
 """What the pictures share."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -17,6 +17,7 @@ from copulatest.selection import SelectCopulaFdr, Selector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
@@ -102,8 +103,13 @@ class Display(ABC):
         return self
 
     def _finish(self, ax: "Axes") -> None:
-        """Put the legend above the axes, where it covers nothing even in a journal's column."""
-        ax.legend(
+        """Add the legend."""
+        self._legend(ax)
+
+    def _legend(self, ax: "Axes", *keys: Any) -> "Legend":
+        """Put a legend above the axes, where it covers nothing even in a journal's column."""
+        return ax.legend(
+            *keys,
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
             ncols=2,

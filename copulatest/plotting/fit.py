@@ -74,12 +74,9 @@ class CopulaFitDisplay(Display):
         name = type(copula).__name__.removesuffix("Copula")
         return cls(name, u, both / u, fitted_diagonal(copula, u) / u).plot(ax)
 
-    def _finish(self, ax: "Axes") -> None:
-        ax.legend(fontsize="small")
-
     def _draw(self, ax: "Axes") -> None:
         ax.plot(self.u, self.observed, "o", color="black", label="Observed")
-        ax.plot(self.u, self.fitted, color=BLUE, label=f"Fitted {self.name} copula")
+        ax.plot(self.u, self.fitted, color=BLUE, label=f"Fitted {self.name}")
         ax.plot(self.u, self.u, "--", color=GREY, label="Independence")
         ax.set_yscale("log", nonpositive="mask")  # or the tail, which matters most, would be hidden
-        ax.set(xscale="log", xlabel="Threshold u", ylabel="P(another p ≤ u, given one p ≤ u)")
+        ax.set(xscale="log", xlabel="Threshold u", ylabel="P(p₂ ≤ u | p₁ ≤ u)")

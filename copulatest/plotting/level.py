@@ -32,7 +32,8 @@ class LevelDisplay(Display):
 
     The curves are those of the plain step-up test, and cap `floor`, which is `q_adjusted_`. The
     two-stage and Storey rules may go on to a higher `level` on the strength of the discoveries,
-    which `StepUpDisplay` shows.
+    which `StepUpDisplay` shows. If the p-values were `corrected`, the guard's curve is left out,
+    since it describes them before that.
 
     See Also
     --------
@@ -52,6 +53,7 @@ class LevelDisplay(Display):
     model_curve: tuple[Array, Array] | None
     guard_curve: tuple[Array, Array] | None
     floor: float | None = None
+    corrected: bool = False
 
     @classmethod
     def from_estimator(
@@ -84,12 +86,18 @@ class LevelDisplay(Display):
         if fit.guard is not None:
             shown = fit.guard.levels <= top
             guard_curve = fit.guard.levels[shown], fit.guard.upper[0].max(axis=0)[shown]
-        return cls(fit.q, used, fit.limited_by, model_curve, guard_curve, fit.rule.t).plot(ax)
+        corrected = fit.correction is not None
+        return cls(
+            fit.q, used, fit.limited_by, model_curve, guard_curve, fit.rule.t, corrected
+        ).plot(ax)
 
     def _draw(self, ax: "Axes") -> None:
         if self.model_curve:
             ax.plot(*self.model_curve, "-.", color=BLUE, label="Model's bound")
-        if self.guard_curve:
+        if self.corrected:
+            note = "The p-values were corrected,\nso the level stays at q."
+            ax.text(0.97, 0.04, note, transform=ax.transAxes, ha="right", fontsize="small")
+        elif self.guard_curve:
             ax.plot(*self.guard_curve, color=ORANGE, label="Guard's estimate")
         ax.axhline(self.q, linestyle="--", color=GREY, label=f"q = {self.q:g}")
         floor = self.floor or self.level

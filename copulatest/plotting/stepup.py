@@ -1,7 +1,7 @@
 """Sorted p-values with both rejection lines."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from copulatest._validation import Array
 from copulatest.calibration.exceedance import ExceedanceCalibration
 from copulatest.calibration.result import Calibration
 from copulatest.comparison import Comparison
-from copulatest.fdr.stepup import lsu
+from copulatest.fdr.stepup import step_up
 from copulatest.plotting.base import (
     BLUE,
     GREY,
@@ -32,7 +32,9 @@ if TYPE_CHECKING:
 class StepUpDisplay(Display):
     """Sorted p-values around the cut, with the extra discoveries. Make one with `from_estimator`.
 
-    BH is the Benjamini-Hochberg test on the very p-values that are drawn.
+    BH is the Benjamini-Hochberg test on the fit's own p-values, as in the report and the volcano
+    plot. `plain` says which of the sorted p-values it rejects. If those are drawn corrected or
+    weighted, it has no line.
 
     For `AdaptiveFDX` the `critical_values` take the place of the line, and `level` is NaN.
 
@@ -57,6 +59,7 @@ class StepUpDisplay(Display):
     corrected: bool = False
     critical_values: Array | None = None
     weighted: bool = False
+    plain: Array | None = None
 
     @classmethod
     def from_estimator(
@@ -76,44 +79,56 @@ class StepUpDisplay(Display):
         fit, values = fit_of(test), pvalues_of(test, p)
         if values is None:
             raise ValueError("p is needed, unless test is a fitted selector.")
-        ordered, q = np.sort(np.minimum(fit.counted(values), 1)), fit.peers["bh"][1]
-        counts = int(lsu(ordered, q).sum()), int(fit.reject(values).sum())
+        counted, q = np.minimum(fit.counted(values), 1), fit.peers["bh"][1]
+        order = np.argsort(counted, kind="stable")
+        ordered, plain = counted[order], step_up(fit.hypotheses.counted(values), q)[order]
+        counts = int(plain.sum()), int(fit.reject(values).sum())
         if isinstance(fit, Calibration):
             used, corrected = float(fit.level(values)), fit.correction is not None
             weighted = fit.weights is not None and bool(np.any(fit.weights != 1))
-            return cls(ordered, q, used, *counts, corrected, weighted=weighted).plot(ax)
+            return cls(ordered, q, used, *counts, corrected, weighted=weighted, plain=plain).plot(
+                ax
+            )
         critical_values = cast(ExceedanceCalibration, fit).rule.critical_values
-        return cls(ordered, q, np.nan, *counts, critical_values=critical_values).plot(ax)
+        return cls(ordered, q, np.nan, *counts, critical_values=critical_values, plain=plain).plot(
+            ax
+        )
 
     def _draw(self, ax: "Axes") -> None:
         m = max(len(self.pvalues), 1)
-        both, either = sorted([self.n_plain, self.n_rejected])
+        ranks, either = np.arange(1, len(self.pvalues) + 1), max(self.n_plain, self.n_rejected)
+        ours, plain = (
+            ranks <= self.n_rejected,
+            ranks <= self.n_plain if self.plain is None else self.plain,
+        )
         shown = min(m, max(20, int(1.3 * either)))  # the decision is made near the cut
         ends = np.array([0, shown + 0.5])
-        ax.plot(ends, self.q * ends / m, "--", color=BLUE, label=f"BH at {self.q:g}")
+        if not (self.corrected or self.weighted):
+            ax.plot(ends, self.q * ends / m, "--", color=BLUE, label=f"BH at {self.q:g}")
         if self.critical_values is None:
             top = self.level * shown / m
             ax.plot(ends, self.level * ends / m, color=VERMILION, label=f"Level {self.level:.3g}")
         else:
             line = self.critical_values[:shown]
             top = line.max(initial=self.q * shown / m)
-            ranks, style = np.arange(1, len(line) + 1), "steps-mid"
-            ax.plot(ranks, line, drawstyle=style, color=VERMILION, label="Critical values")
-        between = VERMILION, f"Extra ({either - both})"
-        if self.n_rejected < self.n_plain:
-            between = ORANGE, f"BH only ({either - both})"
-        for start, stop, marker, colour, label in (
-            (0, both, "o", BLUE, f"Both ({both})"),
-            (both, either, "D", *between),
-            (either, shown, "x", GREY, "Not rejected"),
-        ):
-            values = self.pvalues[start:stop]
-            ranks = start + 1 + np.arange(len(values))
-            size = 6 if shown <= 50 else 3
-            ax.plot(ranks, values, marker, color=colour, ms=size, label=label, rasterized=m > 5000)
-        ylabel = "Corrected p-value" if self.corrected else "p-value"
+            ax.plot(
+                ranks[:shown], line, drawstyle="steps-mid", color=VERMILION, label="Critical values"
+            )
+        kinds = [(ours & plain, "o", BLUE, "Both")]
+        if np.any(ours & ~plain) or not np.any(plain & ~ours):
+            kinds.append((ours & ~plain, "D", VERMILION, "Extra"))
+        if np.any(plain & ~ours):
+            kinds.append((plain & ~ours, "D", ORANGE, "BH only"))
+        style: dict[str, Any] = {"ms": 6 if shown <= 50 else 3, "rasterized": m > 5000}
+        for chosen, marker, colour, name in [*kinds, (~ours & ~plain, "x", GREY, "")]:
+            label, seen = (
+                f"{name} ({chosen.sum():,})" if name else "Not rejected",
+                chosen & (ranks <= shown),
+            )
+            ax.plot(ranks[seen], self.pvalues[seen], marker, color=colour, label=label, **style)
+        ylabel = "Corrected p" if self.corrected else "p-value"
         if self.weighted:
-            ylabel += " over its weight"
+            ylabel += " / weight"
         ax.set(xlabel=f"Rank among {m:,} p-values", ylabel=ylabel, xlim=ends)
         ax.set_ylim(-0.05 * top, 1.5 * top)
         ax.locator_params(axis="x", integer=True, nbins=5)

@@ -7,6 +7,7 @@ import numpy as np
 
 from copulatest._validation import Array, check_count
 from copulatest.comparison import Comparison
+from copulatest.inputs.contrasts import plain as name_of
 from copulatest.linear_model.tails import TAIL_SIGNS
 from copulatest.marginal_tests import TESTS
 from copulatest.plotting.base import (
@@ -92,7 +93,7 @@ class VolcanoDisplay(Display):
                 each * description.min_effect for each in ([sign] if sign else [-1, 1])
             )
         top = np.flatnonzero(rejected)[np.argsort(p[rejected], kind="stable")]
-        named = {int(j): str(table.index[j]) for j in top[: check_count(n_names, "n_names", 0)]}
+        named = {int(j): name_of(table.index[j]) for j in top[: check_count(n_names, "n_names", 0)]}
         return cls(effects, title, p, rejected, plain, named, up, show_bh, thresholds).plot(ax)
 
     @property
