@@ -14,14 +14,20 @@ SHOWN = [
 
 
 def overview(results):
-    """Return each method's worst row, and its mean power beside BH's on the same rows."""
+    """Return each method's worst row, and its mean power on the data that all methods take."""
     keys = ["part", "data", "effects"]
+    n_methods = results.groupby(keys).method.transform("size")
+    results = results.assign(shared=n_methods == n_methods.groupby(results.part).transform("max"))
     paired = results.merge(
         results[results.method == "BH"][[*keys, "power"]], on=keys, suffixes=("", " BH")
     )
     by = ["part", "method"]
     worst = paired.loc[paired.groupby(by, sort=False).rate.idxmax()].set_index(by)
-    powers = paired[paired.effects != "none"].groupby(by, sort=False)[["power", "power BH"]].mean()
+    powers = (
+        paired[(paired.effects != "none") & paired.shared]
+        .groupby(by, sort=False)[["power", "power BH"]]
+        .mean()
+    )
     runs = paired.groupby(by, sort=False).runs.agg(["min", "max"])
     return worst[["data", "effects", "rate", "error"]].join(powers).join(runs)
 

@@ -77,6 +77,19 @@ def noisy_third(size):
     return draw
 
 
+def laboratories(declared):
+    """Two laboratories, which differ in many genes, split each class 9 to 3 and 3 to 9."""
+
+    def draw(rng):
+        y, laboratory = np.arange(24) // 12, np.repeat([0, 1, 0, 1], [9, 3, 3, 9])
+        X = genes(0)(24, rng) + np.outer(
+            laboratory, rng.normal(0, 2, 300) * (rng.random(300) < 0.3)
+        )
+        return X, y, y, {"groups": laboratory} if declared else {}
+
+    return draw
+
+
 DESIGNED = {
     "EEG, labels swapped within subjects": Scenario(swapped_eeg),
     "10 subjects that respond differently": Scenario(trials),
@@ -89,6 +102,8 @@ DESIGNED = {
     "Random walks, slope": Scenario(walks, {"test": "correlation"}),
     "Random walks, last visit against first": Scenario(walks, {"contrast": (5, 0)}),
     "Interaction with large main effects": Scenario(main_effects, {"contrast": "interaction"}),
+    "Two laboratories, hidden": Scenario(laboratories(False)),
+    "Two laboratories, as groups": Scenario(laboratories(True)),
     "Pair beside a noisy class, 5 each": Scenario(noisy_third(5), {"contrast": (1, 0)}),
     "Pair beside a noisy class, 15 each": Scenario(noisy_third(15), {"contrast": (1, 0)}),
 }

@@ -28,7 +28,7 @@ METHODS = {
     "BH": None,
     "default": {},
     "permutation": {"margins": "permutation"},
-    "recommended": {"margins": "auto", "rule": "storey"},
+    "recommended": {"margins": "auto", "rule": "storey", "weights": "auto"},
     "exceedance": {},
 }
 PARTS = {
