@@ -26,6 +26,7 @@ plugins:
             show_bases: false
             heading_level: 3
             separate_signature: true
+            line_length: 70
             docstring_section_style: list
             merge_init_into_class: true
             docstring_options:
@@ -50,6 +51,7 @@ nav:
   - Worked studies:
       - studies/rna-seq.md
       - studies/single-cells.md
+      - studies/microbes.md
       - studies/proteomics.md
       - studies/repeated-measures.md
   - Trusting it:

@@ -253,9 +253,9 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
     weights_ : ndarray of shape (n_features,)
         Each testable feature's weight, with the mean 1.
     effects_ : ndarray of shape (n_features,)
-        The difference of means, last class less first, or the contrast, adjusted for any covariates
-        and groups; the mean for "one-sample"; the correlation, or the mean slope within subjects;
-        eta squared for "f"; the probability of superiority for "wilcoxon";
+        The difference of means, last class minus first, or the contrast, adjusted for any
+        covariates and groups; the mean for "one-sample"; the correlation, or the mean slope within
+        subjects; eta squared for "f"; the probability of superiority for "wilcoxon";
         the log2 fold change for "counts"; NaN for a function.
     effect_intervals_ : ndarray of shape (n_features, 2)
         Their two-sided 95 % intervals, each on its own, from the parametric or the moderated test.
@@ -404,7 +404,8 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         """Return how many features of a set are real effects, at the least.
 
         With confidence 1 - `alpha` this holds for all sets at once, so they may be chosen after
-        looking at the results. It is a statement of its own, apart from the FDR of the list.
+        looking at the results. It is a statement of its own, apart from the FDR of the list. It is
+        no test of enrichment: where many features differ, a random set holds real effects too.
 
         Parameters
         ----------

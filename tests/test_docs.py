@@ -34,3 +34,9 @@ def test_code_samples_run_and_print_what_is_shown(page, capsys, tmp_path, monkey
 def test_the_reference_lists_every_public_name_once():
     listed = re.findall(r"::: copulatest\.(\w+)", (ROOT / "docs/api.md").read_text())
     assert sorted(listed) == sorted(ct.__all__)
+
+
+@pytest.mark.parametrize("page", [name for name in PAGES if name != "README.md"])
+def test_code_fits_the_sites_column(page):
+    lines = "".join(blocks(PAGES[page], "python") + blocks(PAGES[page], "text")).splitlines()
+    assert [line for line in lines if len(line) > 80] == []

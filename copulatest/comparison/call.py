@@ -71,9 +71,9 @@ def compare(
         The classes, several factors, or a number. Names are those of `obs` for an AnnData. Columns
         of a frame that are named here or below are no features.
     contrast : optional
-        ``(a, b)`` for a less b, a dict of weights, "interaction", "pairwise", "one-vs-rest", or a
+        ``(a, b)`` for a minus b, a dict of weights, "interaction", "pairwise", "one-vs-rest", or a
         list of those. "one-vs-rest" pools the samples of the other classes. Without a contrast,
-        two classes are compared as last less first, and more by the F-test.
+        two classes are compared as last minus first, and more by the F-test.
     reference : optional
         The class against which each of the others is set.
     q : float, default=0.05
@@ -92,7 +92,7 @@ def compare(
         filter and choice of test. A level that cannot be tested is skipped, with a warning.
     layer : str, optional
         The layer of an AnnData to test, instead of its X.
-    counts : bool, "logcpm" or "common-depth", default=False
+    counts : bool or str, default=False
         Whether X holds raw counts. Each subject's samples of one class are then summed, and rare
         features are dropped. "logcpm" tests the output of `LogCPM`, and "common-depth" is
         ``test="counts"``. True takes the second where the depths would mislead the first. An empty

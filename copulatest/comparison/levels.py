@@ -17,7 +17,9 @@ from copulatest.subjects.cells import Cells
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """The `rows` of X that have one `label` of `by`, or all rows and the label None without it.
+    """The `rows`, among the `n_rows` of X, that have one `label` of `by`.
+
+    Without `by` there is one level of all rows, whose label is None.
 
     If counts of several levels were summed, `sums` holds this level's, and `features` only names
     their columns. The cells with fewer rows than `min_cells` are then still among them.
@@ -25,6 +27,7 @@ class Level:
 
     label: object
     rows: Array
+    n_rows: int
     features: Features
     samples: Samples
     sums: Array | None = None
@@ -46,11 +49,11 @@ def split(
 ) -> list[Level]:
     """Return the levels. Counts, for which `min_cells` is not None, are summed in one pass."""
     if by is None:
-        return [Level(None, np.arange(samples.n), features, samples)]
+        return [Level(None, np.arange(samples.n), samples.n, features, samples)]
     members = {label: np.flatnonzero(by.codes == code) for code, label in enumerate(by.labels)}
     if min_cells is None or samples.subjects is None:
         return [
-            Level(label, rows, features.take(rows), samples.take(rows))
+            Level(label, rows, samples.n, features.take(rows), samples.take(rows))
             for label, rows in members.items()
         ]
     n_classes = len(samples.y.levels) if samples.y else 1
@@ -60,7 +63,7 @@ def split(
     least = min_cells if cells.sizes.max() > 1 else 0  # or else the rows are sums already
     header = features.summarised(sums[:0], np.empty(0))
     return [
-        Level(label, rows, header, samples.take(rows), sums[owners == code], least)
+        Level(label, rows, samples.n, header, samples.take(rows), sums[owners == code], least)
         for code, (label, rows) in enumerate(members.items())
     ]
 
@@ -75,7 +78,13 @@ def prepare(level: Level, way: str | None, min_prevalence: float | None) -> Leve
         except ValueError as raised:
             error = raised
         units = describe_units(
-            level.features, level.samples, level.rows, counts, level.sums, are_counts=bool(way)
+            level.features,
+            level.samples,
+            level.rows,
+            level.n_rows,
+            counts,
+            level.sums,
+            are_counts=bool(way),
         )
     return replace(level, sums=None, counts=counts, units=units, doubts=doubts, error=error)
 

@@ -90,6 +90,10 @@ def column_labels(data: object) -> Array | None:
         labels = data.index
     else:
         return None
+    if getattr(labels, "nlevels", 1) > 1:  # whose tuples would hold NumPy's numbers, and print them
+        labels = list(
+            zip(*(labels.get_level_values(i).tolist() for i in range(labels.nlevels)), strict=True)
+        )
     return np.fromiter(labels, dtype=object, count=len(labels))
 
 

@@ -50,6 +50,13 @@ class SetReader:
             if isinstance(features, tuple) and self._is_label(features)
             else _items(features)
         )
+        if any(map(_is_index_array, items)):
+            raise TypeError(
+                "A set must be flat, but this one holds arrays, as MNE's clusters of indices do. "
+                "Turn one cluster into positions with numpy.ravel_multi_index(cluster, shape), and "
+                "pass several as a dict. The manual's recipe on clusters of channels and times "
+                "shows how."
+            )
         if self._is_mask(items):
             return Members(self._of_mask(features, np.array(items, dtype=bool)), [])
         items = list(dict.fromkeys(items))
@@ -143,6 +150,11 @@ def named_sets(features: FeatureSets) -> Mapping[Any, FeatureSet] | None:
             raise ValueError("A series of sets needs a name of its own for each set.")
         return dict(features.items())
     return None
+
+
+def _is_index_array(item: object) -> bool:
+    parts = item if isinstance(item, tuple) else (item,)
+    return any(isinstance(part, np.ndarray | list | slice) for part in parts)
 
 
 def _is_collection(item: object) -> bool:

@@ -65,7 +65,7 @@ def permutation_pvalues(
         mean. Classes are sorted, unless y is an ordered categorical. With a contrast it means that
         the contrast is above 0.
     contrast : (a, b), dict or "interaction", optional
-        What is tested among the classes' means: a less b, or a sum with weights that add up to 0.
+        What is tested among the classes' means: a minus b, or a sum with weights that add up to 0.
         "interaction" is (a2 b2 - a2 b1) - (a1 b2 - a1 b1) for two factors of two levels. All
         classes inform the variance, unless the test or its margins know only two.
     min_effect : float, default=0
@@ -76,7 +76,8 @@ def permutation_pvalues(
         The number of null rows. No assignment of the labels comes twice, so a tiny sample gives
         fewer; with moderated margins it gets rotations instead, as in `bootstrap_pvalues`.
     covariates : array-like or frame, optional
-        Numeric or categorical columns to adjust for.
+        What to adjust for, such as age or sex. Numbers get one slope, and text or categories one
+        mean for each value.
     groups : array-like of shape (n_samples,), optional
         Sets of exchangeable samples, such as batches, blocks or pairs. They enter as fixed
         effects, and samples move only within them. They are not the conditions, which are y, nor

@@ -32,6 +32,7 @@ from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.marginal_tests import choose_test
+from copulatest.marginal_tests.base import MarginalTest
 from copulatest.marginal_tests.welch import suits_welch
 from copulatest.margins import Margins, ModeratedMargins, PermutationMargins, make_margins
 from copulatest.resampling.batches import NullRows
@@ -138,8 +139,16 @@ class Study:
     def describe(self, resampling: str) -> Description:
         """Return what a report says of this study."""
         pooled = self.test.pools_spread and self.spread_factor is None
+        description = Description.of(self.units, self.contrast, self.margins, resampling)
+        title = description.effect_title
+        if self.libraries and not self.test.takes_counts and self.test.has_sized_effects:
+            plain_difference = title == MarginalTest.effect_title
+            title = (
+                "log₂ fold change" if plain_difference else f"{title}, in log₂ counts per million"
+            )
         return replace(
-            Description.of(self.units, self.contrast, self.margins, resampling),
+            description,
+            effect_title=title,
             only_in=self.only_in,
             depths=self.libraries.describe(self.contrast) if self.libraries else "",
             spread_checked=pooled,
