@@ -23,6 +23,8 @@ from copulatest.resampling.batches import (
 _PILOT_ROWS = 512
 # A task of a narrow matrix takes several batches, or handing it out would cost more than doing it.
 _TASK_COLUMNS = 2**15
+
+keep_freed_memory()
 _MOST_BATCHES_IN_A_TASK = 8
 _FOR_COPULA = "Rows for the copula"
 
@@ -49,7 +51,6 @@ class Scanner:
     ) -> None:
         self.rows, self.workers, self.text = rows, workers or Workers(), text
         self._shared_rows = self.workers.share(rows)
-        keep_freed_memory()
 
     def pilot(self, *collectors: Collector[BatchTotals]) -> Collected:
         """Collect from the first batches, which hold about 512 rows."""
