@@ -25,6 +25,7 @@ class Squares:
     `effect` is NaN where a column cannot be tested. The first tested coefficient has this
     `sign`, and the variance `1 / precision` for an error variance of 1. A column had this `mean`,
     and was divided by `scale`. Its error variance is known to be at least `least_variance`.
+    The samples that carry its effect weigh `concentration` times as much as those of its error.
     """
 
     effect: Array
@@ -36,6 +37,7 @@ class Squares:
     mean: Array
     scale: Array
     least_variance: Array
+    concentration: Array
 
     @property
     def f(self) -> Array:
@@ -83,7 +85,7 @@ class LinearModel:
 
     def squares(self, panel: Array) -> Squares:
         """Split each column's variation into the tested part and the error."""
-        present, results = ~np.isnan(panel), np.empty((9, panel.shape[1]))
+        present, results = ~np.isnan(panel), np.empty((10, panel.shape[1]))
         complete = present.all(axis=0)
         if complete.all():
             return Squares(*self._split(panel, None))
@@ -154,7 +156,7 @@ class LinearModel:
         )
         scale = largest if self.design.flips_signs else highest - lowest
         return np.array(
-            np.broadcast_arrays(effect, error, rank, df, sign, precision, mean, scale, 0)
+            np.broadcast_arrays(effect, error, rank, df, sign, precision, mean, scale, 0, 1)
         )
 
     def _own(self, regressors: Array, present: Array | None) -> Array:

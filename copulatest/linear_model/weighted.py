@@ -85,6 +85,8 @@ class WeightedModel:
         rank, df = rank_of(self.tested), self.df
         influence = np.sum(self.tested**2, axis=-1) / np.maximum(rank, 1)
         varies = effect + error > ROUNDING * np.sum(self.weights * values**2, axis=0)
+        of_effect = np.sum(influence * self.weights, axis=0)
+        of_error = np.sum((1 - self.leverages) * self.weights, axis=0) / np.maximum(df, 1)
         return Squares(
             effect=np.where(varies & (rank > 0) & (df > 0), effect, np.nan),
             error=error,
@@ -95,6 +97,7 @@ class WeightedModel:
             mean=np.sum(self.weights * values, axis=0) / np.maximum(self.weights.sum(axis=0), 1),
             scale=np.sqrt(self.highest),
             least_variance=np.sum(influence * self.weights * least_variances, axis=0),
+            concentration=of_effect / np.maximum(of_error, ROUNDING),
         )
 
     def _whiten_regressors(self, regressors: Array) -> Array:

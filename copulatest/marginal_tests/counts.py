@@ -30,7 +30,7 @@ class CountTest(LinearTest):
     takes_counts = True
     margins = ("moderated",)
     # Some genes come in bursts from a few cells, which a handful of sums cannot show. A prior that
-    # looked certain gave an FDR of up to 0.3 on real cells, and this limit gives at most 0.05.
+    # looked certain gave an FDR of up to 0.3 on real cells, and with this limit it is below 0.05.
     most_prior_df = 16.0
 
     counts: CountModel

@@ -188,7 +188,10 @@ def _moderate(test: LinearTest, squares: Squares) -> tuple[_Variances | None, Sq
     error[kept] = posterior[0] * moderated_df[0] / scales
     own = kept[variances.outliers]
     error[own], df[own] = squares.error[own], squares.df[own]
-    return variances, replace(squares, error=np.maximum(error, squares.least_variance * df), df=df)
+    # Where a few deep samples carry an effect, the shallow ones say little of how those vary.
+    trusted = np.maximum(np.maximum(squares.concentration, 1) ** -2, 1 / np.maximum(df, 1))
+    error = np.maximum(error, squares.least_variance * df)
+    return variances, replace(squares, error=error * trusted, df=df * trusted)
 
 
 class _Moderated(Projections):

@@ -97,3 +97,13 @@ def test_the_sizes_and_the_noise_are_recovered():
     )
     assert np.median(model.noise.a) == pytest.approx(2, rel=0.25)
     assert np.median(model.noise.phi) == pytest.approx(0.05, rel=0.25)
+
+
+@pytest.mark.parametrize(("deep", "expected"), [(1, 1), (9, 7 / (5 / 3))])
+def test_the_concentration_of_one_deep_sample_in_each_class(deep, expected):
+    # With the weights 9, 1, 1, 1 the leverages are w / 12, so the effect's mean weight is 84 / 12,
+    # and the error's is (12 - 7) / 3.
+    design = make_design(read_variable(np.arange(8) // 4, "y", 8), False, [], None)
+    weights, values = np.tile([deep, 1.0, 1, 1], 2)[:, None], np.arange(8.0)[:, None]
+    squares = WeightedModel(design, weights).squares(values, 0 * values)
+    assert squares.concentration == pytest.approx(expected)

@@ -254,3 +254,16 @@ def test_microbes_are_kept_by_their_prevalence():
 def test_bad_arguments(options, words):
     with pytest.raises(ValueError, match=words):
         compare(np.ones((16, 3)), HALVES, **options)
+
+
+def test_a_few_deep_samples_do_not_borrow_the_certainty_of_the_shallow_ones():
+    """Real cells have heavier tails than these, so here the far tail must keep a margin."""
+    rng, depths, tails = np.random.default_rng(0), np.tile([1, 0.1, 0.1, 0.1], 4)[:, None], []
+    for _ in range(12):
+        noise = 0.2 * np.exp(0.6 * rng.normal(size=1000)) * rng.normal(size=(16, 1000))
+        counts = rng.poisson(depths * np.exp(rng.normal(4.5, 0.7, 1000) + noise))
+        pvalues = ct.permutation_pvalues(counts, HALVES, test="counts", n_permutations=1).observed
+        tails.append([np.mean(pvalues < 0.005), np.mean(pvalues < 0.2)])
+    far, near = np.transpose(tails)
+    assert far.mean() < 0.005 - 2 * standard_error(far)
+    assert near.mean() > 0.15
