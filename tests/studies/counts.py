@@ -1,5 +1,6 @@
 """`compare` beside limma on real counts and intensities, where it is known what is null.
 
+Unequal depths are the subject of depth.py.
 Needs R with Debian's r-bioc-edger, and COPULATEST_DATA; see datasets.py.
 Run: python -m tests.studies.counts [splits]
 """
@@ -29,14 +30,14 @@ LIMMA = """library(limma)
 result <- p.adjust(eBayes(lmFit(t(X), cbind(1, y)), trend=TRUE)$p.value[, 2], "BH")"""
 
 
-def split(size, depth, share, rng):
-    """Split one strain, thin one side to a `depth`, and halve a `share` of genes on either side."""
+def split(size, share, rng):
+    """Split one strain, and halve a `share` of genes on either side."""
     table = datasets.yeast()
     strain = table[table.strain == rng.choice(table.strain.unique())].iloc[:, 1:].to_numpy()
     counts, y = rng.permutation(strain)[: 2 * size], np.arange(2 * size) % 2
     real = rng.random(counts.shape[1]) < share
     halved = real & (y[:, None] == rng.integers(2, size=len(real)))
-    return rng.binomial(counts, np.where(y, depth, 1)[:, None] / (1 + halved)), y, real
+    return rng.binomial(counts, 1 / (1 + halved)), y, real
 
 
 def ours(X, y, **options):
@@ -46,19 +47,17 @@ def ours(X, y, **options):
 
 def decide(counts, y):
     # Without a discovery at 4 q none is possible, which spares most calibrations.
-    p = ct.permutation_pvalues(
-        ct.LogCPM().fit_transform(counts, y), y, margins="auto", n_permutations=1
-    )
-    if not ct.lsu(p.observed, 4 * Q).any():
+    warnings.simplefilter("ignore", ct.CopulaTestWarning)
+    if not ct.lsu(ct.compare(counts, y, counts=True, n_permutations=2).table.pvalue, 4 * Q).any():
         return np.zeros(counts.shape[1], dtype=bool)
     return ours(counts, y, counts=True, n_permutations=1000)
 
 
 def yeast(n_splits):
-    for share, size, depth in product((0, 0.1), (3, 5, 10), (1, 1 / 3)):
-        rng = np.random.default_rng([size, int(1 / depth), int(10 * share)])
+    for share, size in product((0, 0.1), (3, 5, 10)):
+        rng = np.random.default_rng([size, 1, int(10 * share)])
         counts, y, real = zip(
-            *(split(size, depth, share, rng) for _ in range(n_splits // (4 if share else 1))),
+            *(split(size, share, rng) for _ in range(n_splits // (4 if share else 1))),
             strict=True,
         )
         found = {
@@ -72,7 +71,7 @@ def yeast(n_splits):
             cells.append(
                 f"{tool} {fdp.mean():.3f} +- {standard_error(fdp):.3f}, {true.mean():.0f} true"
             )
-        print(f"{share:.0%} real, {size} a class, depth {depth:.2f}:", "; ".join(cells), flush=True)
+        print(f"{share:.0%} real, {size} a class:", "; ".join(cells), flush=True)
 
 
 def ups1():
