@@ -37,9 +37,8 @@ def test_the_methods_can_be_pasted(margins, name):
 
 
 def test_several_contrasts_of_counts_take_four_sentences():
-    counts = np.random.default_rng(0).poisson(100 * np.exp(0.2 * X))
-    found = ct.compare(counts, y, reference=0, counts="logcpm", n_permutations=200)
-    methods = found.report().methods
+    counts = np.random.default_rng(0).poisson(100 * np.exp(0.2 * X * (-1) ** np.arange(100)))
+    methods = ct.compare(counts, y, reference=0, counts=True, n_permutations=200).report().methods
     assert n_sentences(methods) == 4 and "1 vs 0 and 2 vs 0" in methods and "TMM" in methods
 
 

@@ -184,17 +184,19 @@ def _reason(found: FeatureList) -> str:
 def _methods(lists: Sequence[FeatureList]) -> str:
     contrasts = tested.listed(list(dict.fromkeys(each.contrast for each in lists)))
     levels = len({each.level for each in lists})
-    by = "" if lists[0].level is None else f", separately in each of {levels} subsets of the data"
+    opening, within = "", f"each of {contrasts}"
+    if lists[0].level is not None:
+        opening = f"We examined {contrasts}, separately in each of {levels} subsets of the data."
+        within = "each subset and contrast"
 
     def steps(each: FeatureList) -> str:
         test = tested.methods(each.fit, "each feature", _reason(each), count_units=False)
         return joined([each.preparation, tested.model(each.description), test])
 
-    within = "each contrast" if lists[0].level is None else "each subset and contrast"
     return joined(
         [
             METHODS,
-            f"We examined {contrasts}{by}.",
+            opening,
             *_once(lists, steps),
             level.methods_of_several([each.fit for each in lists], within),
             software(lists[0].fit),

@@ -121,7 +121,7 @@ def test_a_correction_of_moderated_p_values_is_a_sentence_and_no_warning():
     X = from_limmas_model(y, rng, 9) + np.array([[-1.5], [1], [1.5], [0], [0], [-1]]) * 2
     selector, text = fit(X, y, rule="linear")
     assert selector.margins_corrected_ and not text and "Warning" not in selector.report()
-    assert "can be trusted as corrected" in selector.report()
+    assert "that is routine" in selector.report() and "can be trusted" not in selector.report()
     assert f"would have given {ct.lsu(selector.pvalues_).sum()} discoveries" in selector.report()
 
 

@@ -88,7 +88,7 @@ def test_objects_of_format_3_work(stored):
     assert "since the classes differed in spread" in stored["welch"].report().methods
     assert "summed for each subject" in stored["counts, sums"].report().methods
     assert stored["reference"].overview().equals(fresh["reference"].overview())
-    assert "We examined high vs none and low vs none." in stored["reference"].report().methods
+    assert "Within each of high vs none and low vs none," in stored["reference"].report().methods
     assert_allclose(
         stored["reference"].table.overall_qvalue, fresh["reference"].table.overall_qvalue
     )
