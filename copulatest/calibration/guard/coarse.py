@@ -62,9 +62,9 @@ class _Table:
         self.false = np.zeros((self.shape[0], n_slots + 1, self.shape[1]), np.float32)
         rows, needed = scenarios.rows, np.empty(self.shape[1], np.float32)
         n_checkpoints = rows.last_checkpoint[np.diff(rows.ends)]
-        scaled = self.m * rows.p.take(
-            rows.ends[:-1, None] + rows.checkpoints[: n_checkpoints.max() + 1] - 1, mode="clip"
-        )
+        places = rows.ends[:-1, None] + rows.checkpoints[: n_checkpoints.max() + 1] - 1
+        with np.errstate(all="ignore"):  # what lies past the last row is arbitrary, and not used
+            scaled = self.m * rows.p.take(places, mode="clip")
         _fill_table(
             scaled, rows.nulls, n_checkpoints, self.sizes, needed, needed.view(np.int32), self.false
         )
