@@ -1,6 +1,5 @@
 """One study for each cell type or tissue, and the FDR over all of them."""
 
-import io
 import pickle
 import tracemalloc
 from contextlib import ExitStack
@@ -15,6 +14,7 @@ from scipy import sparse, stats
 
 import copulatest as ct
 from tests.checks.fitting import said
+from tests.comparisons import DISPLAYS_OF_A_LIST, assert_survives_files
 
 anndata = pytest.importorskip("anndata")
 rng = np.random.default_rng(0)
@@ -148,26 +148,10 @@ def test_the_workers_change_nothing_and_show_one_bar(found, backend, capsys):
 def test_it_is_stored_whole(found, tmp_path):
     assert pickle.loads(pickle.dumps(found)).overview().equals(found.overview())
     for table in (found.table, found.samples):
-        anndata.AnnData(uns={"found": table}).write_h5ad(tmp_path / "found.h5ad")
-        for stored in (
-            pd.read_csv(io.StringIO(table.to_csv(index=False)), dtype={"feature": str}),
-            pd.read_parquet(io.BytesIO(table.to_parquet())),
-            anndata.read_h5ad(tmp_path / "found.h5ad").uns["found"],
-        ):
-            pd.testing.assert_frame_equal(stored, table, check_index_type=False, check_dtype=False)
+        assert_survives_files(table, tmp_path, dtype={"feature": str})
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [
-        ct.VolcanoDisplay,
-        ct.ProfileDisplay,
-        ct.StepUpDisplay,
-        ct.LevelDisplay,
-        ct.CopulaFitDisplay,
-        ct.TrueDiscoveriesDisplay,
-    ],
-)
+@pytest.mark.parametrize("kind", DISPLAYS_OF_A_LIST)
 def test_the_pictures_take_a_level(found, kind):
     assert kind.from_estimator(found, level="T", ax=Figure().gca()).ax_.has_data()
 

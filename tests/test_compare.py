@@ -1,4 +1,3 @@
-import io
 import pickle
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import sparse, stats
 
 import copulatest as ct
 from tests.checks.fitting import said
+from tests.comparisons import DISPLAYS_OF_A_LIST, assert_survives_files
 
 pytestmark = pytest.mark.filterwarnings("error")
 rng = np.random.default_rng(0)
@@ -282,7 +282,6 @@ def test_a_notebook_shows_text_as_text():
 
 
 def test_it_is_stored_whole(found, tmp_path):
-    anndata = pytest.importorskip("anndata")
     again = pickle.loads(pickle.dumps(found))
     assert again.report() == found.report() and again.table.equals(found.table)
     again.format_version_ += 1
@@ -290,26 +289,10 @@ def test_it_is_stored_whole(found, tmp_path):
         pickle.loads(pickle.dumps(again))
     columns = pd.MultiIndex.from_product([["Cz", "Fz"], range(30)])
     for table in (found.table, compare(X.set_axis(columns, axis=1), OBS.day).table):
-        anndata.AnnData(uns={"found": table}).write_h5ad(tmp_path / "found.h5ad")
-        for stored in (
-            pd.read_csv(io.StringIO(table.to_csv(index=False))),
-            pd.read_parquet(io.BytesIO(table.to_parquet())),
-            anndata.read_h5ad(tmp_path / "found.h5ad").uns["found"],
-        ):
-            pd.testing.assert_frame_equal(stored, table, check_index_type=False, check_dtype=False)
+        assert_survives_files(table, tmp_path)
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [
-        ct.VolcanoDisplay,
-        ct.ProfileDisplay,
-        ct.StepUpDisplay,
-        ct.LevelDisplay,
-        ct.CopulaFitDisplay,
-        ct.TrueDiscoveriesDisplay,
-    ],
-)
+@pytest.mark.parametrize("kind", DISPLAYS_OF_A_LIST)
 def test_the_pictures_take_a_comparison(found, kind):
     assert kind.from_estimator(found, contrast="high vs none").ax_.has_data()
     with pytest.raises(ValueError, match="'high vs none', 'low vs none'"):
