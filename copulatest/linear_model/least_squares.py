@@ -85,7 +85,7 @@ class LinearModel:
 
     def squares(self, panel: Array) -> Squares:
         """Split each column's variation into the tested part and the error."""
-        present, results = ~np.isnan(panel), np.empty((10, panel.shape[1]))
+        present, results = ~np.isnan(panel), np.empty((len(fields(Squares)), panel.shape[1]))
         complete = present.all(axis=0)
         if complete.all():
             return Squares(*self._split(panel, None))
