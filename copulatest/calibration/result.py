@@ -71,6 +71,11 @@ class Calibration(Fit, RenamesFields):
         return self.rule.q
 
     @property
+    def weighted(self) -> bool:
+        """Whether any weight differs from 1."""
+        return self.weights is not None and bool(np.any(self.weights != 1))
+
+    @property
     def q_model(self) -> float | None:
         """The level that the copula allows, unless the guard alone was asked."""
         return self.model.level if isinstance(self.model, ModelLevel) else self.model

@@ -85,10 +85,9 @@ class StepUpDisplay(Display):
         counts = int(plain.sum()), int(fit.reject(values).sum())
         if isinstance(fit, Calibration):
             used, corrected = float(fit.level(values)), fit.correction is not None
-            weighted = fit.weights is not None and bool(np.any(fit.weights != 1))
-            return cls(ordered, q, used, *counts, corrected, weighted=weighted, plain=plain).plot(
-                ax
-            )
+            return cls(
+                ordered, q, used, *counts, corrected, weighted=fit.weighted, plain=plain
+            ).plot(ax)
         critical_values = cast(ExceedanceCalibration, fit).rule.critical_values
         return cls(ordered, q, np.nan, *counts, critical_values=critical_values, plain=plain).plot(
             ax

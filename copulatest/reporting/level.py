@@ -65,9 +65,7 @@ def methods_of_several(fits: Sequence[Calibration], within: str) -> str:
         )
     if any(each.correction for each in fits):
         clauses.append("after correcting p-values where resampling showed them to be too small")
-    if weighted := [
-        each for each in fits if each.weights is not None and np.any(each.weights != 1)
-    ]:
+    if weighted := [each for each in fits if each.weighted]:
         sources = listed(
             list(dict.fromkeys(name for each in weighted for name in each.weights_from))
         )
@@ -90,7 +88,7 @@ def methods(fit: Calibration) -> str:
         clauses.append(f"which assumes that {known} of the null hypotheses are true")
     if fit.correction:
         clauses.append("after correcting p-values that resampling showed to be too small")
-    if fit.weights is not None and np.any(fit.weights != 1):
+    if fit.weighted:
         sources = listed(list(fit.weights_from))
         clauses.append(f"with weights learned from {sources} (Ignatiadis et al. 2016)")
     return ", ".join(clauses) + "."
