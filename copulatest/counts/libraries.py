@@ -8,6 +8,7 @@ import numpy as np
 from copulatest._validation import Array
 from copulatest._warnings import warn
 from copulatest.inputs.contrasts import Contrast
+from copulatest.inputs.doubts import span_of
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Outcome
@@ -96,9 +97,9 @@ class Libraries:
         parts = []
         for label, rows in self._classes(contrast).items():
             totals = self.totals[rows]
-            part = f"{np.median(totals):,.0f} counts ({_span(totals)}){label}"
+            part = f"{np.median(totals):,.0f} counts ({span_of(totals)}){label}"
             if self.cells is not None and self.cells.max() > 1:
-                part += f", from {_span(self.cells[rows])} cells for each subject"
+                part += f", from {span_of(self.cells[rows])} cells for each subject"
             parts.append(part)
         return f"The median depth is {'; '.join(parts)}. {self.note}".strip()
 
@@ -138,7 +139,3 @@ class Libraries:
         return {
             f" in {label!r}": np.flatnonzero(y.codes == y.labels.index(label)) for label in compared
         }
-
-
-def _span(values: Array) -> str:
-    return f"{values.min():,.0f} to {values.max():,.0f}" if np.ptp(values) else f"{values[0]:,.0f}"

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from copulatest._validation import Array
 from copulatest._warnings import warn
 from copulatest.inputs.containers import row_labels
 from copulatest.inputs.variables import Variable
@@ -118,6 +119,11 @@ def doubt_covariate(covariate: Variable) -> None:
             "value on its own, pass it with astype('category').",
             about=covariate.title,
         )
+
+
+def span_of(counts: Array) -> str:
+    """Return the range of some counts in words, or their one value."""
+    return f"{counts.min():,.0f} to {counts.max():,.0f}" if np.ptp(counts) else f"{counts[0]:,.0f}"
 
 
 def words_of(name: object) -> str:

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Literal, TypeAlias, cast
 
-import numpy as np
-
 from copulatest.inputs.contrasts import Contrast
+from copulatest.inputs.doubts import span_of
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Outcome, Variable
@@ -112,13 +111,12 @@ def _spare_df(samples: Samples, blocks: Variable | None) -> int:
 
 def _account(cells: Cells, summary: Summary, left_out: str, cancelled: list[str]) -> str:
     sizes, n = cells.sizes, len(cells.codes)
-    span = f"{sizes.min():,} to {sizes.max():,}" if np.ptp(sizes) else f"{sizes[0]:,}"
     used = f"{sizes.sum():,} of the " if sizes.sum() < n else ""
     sentences = [
         f"The independent units are the {len(cells.starts)} subjects, with {used}{n:,} samples."
     ]
     if summary in ("scores", "slopes") or sizes.max() > 1:
-        sentences.append(f"{_DONE[summary]} (samples in a mean: {span}).")
+        sentences.append(f"{_DONE[summary]} (samples in a mean: {span_of(sizes)}).")
     if left_out:
         sentences.append(left_out)
     if cancelled:
