@@ -84,8 +84,8 @@ class PermutationMargins(Margins):
 class _Table(NamedTuple):
     """The normal deviate as a broken line in z, with the columns along the last axis.
 
-    `ramps` holds the start, the width and the slope of each piece. `ends` holds the deviate at the
-    first knot, and its lower and upper limits.
+    `ramps` holds the start, the width and the slope of each piece, for one strip of columns after
+    another. `ends` holds the deviate at the first knot, and its lower and upper limits.
     """
 
     ramps: Array
@@ -156,7 +156,8 @@ def _tabulate(scores: Array, residuals: Array, test: MarginalTest) -> _Table:
         limits[:, (1 - test.tail_sign) // 2] = np.inf
     widths = np.diff(z)
     slopes = np.diff(deviates) / np.maximum(widths, np.float32(1e-6))
-    ramps = np.ascontiguousarray(np.transpose([z[:, :-1], widths, slopes], (0, 2, 1)))
+    ramps = np.pad([z[:, :-1], widths, slopes], ((0, 0), (0, -len(z) % _STRIP), (0, 0)))
+    ramps = np.ascontiguousarray(ramps.reshape(3, -1, _STRIP, 2 * KNOTS).transpose(1, 3, 0, 2))
     ends = np.array([deviates[:, 0], -limits[:, 0], limits[:, 1]], np.float32)
     return _Table(ramps, ends)
 
@@ -172,16 +173,16 @@ def _interpolate(
     n_columns, zero = ends.shape[1], np.float32(0)
     for first in range(0, n_columns, _STRIP):
         width = _STRIP if first + _STRIP < n_columns else n_columns - first
+        strip = ramps[first // _STRIP]
         for row in range(len(batch)):
             for j in range(width):
                 value[j] = batch[row, np.uint64(offset + first + j)]
                 total[j] = ends[0, np.uint64(first + j)]
-            for k in range(ramps.shape[1]):
+            for k in range(len(strip)):
                 for j in range(width):
-                    column = np.uint64(first + j)
-                    along, most = value[j] - ramps[0, k, column], ramps[1, k, column]
+                    along, most = value[j] - strip[k, 0, j], strip[k, 1, j]
                     along = along if along > zero else zero
-                    total[j] += ramps[2, k, column] * (along if along < most else most)
+                    total[j] += strip[k, 2, j] * (along if along < most else most)
             for j in range(width):
                 deviate, column = total[j] * stretch[row], np.uint64(first + j)
                 deviate = deviate if deviate > ends[1, column] else ends[1, column]
