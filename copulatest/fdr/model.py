@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from copulatest._memory import check_memory
 from copulatest._validation import Array
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.logspace import log1mexp
 from copulatest.copulas.quadrature import Quadrature
+from copulatest.fdr.interpolation import cubic_spline, monotone_cubic
 from copulatest.fdr.rejections import RejectionLaws, rejection_laws
 
 _EVERY_RANK_UP_TO = 1000
@@ -65,7 +65,7 @@ class StepUpModel:
         by_mass = np.searchsorted(np.cumsum(weights), np.linspace(0.02, 0.98, 9))
         start = np.r_[by_value, by_mass]
         return _refine(
-            lambda i: function(log_z[i]), log_z, weights, start, self.tolerance, CubicSpline
+            lambda i: function(log_z[i]), log_z, weights, start, self.tolerance, cubic_spline
         )
 
     def average(self, function: Callable[[Array], Array]) -> float:
@@ -128,7 +128,7 @@ class StepUpModel:
         gaps = np.diff(ranks, prepend=m1 - 1)
         start = np.searchsorted(ranks, np.geomspace(m1, ranks[-1], 17)[:-1])
         values = _refine(
-            star_cdf, np.log(ranks), gaps / (ranks + 1), start, self.tolerance, PchipInterpolator
+            star_cdf, np.log(ranks), gaps / (ranks + 1), start, self.tolerance, monotone_cubic
         )
         increments = np.diff(values, prepend=0.0)
         changes = np.abs(increments) > 1e-11
@@ -141,7 +141,7 @@ def _refine(
     weights: Array,
     start: Array,
     tolerance: float,
-    interpolator: type[CubicSpline | PchipInterpolator],
+    interpolate: Callable[[Array, Array, Array], Array],
 ) -> Array:
     """Return function(i) at every index of x, calling it only where interpolation falls short.
 
@@ -150,16 +150,18 @@ def _refine(
     if len(x) <= 64:
         return function(np.arange(len(x)))
     values, cumulative = np.full(len(x), np.nan), np.cumsum(weights)
-    known = np.unique(np.r_[0, np.minimum(start, len(x) - 1), len(x) - 1])
+    known = np.unique([0, *np.minimum(start, len(x) - 1).tolist(), len(x) - 1])
     values[known] = function(known)
     left, right = known[:-1], known[1:]
     while (divisible := right - left > 1).any():
         left, right = left[divisible], right[divisible]
-        middle = np.clip(np.searchsorted(x, (x[left] + x[right]) / 2), left + 1, right - 1)
-        guess = interpolator(x[known], values[known])(x[middle])
+        middle = x.searchsorted((x[left] + x[right]) / 2)
+        middle = np.minimum(np.maximum(middle, left + 1), right - 1)
+        guess = interpolate(x[known], values[known], x[middle])
         values[middle] = function(middle)
-        known = np.union1d(known, middle)
+        known = np.sort(np.concatenate([known, middle]))
         weight = cumulative[right - 1] - cumulative[left]
         poor = np.abs(values[middle] - guess) * weight > tolerance
-        left, right = np.r_[left[poor], middle[poor]], np.r_[middle[poor], right[poor]]
-    return interpolator(x[known], values[known])(x)
+        edges = left[poor], middle[poor], right[poor]
+        left, right = np.concatenate(edges[:2]), np.concatenate(edges[1:])
+    return interpolate(x[known], values[known], x)
