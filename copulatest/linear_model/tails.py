@@ -32,13 +32,10 @@ def tabulated_tail(
     flat = t.reshape(-1)
     if len(table) == 1:
         _look_up(flat, table[0], tail_sign, np.empty(_STRIP))
-    elif np.shape(df) == (len(t), 1) and t.size >= len(t) * _CELLS:
-        # A long row with one df is worth a table of its own.
+    elif np.shape(df) == (len(t), 1):
         heights = np.clip((1 / np.ravel(df) - first) * per_row, 0, len(table) - 1)
-        for values, height in zip(t, heights, strict=True):
-            row = min(int(height), len(table) - 2)
-            own = table[row] + (height - row) * (table[row + 1] - table[row])
-            _look_up(values, own, tail_sign, np.empty(_STRIP))
+        lower = np.fmin(heights, len(table) - 2).astype(int)
+        _look_up_by_row(t, table, lower, heights - lower, tail_sign, np.empty(_STRIP))
     else:
         each_df = np.asarray(df) if np.shape(df) == t.shape else np.full(t.shape, df)
         _look_up_between(flat, each_df.reshape(-1), table, first, per_row, tail_sign)
@@ -85,6 +82,25 @@ def _look_up(t: Array, table: Array, tail_sign: int, positions: Array) -> None:
             cell, share = _place(positions[i])
             near, far = table[np.uint64(cell)], table[np.uint64(cell + 1)]
             part[i] = _one_or_both(near + share * (far - near), part[i], tail_sign)
+
+
+@kernel
+def _look_up_by_row(
+    t: Array, table: Array, lower: Array, weights: Array, tail_sign: int, positions: Array
+) -> None:
+    """Each row of `t` reads between the table's row `lower` and the next."""
+    for row in range(len(t)):
+        below, above, weight = np.uint64(lower[row]), np.uint64(lower[row] + 1), weights[row]
+        for start in range(0, t.shape[1], _STRIP):
+            width = _STRIP if start + _STRIP < t.shape[1] else t.shape[1] - start
+            for i in range(width):
+                positions[i] = _position(t[row, np.uint64(start + i)])
+            for i in range(width):
+                cell, share = _place(positions[i])
+                left, right, j = np.uint64(cell), np.uint64(cell + 1), np.uint64(start + i)
+                near = table[below, left] + share * (table[below, right] - table[below, left])
+                far = table[above, left] + share * (table[above, right] - table[above, left])
+                t[row, j] = _one_or_both(near + weight * (far - near), t[row, j], tail_sign)
 
 
 @kernel

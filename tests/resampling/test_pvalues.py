@@ -219,3 +219,10 @@ def test_bad_input(options, message):
 def test_a_null_matrix_beyond_memory():
     with pytest.raises(MemoryError, match=r"GB.*SelectCopulaFdr"):
         run(np.tile(X, (4, 100)), np.tile(TWO, 4), n_permutations=10**11)
+
+
+@pytest.mark.parametrize("side", [0, 1, -1])
+def test_table_of_tails_takes_one_df_for_each_row(side):
+    df = np.array([[3], [4.5], [40], [1e9]])
+    t = np.random.default_rng(0).uniform(-4, 4, (4, 700))
+    assert_allclose(tabulated_tail(t.copy(), df, side, (3, 1e9)), t_tail(t, df, side), 1e-3)
