@@ -59,12 +59,14 @@ class _Table:
         self.scenarios, self.m, self.shape = scenarios, scenarios.m, scenarios.shape
         self._above: dict[float, Array] = {}
         self.sizes = scenarios.sets.sizes.astype(np.float32)
-        self.false = np.zeros((self.shape[0], n_slots + 1, self.shape[1]), np.float32)
+        self.false = np.empty((self.shape[0], n_slots + 1, self.shape[1]), np.float32)
+        self._first_cells = np.add.outer(
+            self.false[0].size * np.arange(self.shape[0]), np.arange(self.shape[1])
+        )
         rows, needed = scenarios.rows, np.empty(self.shape[1], np.float32)
         n_checkpoints = rows.last_checkpoint[np.diff(rows.ends)]
         places = rows.ends[:-1, None] + rows.checkpoints[: n_checkpoints.max() + 1] - 1
-        with np.errstate(all="ignore"):  # what lies past the last row is arbitrary, and not used
-            scaled = self.m * rows.p.take(places, mode="clip")
+        scaled = self.m * rows.p.take(places, mode="clip")
         _fill_table(
             scaled, rows.nulls, n_checkpoints, self.sizes, needed, needed.view(np.int32), self.false
         )
@@ -78,7 +80,7 @@ class _Table:
         return self._above[value]
 
     def false_rejections(self, levels: Array) -> Array:
-        return np.take_along_axis(self.false, slot_of(levels)[:, None], axis=1)[:, 0]
+        return self.false.take(self._first_cells + self.shape[1] * slot_of(levels))
 
 
 class CoarseGuard:
@@ -165,14 +167,18 @@ def _fill_table(
     """
     n_sets, last = len(sizes), false.shape[1] - 1
     for row in range(len(false)):
+        cells, counts = false[row].reshape(-1), nulls[row]
+        for i in range(len(cells)):
+            cells[i] = 0
         for k in range(1, n_checkpoints[row] + 1):
             p = np.float32(scaled[row, k])
             for s in range(n_sets):
-                needed[s] = p / (sizes[s] + np.float32(nulls[row, k, s]))
-            for s in range(n_sets):
+                needed[s] = p / (sizes[s] + np.float32(counts[k, s]))
+            for s in range(n_sets):  # apart from the next loop, this one runs as vectors
                 slot = (bits[s] >> _DROPPED_BITS) - _FIRST_SLOT
-                slot = 0 if slot < 0 else slot if slot < last else last
-                false[row, np.uint64(slot), s] = nulls[row, k, s]
+                bits[s] = (0 if slot < 0 else slot if slot < last else last) * n_sets + s
+            for s in range(n_sets):
+                cells[np.uint32(bits[s])] = counts[k, s]
         for slot in range(1, last):
             for s in range(n_sets):
                 below, own = false[row, slot - 1, s], false[row, slot, s]

@@ -87,6 +87,8 @@ class Scenarios:
         )
         for row in np.flatnonzero(crowded):
             keys[ends[row] : ends[row + 1]].sort()
+        keys = keys[: ends[-1] + 1]
+        keys[-1] = 1  # what a read past the last row gives
         checkpoints, last_checkpoint = _checkpoints(self.m)
         nulls = np.empty(
             (len(batch), last_checkpoint[np.diff(ends).max()] + 1, self.shape[1]), np.int32
@@ -126,8 +128,7 @@ class Scenarios:
 
     def false_rejections(self, levels: Array) -> Array:
         """Return V for each row and set, each at a level of its own."""
-        counts = np.empty(self.shape, np.int64)
-        _count_all(self.rows, self.sets.sizes, self.m, levels, counts)
+        counts = self._count(levels)[0]
         if (rows := np.flatnonzero(levels.max(axis=1) > self.cutoff)).size:
             again = Scenarios(self.batch[rows], self.sets, levels.max())
             counts[rows] = again.false_rejections(levels[rows])
@@ -145,10 +146,17 @@ class Scenarios:
         Where V is at most `least`, it may be given as 0.
         """
         scales, least = np.full(self.shape, scales), np.full(self.shape, least)
-        room = self.shape[1] * np.minimum(np.diff(self.rows.ends) + 1, len(levels)).sum()
+        at_top = self._count(np.minimum(scales * levels[-1], ceiling))
+        room = np.minimum(at_top[0] + 1, len(levels)).sum()
         steps = Steps(np.empty(self.shape, np.int64), *np.empty((2, room + 1), np.int32))
-        _walk_all(self.rows, self.sets.sizes, self.m, levels, scales, ceiling, least, steps)
+        _walk_all(self.rows, self.sets.sizes, self.m, levels, scales, least, at_top, steps)
         return steps
+
+    def _count(self, levels: Array) -> Array:
+        """Return V at levels up to the cutoff, and where in `rows.p` the rejections stop."""
+        found = np.empty((2, *self.shape), np.int64)
+        _count_all(self.rows, self.sets.sizes, self.m, levels, found)
+        return found
 
 
 def scenarios_of(batch: Array, sets: FalseNullSets, cutoff: float) -> Iterator[Scenarios]:
@@ -259,52 +267,51 @@ def _count_up_to(p: Array, start: int, end: int, value: float) -> int:
 
 
 @helper
-def _outside(rows: SortedRows, row: int, s: int, end: int) -> int:
-    """Return how many of a row's first `end` p-values lie outside a set."""
-    k, start = rows.last_checkpoint[end], rows.ends[row]
-    count = rows.nulls[row, k, s] + end - rows.checkpoints[k]
-    for i in range(start + rows.checkpoints[k], start + end):
-        count -= rows.sets[np.uint64(i)] >> s & 1
+def _members(sets: Array, start: int, stop: int, s: int) -> int:
+    """Return how many of the sorted p-values from `start` to `stop` belong to set s."""
+    count = 0
+    while start < stop:
+        count, start = count + (sets[np.uint64(start)] >> s & 1), start + 1
     return count
 
 
-@helper
-def _count(rows: SortedRows, row: int, s: int, m1: int, m: int, level: float) -> tuple[int, int]:
-    """Return V at one level, and how many of the sorted p-values reach up to the last rejected.
-
-    With V nulls left, no p-value above level (m1 + V) / m can be rejected, which leaves fewer.
-    """
-    p, sets, start = rows.p, rows.sets, rows.ends[row]
-    end = rows.ends[row + 1] - start
-    count, gain = end if end < m - m1 else m - m1, _WORTH_BISECTING
-    while gain >= _WORTH_BISECTING:
-        nearer = _count_up_to(p, start, end, level * (m1 + count) / m * (1 + 1e-15))
-        gain, end = end - nearer, nearer
-        count = _outside(rows, row, s, end)
-    while end:
-        last = np.uint64(start + end - 1)  # unsigned, which spares the check for a negative index
-        in_set = sets[last] >> s & 1
-        if not in_set | (p[last] * m > level * (m1 + count)):
-            break
-        end, count = end - 1, count - 1 + in_set
-    return count, end
-
-
 @kernel
-def _count_all(rows: SortedRows, sizes: Array, m: int, levels: Array, counts: Array) -> None:
+def _count_all(rows: SortedRows, sizes: Array, m: int, levels: Array, found: Array) -> None:
+    """With V nulls left, no p-value above level (m1 + V) / m is rejected, which leaves fewer."""
+    p, sets, ends, checkpoints, last_checkpoint, nulls = rows
     for row in range(len(levels)):
+        start, top = ends[row], 0.0
         for s in range(len(sizes)):
-            counts[row, s] = _count(rows, row, s, sizes[s], m, levels[row, s])[0]
+            top = levels[row, s] if levels[row, s] > top else top
+        reach = _count_up_to(p, start, ends[row + 1] - start, top * (1 + 1e-15))
+        for s in range(len(sizes)):
+            m1, level, end = sizes[s], levels[row, s], reach
+            count, gain = end if end < m - m1 else m - m1, _WORTH_BISECTING
+            while gain >= _WORTH_BISECTING:
+                nearer = _count_up_to(p, start, end, level * (m1 + count) / m * (1 + 1e-15))
+                gain, end, k = end - nearer, nearer, last_checkpoint[np.uint64(nearer)]
+                members = _members(sets, start + checkpoints[k], start + end, s)
+                count = nulls[row, k, s] + end - checkpoints[k] - members
+            while end:
+                last = np.uint64(start + end - 1)  # unsigned spares the check for a negative index
+                in_set = sets[last] >> s & 1
+                if not in_set | (p[last] * m > level * (m1 + count)):
+                    break
+                end, count = end - 1, count - 1 + in_set
+            found[0, row, s], found[1, row, s] = count, start + end
 
 
 @kernel
 def _count_nulls(rows: SortedRows, value: float, counts: Array) -> None:
     """Count the p-values up to `value` that lie outside each set."""
+    p, sets, ends, checkpoints, last_checkpoint, nulls = rows
     for row in range(len(counts)):
-        start = rows.ends[row]
-        end = _count_up_to(rows.p, start, rows.ends[row + 1] - start, value)
+        start = ends[row]
+        end = _count_up_to(p, start, ends[row + 1] - start, value)
+        k = last_checkpoint[end]
         for s in range(counts.shape[1]):
-            counts[row, s] = _outside(rows, row, s, end)
+            members = _members(sets, start + checkpoints[k], start + end, s)
+            counts[row, s] = nulls[row, k, s] + end - checkpoints[k] - members
 
 
 @kernel
@@ -314,8 +321,8 @@ def _walk_all(
     m: int,
     levels: Array,
     scales: Array,
-    ceiling: float,
     least: Array,
+    at_top: Array,
     steps: Steps,
 ) -> None:
     """Walk down each scenario's sorted p-values once, noting the lowest level that rejects each."""
@@ -325,9 +332,7 @@ def _walk_all(
     for row in range(len(scales)):
         for s in range(len(sizes)):
             m1, unfilled, reach = sizes[s], n_levels, m / scales[row, s]
-            top, enough = scales[row, s] * highest, least[row, s]
-            count, end = _count(rows, row, s, m1, m, top if top < ceiling else ceiling)
-            end += rows.ends[row]
+            count, end, enough = at_top[0, row, s], at_top[1, row, s], least[row, s]
             while count > enough and unfilled:
                 end -= 1
                 i, k = np.uint64(end), np.uint64(used)

@@ -71,6 +71,7 @@ class Guard:
         steps = scenarios.steps(self.levels)
         for rule, sums in zip(self.rules, changes, strict=True):
             floor, none = rule.floor(scenarios), np.zeros(scenarios.shape, np.int64)
+            floor = np.where(floor > self.levels[0], floor, 0)  # a lower one changes nothing
             least = scenarios.false_rejections(floor) if floor.any() else none
             add_proportions(*steps, least, none, self.sets.sizes, sums)
         return FdpSums(scenarios.shape[0], changes[:, 0], changes[:, 1])
