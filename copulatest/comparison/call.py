@@ -187,9 +187,10 @@ def _run(jobs: list[Job], workers: Workers, text: str) -> list[Tested | Skipped]
     n, m = np.transpose([job.level.shape for job in jobs])
     if m.sum() * jobs[0].selector.n_permutations > _WORTH_PROCESSES and (n * m).max() <= _MOST_SENT:
         workers = Workers(workers.n_jobs, workers.verbose, prefer="processes")
-    results = workers.each(
-        run_job, jobs, 1 if workers.spreads(len(jobs)) else workers.n_jobs, text=text
-    )
+    order = np.argsort(-m, kind="stable")  # so that no worker begins a long list at the very end
+    inner_jobs = 1 if workers.spreads(len(jobs)) else workers.n_jobs
+    done = workers.each(run_job, [jobs[i] for i in order], inner_jobs, text=text)
+    results = [done[i] for i in np.argsort(order)]
     for each in results:
         if isinstance(each, Tested):
             each.found.selector.set_params(n_jobs=workers.n_jobs)
