@@ -80,7 +80,7 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
     ):
         # The factor c depends on the level t, so it needs a second pass over the same rows.
         guard = BoostGuard(rule, found.sets)
-        sums = scanner.total(guard, text="Calibrating Storey's rule")[guard]
+        sums = scanner.total(by_row=[guard], text="Calibrating Storey's rule")[guard]
         rule = replace(rule, c=guard.estimates(sums, found.estimates.tail_ratio.min()).choose())
     return Calibration(
         hypotheses=source.hypotheses,

@@ -100,7 +100,7 @@ def _from_rows(scanner: Scanner, j: Array, alpha: float, tie_margin: float) -> A
         np.r_[np.arange(1, _EVERY_UP_TO), np.geomspace(1, j[-1], size)].astype(np.intp)
     )
     order, deficit = OrderStatistics(kept[kept <= j[-1]]), DeficitCheck(m, [USUAL_LEVELS])
-    totals = scanner.total(order, deficit, pooled_counts)
+    totals = scanner.total(by_row=[order, deficit, pooled_counts])
 
     smallest = np.vstack(totals[order].parts)
     place = whole_part(alpha * (n_rows + 1)) - 1

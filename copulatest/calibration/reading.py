@@ -59,7 +59,7 @@ def read_without_guard(
     m = scanner.rows.shape[1]
     order, deficit = envelope_statistics(m), DeficitCheck(m, [USUAL_LEVELS])
     for_copula = fitter.collectors(scanner.pilot(*fitter.pilot_collectors)) if fitter else []
-    totals = scanner.total(order, deficit, pooled_counts, *for_copula)
+    totals = scanner.total(*for_copula, by_row=[order, deficit, pooled_counts])
     if fitter:
         fitter.finish(totals)
     (usual_ratio,) = deficit.ratios(totals[deficit])
@@ -87,7 +87,7 @@ def read_with_guard(
     grids = [guard.levels, EDGES[: coarse.windows[-1][1]], USUAL_LEVELS]
     deficit = DeficitCheck(scanner.rows.shape[1], grids)
     for_copula = fitter.collectors(pilot) if fitter else []
-    totals = scanner.total(sorter, deficit, pooled_counts, *for_copula)
+    totals = scanner.total(*for_copula, by_row=[sorter, deficit, pooled_counts])
     if fitter:
         fitter.finish(totals)
     sums, cdf = totals[sorter], totals[pooled_counts].cdf()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import chain
+from operator import add
 from typing import cast
 
 import numpy as np
@@ -23,10 +24,12 @@ from copulatest.resampling.batches import (
 _PILOT_ROWS = 512
 # A task of a narrow matrix takes several batches, or handing it out would cost more than doing it.
 _TASK_COLUMNS = 2**15
+_MOST_BATCHES_IN_A_TASK = 8
+# Batches are joined up to this many values. Beyond it, the copy costs more than the calls it saves.
+_JOINED_VALUES = 2**17
+_FOR_COPULA = "Rows for the copula"
 
 keep_freed_memory()
-_MOST_BATCHES_IN_A_TASK = 8
-_FOR_COPULA = "Rows for the copula"
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,21 @@ class Scanner:
 
     def pilot(self, *collectors: Collector[BatchTotals]) -> Collected:
         """Collect from the first batches, which hold about 512 rows."""
-        return self._collect(collectors, _PILOT_ROWS // BATCH_ROWS, f"{self.text}, first rows")
+        return self._collect(
+            _Box(collectors), _PILOT_ROWS // BATCH_ROWS, f"{self.text}, first rows"
+        )
 
-    def total(self, *collectors: Collector[BatchTotals], text: str | None = None) -> Collected:
-        """Collect from all batches."""
-        return self._collect(collectors, len(self.rows.batches), text or self.text)
+    def total(
+        self,
+        *collectors: Collector[BatchTotals],
+        by_row: Sequence[Collector[BatchTotals]] = (),
+        text: str | None = None,
+    ) -> Collected:
+        """Collect from all batches.
+
+        The collectors `by_row` treat each row on its own, so they may get several batches as one.
+        """
+        return self._collect(_Box(collectors, by_row), len(self.rows.batches), text or self.text)
 
     def leading_rows(self, max_values: int) -> Array:
         """Return the whole matrix if it has at most `max_values`, else its first batches."""
@@ -86,12 +99,10 @@ class Scanner:
         size = int(np.clip(_TASK_COLUMNS // max(self.rows.shape[1], 1), 1, _MOST_BATCHES_IN_A_TASK))
         return [numbers[start : start + size] for start in numbers[::size]]
 
-    def _collect(
-        self, collectors: Sequence[Collector[BatchTotals]], n_batches: int, text: str
-    ) -> Collected:
+    def _collect(self, box: "_Box", n_batches: int, text: str) -> Collected:
         totals: list[BatchTotals] = []
-        if collectors:
-            shared = self._shared_rows, self.workers.share(_Box(collectors))
+        if collectors := [*box.by_batch, *box.by_row]:
+            shared = self._shared_rows, self.workers.share(box)
             with self.workers.map(_sum, self._tasks(n_batches), *shared, text=text) as parts:
                 totals = reduce(_add, parts)
         return Collected(collectors, totals)
@@ -100,15 +111,22 @@ class Scanner:
 class _Box:
     """Holds collectors, so that Dask does not take a tuple of functions for a graph."""
 
-    def __init__(self, collectors: Sequence[Collector[BatchTotals]]) -> None:
-        self.collectors = collectors
+    def __init__(
+        self,
+        by_batch: Sequence[Collector[BatchTotals]],
+        by_row: Sequence[Collector[BatchTotals]] = (),
+    ) -> None:
+        self.by_batch, self.by_row = by_batch, by_row
 
 
 def _sum(numbers: Sequence[int], rows: NullRows, box: _Box) -> list[BatchTotals]:
+    size = max(1, _JOINED_VALUES // (BATCH_ROWS * max(rows.shape[1], 1)))
     totals: list[BatchTotals] = []
-    for number in numbers:
-        batch = rows.batch(number)
-        totals = _add(totals, [collector(batch) for collector in box.collectors])
+    for start in range(0, len(numbers), size):
+        batches = _batches(numbers[start : start + size], rows)
+        joined = np.vstack(batches) if len(batches) > 1 else batches[0]
+        part = [reduce(add, map(collector, batches)) for collector in box.by_batch]
+        totals = _add(totals, part + [collector(joined) for collector in box.by_row])
     return totals
 
 
