@@ -163,11 +163,9 @@ class StandardisedProjections(Projections, SumModel[UnitResiduals, Directions]):
     def compute(self, prepared: UnitResiduals, draws: Directions) -> Array:
         """Return the scaled cosines."""
         cosines = self.cosines(prepared, draws)
-        df = np.full(cosines.shape[1], self.model.df)
+        cosines *= np.sqrt(self.model.df) / self.stretch(draws)[:, None]
         if prepared.gaps:
-            df[prepared.gaps.columns] = prepared.gaps.df
-        cosines *= np.sqrt(df)
-        cosines /= self.stretch(draws)[:, None]
+            cosines[:, prepared.gaps.columns] *= np.sqrt(prepared.gaps.df / self.model.df)
         return cosines
 
 

@@ -113,7 +113,7 @@ class _TabulatedSums(NullModel):
 
     def finish(self, batch: Array, draws: object) -> None:
         start, stretch = 0, self.sums.stretch(draws)
-        room = np.empty((2, _STRIP), np.float32)
+        room = np.zeros((2, _STRIP), np.float32)
         for table in self.tables:
             _interpolate(batch, start, stretch, *table, *room)
             start += table.ends.shape[1]
@@ -179,7 +179,7 @@ def _interpolate(
                 value[j] = batch[row, np.uint64(offset + first + j)]
                 total[j] = ends[0, np.uint64(first + j)]
             for k in range(len(strip)):
-                for j in range(width):
+                for j in range(_STRIP):  # a fixed length compiles to faster code
                     along, most = value[j] - strip[k, 0, j], strip[k, 1, j]
                     along = along if along > zero else zero
                     total[j] += strip[k, 2, j] * (along if along < most else most)
