@@ -25,7 +25,7 @@ STEPS = {
     "the copula's level": {},
     "the margins": {"margins": "auto"},
     "Storey's rule": {"margins": "auto", "rule": "storey"},
-    "the weights": {"margins": "auto", "rule": "storey", "weights": "auto"},
+    "the weights": METHODS["recommended"],
 }
 # qvalue fails where its estimate of the share of true nulls does; it then takes that share for 1.
 IN_R = f"""library(limma); library(qvalue); X <- t(X)

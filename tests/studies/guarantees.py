@@ -14,8 +14,8 @@ from tests.benchmarks.timing import run_jobs
 from tests.laws import LAWS, fdp, standard_error, with_effects
 from tests.studies import datasets
 from tests.studies.scenarios import EXCEEDANCE, SKEWED
+from tests.studies.validity import METHODS
 
-RECOMMENDED = {"margins": "auto", "rule": "storey", "random_state": 0}
 ALPHA = 0.1
 
 
@@ -23,7 +23,8 @@ def refits():
     for load in (datasets.coffee, datasets.golub, datasets.leukaemia, datasets.bladder):
         X, y = load()
         one, *others = Parallel(-1)(
-            delayed(ct.SelectCopulaFdr(q, **RECOMMENDED).fit)(X, y) for q in (0.05, 0.01, 0.03, 0.1)
+            delayed(ct.SelectCopulaFdr(q, random_state=0, **METHODS["recommended"]).fit)(X, y)
+            for q in (0.05, 0.01, 0.03, 0.1)
         )
         cells = [
             f"{each.q}: {len(one.discoveries(each.q)):,} / {each.get_support().sum():,}"

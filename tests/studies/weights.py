@@ -16,8 +16,8 @@ from tests.benchmarks.timing import run_jobs
 from tests.laws import standard_error
 from tests.studies import counts, datasets
 from tests.studies.scenarios import genes, shuffled
+from tests.studies.validity import METHODS
 
-RECOMMENDED = {"margins": "auto", "rule": "storey", "weights": "auto"}
 N_RUNS, M = 100, 2000
 
 
@@ -78,7 +78,9 @@ def _one_row(name):
     rng, rates, powers = np.random.default_rng(0), [], []
     for run in range(N_RUNS):
         X, y, real, side = ROWS[name](rng)
-        selector = ct.SelectCopulaFdr(n_permutations=500, random_state=run, **RECOMMENDED)
+        selector = ct.SelectCopulaFdr(
+            n_permutations=500, random_state=run, **METHODS["recommended"]
+        )
         fit = selector.fit(X, y, side_information=side).procedure_.calibration_
         both = np.array(
             [each.reject(selector.pvalues_) for each in (replace(fit, weights=None), fit)]
