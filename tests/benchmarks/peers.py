@@ -7,6 +7,7 @@ Run: OMP_NUM_THREADS=1 python -m tests.benchmarks.peers [name ...]
 from functools import partial
 
 import numpy as np
+import rcopula
 import sanssouci
 
 import copulatest as ct
@@ -56,5 +57,15 @@ def options():
         show(f"Golub {choice} / default", seconds(**choice), default)
 
 
+def likelihood():
+    P = ct.ClaytonCopula(1.7).sample(200, 10_000, 0)
+    ours, fit = warm(partial(ct.MLCopula("clayton").fit, P))
+    # Without a start, rcopula first takes Kendall's tau of all 50 million pairs of columns.
+    model = rcopula.ClaytonCopula(dim=P.shape[1])
+    theirs, result = warm(partial(rcopula.fit, model, P, method="ml", start=[1.5]), 3)
+    np.testing.assert_allclose(fit.eta_, result.params, rtol=1e-4)
+    show("MLCopula / rcopula", ours, theirs)
+
+
 if __name__ == "__main__":
-    run_jobs(whole_jobs, options)
+    run_jobs(whole_jobs, options, likelihood)
