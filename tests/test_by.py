@@ -170,3 +170,12 @@ def test_a_million_cells_are_not_copied_for_each_type(found):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(result.selectors) == 30 and peak < 3 * (X.data.nbytes + X.indices.nbytes)
+
+
+def test_lists_keep_the_order_of_the_levels_whatever_their_lengths():
+    by, y = np.repeat([1, 2, 3], 12), np.arange(36) % 2
+    counts = np.random.default_rng(0).poisson(100, (36, 60))
+    counts[by == 1, 40:] = counts[by == 2, 50:] = 0
+    counts[by == 3, 45:] = 0
+    found = ct.compare(counts, y, by=by, counts=True, n_permutations=100)
+    assert list(found.overview().tested) == [40, 50, 45]
