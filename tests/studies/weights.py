@@ -49,7 +49,7 @@ def independent(n, rng):
 
 def yeast(size):
     def draw(rng):
-        X, y, real = counts.split(size, 1, 0.1, rng)
+        X, y, real = counts.split(size, 0.1, rng)
         scaler = ct.LogCPM()
         return scaler.fit_transform(X[:, ::3], y), y, real[::3][scaler.support_], None
 
