@@ -60,9 +60,10 @@ def options():
 def likelihood():
     P = ct.ClaytonCopula(1.7).sample(200, 10_000, 0)
     ours, fit = warm(partial(ct.MLCopula("clayton").fit, P))
-    # Without a start, rcopula first takes Kendall's tau of all 50 million pairs of columns.
-    model = rcopula.ClaytonCopula(dim=P.shape[1])
-    theirs, result = warm(partial(rcopula.fit, model, P, method="ml", start=[1.5]), 3)
+    # rcopula's defaults do not finish here. Its own start takes time quadratic in the columns, and
+    # its Nelder-Mead search asks for a log likelihood to 1e-10, which is below the rounding.
+    settings = {"method": "ml", "start": [1.5], "optim_method": "L-BFGS-B"}
+    theirs, result = warm(partial(rcopula.fit, rcopula.ClaytonCopula(dim=10_000), P, **settings), 3)
     np.testing.assert_allclose(fit.eta_, result.params, rtol=1e-4)
     show("MLCopula / rcopula", ours, theirs)
 

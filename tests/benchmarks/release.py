@@ -67,8 +67,6 @@ def main(folder, repeats):
     ):
         runs = [[seconds(folder, *each) for each in (ours, theirs)] for _ in range(times)]
         show(name, *np.median(runs, axis=0))
-    again = f"{CELL_TYPES.format(2)}; start = time.perf_counter(); {CELL_TYPES.format(2)}"
-    show("the same, with processes that are running", seconds(folder, again), runs[0][1])
 
 
 if __name__ == "__main__":
