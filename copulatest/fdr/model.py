@@ -164,4 +164,4 @@ def _refine(
         poor = np.abs(values[middle] - guess) * weight > tolerance
         edges = left[poor], middle[poor], right[poor]
         left, right = np.concatenate(edges[:2]), np.concatenate(edges[1:])
-    return interpolate(x[known], values[known], x)
+    return interpolate(x[known], np.asarray_chkfinite(values[known]), x)
