@@ -101,7 +101,7 @@ class Scanner:
 
     def _collect(self, box: "_Box", n_batches: int, text: str) -> Collected:
         totals: list[BatchTotals] = []
-        if collectors := [*box.by_batch, *box.by_row]:
+        if collectors := [*box.by_row, *box.by_batch]:
             shared = self._shared_rows, self.workers.share(box)
             with self.workers.map(_sum, self._tasks(n_batches), *shared, text=text) as parts:
                 totals = reduce(_add, parts)
@@ -125,8 +125,9 @@ def _sum(numbers: Sequence[int], rows: NullRows, box: _Box) -> list[BatchTotals]
     for start in range(0, len(numbers), size):
         batches = _batches(numbers[start : start + size], rows)
         joined = np.vstack(batches) if len(batches) > 1 else batches[0]
-        part = [reduce(add, map(collector, batches)) for collector in box.by_batch]
-        totals = _add(totals, part + [collector(joined) for collector in box.by_row])
+        part = [collector(joined) for collector in box.by_row]
+        part += [reduce(add, map(collector, batches)) for collector in box.by_batch]
+        totals = _add(totals, part)
     return totals
 
 
