@@ -267,18 +267,22 @@ def _count_up_to(p: Array, start: int, end: int, value: float) -> int:
 
 
 @helper
-def _members(sets: Array, start: int, stop: int, s: int) -> int:
-    """Return how many of the sorted p-values from `start` to `stop` belong to set s."""
-    count = 0
-    while start < stop:
-        count, start = count + (sets[np.uint64(start)] >> s & 1), start + 1
+def _outside(rows: SortedRows, row: int, end: int, s: int) -> int:
+    """Return how many of a row's `end` smallest p-values lie outside set s."""
+    k, start = rows.last_checkpoint[np.uint64(end)], rows.ends[row]
+    count, rank = rows.nulls[row, k, s] + end - rows.checkpoints[k], rows.checkpoints[k]
+    while rank < end:
+        count, rank = count - (rows.sets[np.uint64(start + rank)] >> s & 1), rank + 1
     return count
 
 
 @kernel
 def _count_all(rows: SortedRows, sizes: Array, m: int, levels: Array, found: Array) -> None:
-    """With V nulls left, no p-value above level (m1 + V) / m is rejected, which leaves fewer."""
-    p, sets, ends, checkpoints, last_checkpoint, nulls = rows
+    """Find each scenario's V at its level, and the end of its rejections.
+
+    With V nulls left, no p-value above level (m1 + V) / m is rejected, which leaves fewer.
+    """
+    p, sets, ends = rows.p, rows.sets, rows.ends
     for row in range(len(levels)):
         start, top = ends[row], 0.0
         for s in range(len(sizes)):
@@ -289,9 +293,7 @@ def _count_all(rows: SortedRows, sizes: Array, m: int, levels: Array, found: Arr
             count, gain = end if end < m - m1 else m - m1, _WORTH_BISECTING
             while gain >= _WORTH_BISECTING:
                 nearer = _count_up_to(p, start, end, level * (m1 + count) / m * (1 + 1e-15))
-                gain, end, k = end - nearer, nearer, last_checkpoint[np.uint64(nearer)]
-                members = _members(sets, start + checkpoints[k], start + end, s)
-                count = nulls[row, k, s] + end - checkpoints[k] - members
+                gain, end, count = end - nearer, nearer, _outside(rows, row, nearer, s)
             while end:
                 last = np.uint64(start + end - 1)  # unsigned spares the check for a negative index
                 in_set = sets[last] >> s & 1
@@ -304,14 +306,10 @@ def _count_all(rows: SortedRows, sizes: Array, m: int, levels: Array, found: Arr
 @kernel
 def _count_nulls(rows: SortedRows, value: float, counts: Array) -> None:
     """Count the p-values up to `value` that lie outside each set."""
-    p, sets, ends, checkpoints, last_checkpoint, nulls = rows
     for row in range(len(counts)):
-        start = ends[row]
-        end = _count_up_to(p, start, ends[row + 1] - start, value)
-        k = last_checkpoint[end]
+        end = _count_up_to(rows.p, rows.ends[row], rows.ends[row + 1] - rows.ends[row], value)
         for s in range(counts.shape[1]):
-            members = _members(sets, start + checkpoints[k], start + end, s)
-            counts[row, s] = nulls[row, k, s] + end - checkpoints[k] - members
+            counts[row, s] = _outside(rows, row, end, s)
 
 
 @kernel
