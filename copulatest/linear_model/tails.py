@@ -71,6 +71,17 @@ def _one_or_both(two_sided: float, t: float, tail_sign: int) -> float:
     return two_sided / 2 if tail_sign * t > 0 else 1 - two_sided / 2
 
 
+@helper
+def _read_between(table: Array, row: int, weight: float, position: float) -> float:
+    """Read the table at this position, and this `weight` of the way from one row to the next."""
+    cell, share = _place(position)
+    below, above = np.uint64(row), np.uint64(row + 1)
+    left, right = np.uint64(cell), np.uint64(cell + 1)
+    near = table[below, left] + share * (table[below, right] - table[below, left])
+    far = table[above, left] + share * (table[above, right] - table[above, left])
+    return near + weight * (far - near)
+
+
 @kernel
 def _look_up(t: Array, table: Array, tail_sign: int, positions: Array) -> None:
     """The divisions have a loop of their own, in which they run as vector instructions."""
@@ -90,17 +101,14 @@ def _look_up_by_row(
 ) -> None:
     """Each row of `t` reads between the table's row `lower` and the next."""
     for row in range(len(t)):
-        below, above, weight = np.uint64(lower[row]), np.uint64(lower[row] + 1), weights[row]
+        below, weight = lower[row], weights[row]
         for start in range(0, t.shape[1], _STRIP):
             width = _STRIP if start + _STRIP < t.shape[1] else t.shape[1] - start
             for i in range(width):
                 positions[i] = _position(t[row, np.uint64(start + i)])
             for i in range(width):
-                cell, share = _place(positions[i])
-                left, right, j = np.uint64(cell), np.uint64(cell + 1), np.uint64(start + i)
-                near = table[below, left] + share * (table[below, right] - table[below, left])
-                far = table[above, left] + share * (table[above, right] - table[above, left])
-                t[row, j] = _one_or_both(near + weight * (far - near), t[row, j], tail_sign)
+                j, tail = np.uint64(start + i), _read_between(table, below, weight, positions[i])
+                t[row, j] = _one_or_both(tail, t[row, j], tail_sign)
 
 
 @kernel
@@ -108,10 +116,7 @@ def _look_up_between(
     t: Array, df: Array, table: Array, first: float, per_row: float, tail_sign: int
 ) -> None:
     for i in range(len(t)):
-        cell, share = _place(_position(t[i]))
         height = (1 / df[i] - first) * per_row
         row = int(min(height, len(table) - 2)) if height >= 0 else 0
-        near = table[row, cell] + share * (table[row, cell + 1] - table[row, cell])
-        far = table[row + 1, cell] + share * (table[row + 1, cell + 1] - table[row + 1, cell])
         weight = min(max(height - row, 0.0), 1.0)
-        t[i] = _one_or_both(near + weight * (far - near), t[i], tail_sign)
+        t[i] = _one_or_both(_read_between(table, row, weight, _position(t[i])), t[i], tail_sign)
