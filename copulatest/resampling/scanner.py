@@ -101,11 +101,11 @@ class Scanner:
 
     def _collect(self, box: "_Box", n_batches: int, text: str) -> Collected:
         totals: list[BatchTotals] = []
-        if collectors := [*box.by_row, *box.by_batch]:
+        if box.collectors:
             shared = self._shared_rows, self.workers.share(box)
             with self.workers.map(_sum, self._tasks(n_batches), *shared, text=text) as parts:
                 totals = reduce(_add, parts)
-        return Collected(collectors, totals)
+        return Collected(box.collectors, totals)
 
 
 class _Box:
@@ -116,7 +116,8 @@ class _Box:
         by_batch: Sequence[Collector[BatchTotals]],
         by_row: Sequence[Collector[BatchTotals]] = (),
     ) -> None:
-        self.by_batch, self.by_row = by_batch, by_row
+        # A user's collector goes by batch. It comes last, in case it writes into what it reads.
+        self.collectors, self.n_by_row = [*by_row, *by_batch], len(by_row)
 
 
 def _sum(numbers: Sequence[int], rows: NullRows, box: _Box) -> list[BatchTotals]:
@@ -125,8 +126,10 @@ def _sum(numbers: Sequence[int], rows: NullRows, box: _Box) -> list[BatchTotals]
     for start in range(0, len(numbers), size):
         batches = _batches(numbers[start : start + size], rows)
         joined = np.vstack(batches) if len(batches) > 1 else batches[0]
-        part = [collector(joined) for collector in box.by_row]
-        part += [reduce(add, map(collector, batches)) for collector in box.by_batch]
+        part = [
+            reduce(add, map(collector, [joined] if place < box.n_by_row else batches))
+            for place, collector in enumerate(box.collectors)
+        ]
         totals = _add(totals, part)
     return totals
 
