@@ -1,7 +1,7 @@
 """Cubic interpolation through a few dozen points.
 
 The values are those of scipy's `CubicSpline` and `PchipInterpolator`. A search for the level builds
-a thousand such curves, and those classes would spend a third of its time on their checks.
+a thousand such curves, and those classes would spend a quarter of its time on their checks.
 """
 
 import numpy as np
