@@ -11,15 +11,14 @@ import time
 import numpy as np
 
 from copulatest import SelectCopulaFdr
+from tests.studies.validity import METHODS
 
 
 def measure(m):
     rng, y = np.random.default_rng(0), np.arange(100) % 2
     X = rng.normal(size=(100, m))
     X += rng.normal(size=(100, 1))
-    selector = SelectCopulaFdr(
-        margins="auto", rule="storey", weights="auto", n_jobs=2, random_state=0
-    )
+    selector = SelectCopulaFdr(**METHODS["recommended"], n_jobs=2, random_state=0)
     selector.fit(X[:, :100], y)
     start = time.perf_counter()
     selector.fit(X, y)
