@@ -60,10 +60,11 @@ class _Table:
         self._above: dict[float, Array] = {}
         self.sizes = scenarios.sets.sizes.astype(np.float32)
         self.false = np.empty((self.shape[0], n_slots + 1, self.shape[1]), np.float32)
+        # One flat index reads the table faster than np.take_along_axis does.
         self._first_cells = np.add.outer(
             self.false[0].size * np.arange(self.shape[0]), np.arange(self.shape[1])
         )
-        rows, needed = scenarios.rows, np.empty(self.shape[1], np.float32)
+        rows, needed = scenarios.rows, np.empty(scenarios.rows.nulls[0].size, np.float32)
         n_checkpoints = rows.last_checkpoint[np.diff(rows.ends)]
         places = rows.ends[:-1, None] + rows.checkpoints[: n_checkpoints.max() + 1] - 1
         scaled = self.m * rows.p.take(places, mode="clip")
@@ -167,18 +168,19 @@ def _fill_table(
     """
     n_sets, last = len(sizes), false.shape[1] - 1
     for row in range(len(false)):
-        cells, counts = false[row].reshape(-1), nulls[row]
+        cells, counts, n = false[row].reshape(-1), nulls[row], n_checkpoints[row]
         for i in range(len(cells)):
             cells[i] = 0
-        for k in range(1, n_checkpoints[row] + 1):
-            p = np.float32(scaled[row, k])
+        for k in range(n):
+            p = np.float32(scaled[row, k + 1])
             for s in range(n_sets):
-                needed[s] = p / (sizes[s] + np.float32(counts[k, s]))
-            for s in range(n_sets):  # apart from the next loop, this one runs as vectors
-                slot = (bits[s] >> _DROPPED_BITS) - _FIRST_SLOT
-                bits[s] = (0 if slot < 0 else slot if slot < last else last) * n_sets + s
+                needed[np.uint64(k * n_sets + s)] = p / (sizes[s] + np.float32(counts[k + 1, s]))
+        for i in range(n * n_sets):  # one long loop of its own runs as vectors
+            slot = (bits[i] >> _DROPPED_BITS) - _FIRST_SLOT
+            bits[i] = (0 if slot < 0 else slot if slot < last else last) * n_sets
+        for k in range(n):
             for s in range(n_sets):
-                cells[np.uint32(bits[s])] = counts[k, s]
+                cells[np.uint32(bits[np.uint64(k * n_sets + s)] + s)] = counts[k + 1, s]
         for slot in range(1, last):
             for s in range(n_sets):
                 below, own = false[row, slot - 1, s], false[row, slot, s]
