@@ -19,16 +19,20 @@ from tests.studies import datasets
 
 ROOT, COMMIT = Path(__file__).parents[2], "07f710e"
 PROGRAM = """import time, numpy as np, pandas as pd, copulatest as ct
+from concurrent.futures import ThreadPoolExecutor
 X, y, covid = np.load("X.npy"), np.load("y.npy"), pd.read_pickle("covid.pickle")
 few = np.r_[np.flatnonzero(y)[:4], np.flatnonzero(1 - y)[:4]]
-def product(rows=np.ones((32, len(X))), X=np.ascontiguousarray(X)):
-    for _ in range(5000 // 32): rows @ X
+def product(n_jobs, rows=np.ones((32, len(X))), X=np.ascontiguousarray(X)):
+    def share(_):
+        for _ in range(5000 // 32 // n_jobs): rows @ X
+    list(ThreadPoolExecutor(n_jobs).map(share, range(n_jobs)))
 if {warm}: ct.compare(X[:, :200], y), ct.compare(X[few, :200], y[few], n_permutations=200)
 start = time.perf_counter()
 {job}
 print(time.perf_counter() - start)"""
 SMALL, WHOLE = "ct.compare(X[few, :1000], y[few])", "ct.compare(X, y, n_jobs={})"
 CELL_TYPES = "ct.compare(covid, 'y', by='cell_type', counts=True, n_jobs={})"
+AGAIN = "{0}; start = time.perf_counter(); {0}"  # the processes have started by then
 
 
 def seconds(folder, job, source=ROOT, warm=True):
@@ -60,10 +64,17 @@ def main(folder, repeats):
     for name, ours, theirs, times in (
         ("8 x 1,000 / release", [SMALL], [SMALL, release], repeats),
         ("ALL / release", [WHOLE.format(1)], [WHOLE.format(1), release], repeats),
-        ("ALL / its bare product", [WHOLE.format(1)], ["product()"], 1),
+        ("ALL / its bare product", [WHOLE.format(1)], ["product(1)"], repeats),
+        ("that product, two threads / one", ["product(2)"], ["product(1)"], repeats),
         ("ALL, two workers / one", [WHOLE.format(2)], [WHOLE.format(1)], repeats),
         ("first fit / release", [first, ROOT, False], [first, release, False], repeats),
-        ("14 cell types, two workers / one", [CELL_TYPES.format(2)], [CELL_TYPES.format(1)], 1),
+        (
+            "14 cell types, two workers / one",
+            [CELL_TYPES.format(2)],
+            [CELL_TYPES.format(1)],
+            repeats,
+        ),
+        ("the same in a second call", *([AGAIN.format(CELL_TYPES.format(n))] for n in (2, 1)), 1),
     ):
         runs = [[seconds(folder, *each) for each in (ours, theirs)] for _ in range(times)]
         show(name, *np.median(runs, axis=0))
