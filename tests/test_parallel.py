@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from functools import partial
 
@@ -13,7 +14,7 @@ from distributed import Client, LocalCluster
 from sklearn.feature_selection import f_classif
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from copulatest import SelectCopulaFdr, SelectCopulaFdx, permutation_pvalues
+from copulatest import SelectCopulaFdr, SelectCopulaFdx, compare, permutation_pvalues
 from copulatest.resampling import scanner
 
 rng = np.random.default_rng(0)
@@ -173,3 +174,30 @@ def test_each_pass_has_a_bar_of_its_own_name(capsys):
         if "%" in line
     ]
     assert len(bars) == len(set(bars)) == 5
+
+
+@pytest.mark.filterwarnings("ignore::copulatest.CopulaTestWarning")
+@pytest.mark.parametrize(
+    ("options", "margins"),
+    [
+        ({"alternative": "greater"}, "permutation"),
+        ({"test": "welch"}, "parametric"),
+        ({"counts": "common-depth"}, "moderated"),
+    ],
+)
+def test_threads_that_share_the_observed_tests_change_nothing(options, margins):
+    counts = np.random.default_rng(1).poisson(30 + 20 * np.outer(y, np.arange(4500) % 9 == 0))
+    one, two = (compare(counts, y, n_permutations=200, n_jobs=n, **options) for n in (1, 2))
+    assert one.table.rejected[::9].mean() > 0.9
+    assert one.selector().margins_ == margins
+    assert one.table.equals(two.table)
+
+
+def test_a_users_function_stays_out_of_threads_on_a_backend_without_them():
+    def test(X, y):
+        assert threading.current_thread() is threading.main_thread()
+        return f_classif(X, y)
+
+    with joblib.parallel_config(backend="sequential"):
+        table = compare(np.tile(X, 8), y, test=test, n_permutations=2, n_jobs=2).table
+    assert table.pvalue.to_numpy() == pytest.approx(f_classif(np.tile(X, 8), y)[1])

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from copulatest._parallel import Workers
 from copulatest._warnings import warn
 from copulatest.counts.choice import Fault, fault_of_log_cpm
 from copulatest.counts.filtering import (
@@ -75,7 +76,9 @@ class CountTable:
         self.sizes = library_sizes(self.counts)
         self.log_cpm = log_cpm(self.counts, self.sizes, self.sizes.mean(), PRIOR_COUNT)
 
-    def study(self, y: Variable | None, choices: Choices) -> tuple[Study, str, str]:
+    def study(
+        self, y: Variable | None, choices: Choices, workers: Workers
+    ) -> tuple[Study, str, str]:
         """Build the study of one list. Say which way it took and why, and give any figure."""
         samples = replace(self.libraries.samples, y=y)
         libraries, contrast = (
@@ -88,7 +91,7 @@ class CountTable:
         if test and (self.way == COMMON_DEPTH or (self.way == EITHER and fault)):
             features = libraries.features.transformed(self.counts, self.kept)
             try:
-                study = Study(features, samples, replace(choices, test=test), libraries)
+                study = Study(features, samples, replace(choices, test=test), libraries, workers)
             except NoPairsError as error:
                 obstacle, fault = error.reason, fault or self._fault(samples, contrast, choices)
             else:
@@ -98,7 +101,7 @@ class CountTable:
         off = off_outside_the_contrast(self.counts, y, contrast)
         values = np.where(off, np.nan, self.log_cpm) if off.any() else self.log_cpm
         study = Study(
-            libraries.features.transformed(values, self.kept), samples, choices, libraries
+            libraries.features.transformed(values, self.kept), samples, choices, libraries, workers
         )
         if fault:
             warn(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
+from copulatest._parallel import Workers
 from copulatest._validation import Seed
 from copulatest._warnings import CopulaTestWarning, repeat, withheld
 from copulatest.comparison.levels import Level
@@ -53,7 +54,7 @@ class Skipped(NamedTuple):
 
 def run_job(job: Job, n_jobs: int | None) -> Tested | Skipped:
     """Return the list, with its warnings instead of giving them."""
-    level, counts = job.level, job.level.counts
+    level, counts, workers = job.level, job.level.counts, Workers(n_jobs)
     samples = counts.libraries.samples if counts else level.samples
     name = job.question.name_for(samples.y, job.choices.test)
     choices = replace(job.choices, contrast=job.question.contrast)
@@ -64,9 +65,10 @@ def run_job(job: Job, n_jobs: int | None) -> Tested | Skipped:
         try:
             y = job.question.outcome(samples.y)
             if counts:
-                study, way, figure = counts.study(y, choices)
+                study, way, figure = counts.study(y, choices, workers)
             else:
-                study, way, figure = Study(level.features, replace(samples, y=y), choices), "", ""
+                study = Study(level.features, replace(samples, y=y), choices, workers=workers)
+                way = figure = ""
         except ValueError as error:
             return Skipped(level.label, name, error, doubts)
         selector = fit_to_study(

@@ -1,6 +1,5 @@
 """Moderated margins: each feature's variance borrows from all the others."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import cast
@@ -123,10 +122,10 @@ class ModeratedMargins(Margins):
             return self.test.can_resample
         return bool(self._variances.df.max() > _LEAST_ROW_DF)
 
-    def observe(self, panels: Iterable[Array]) -> Observation:
+    def observe(self, each_panel: EachPanel) -> Observation:
         """Fit the prior to the testable columns, and test each with its posterior variance."""
         test = cast(LinearTest, self.test)
-        parts = [(test.squares(panel), test.effect_squares(panel)) for panel in panels]
+        parts = each_panel(lambda panel: (test.squares(panel), test.effect_squares(panel)))
         squares = joined([own for own, _ in parts])
         self._variances, moderated = _moderate(test, squares)
         found = test.from_squares(squares, moderated)

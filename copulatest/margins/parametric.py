@@ -1,6 +1,6 @@
 """Margins: how a test's statistic becomes a p-value. The plain kind is the test's own formula."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -9,7 +9,7 @@ from copulatest._validation import Array
 from copulatest.linear_model.null_model import NullModel
 from copulatest.marginal_tests.base import MarginalTest, Observation
 
-# Applies a function to every panel of the testable columns, and returns the results in order.
+# Applies a function to every panel of some columns, and returns the results in order.
 EachPanel: TypeAlias = Callable[[Callable[[Array], Any]], list[Any]]
 
 
@@ -38,14 +38,9 @@ class Margins:
         """Whether null rows say anything about these p-values, once the data are observed."""
         return self.test.can_resample
 
-    def observe(self, panels: Iterable[Array]) -> Observation:
+    def observe(self, each_panel: EachPanel) -> Observation:
         """Test every column."""
-        found = [self.observe_panel(panel) for panel in panels]
-        return Observation(*map(np.concatenate, zip(*found, strict=True)))
-
-    def observe_panel(self, panel: Array) -> Observation:
-        """Test the columns of one panel."""
-        return self.test.observe(panel)
+        return Observation(*map(np.concatenate, zip(*each_panel(self.test.observe), strict=True)))
 
     def two_sided(self, pvalues: Array) -> Array:
         """Return the observed p-values as those of a two-sided test."""

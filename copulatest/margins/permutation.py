@@ -42,9 +42,7 @@ class PermutationMargins(Margins):
         "one-sample test, a distribution that is symmetric about 0)"
     )
 
-    def __init__(self, test: MarginalTest) -> None:
-        super().__init__(test)
-        self._by_formula: list[Array] = []  # the test's own p-values, a panel at a time
+    _by_formula: Array  # the test's own p-values
 
     @classmethod
     def refusal(cls, test: MarginalTest) -> str | None:
@@ -57,20 +55,23 @@ class PermutationMargins(Margins):
             return "they compare two classes, and the contrast is no pair"
         return super().refusal(test)
 
-    def observe_panel(self, panel: Array) -> Observation:
+    def observe(self, each_panel: EachPanel) -> Observation:
         """Replace the p-values of the testable columns."""
+        by_formula, pvalues = zip(*each_panel(self._observe_panel), strict=True)
+        found = Observation(*map(np.concatenate, zip(*by_formula, strict=True)))
+        self._by_formula = found.pvalue
+        return found._replace(pvalue=np.concatenate(pvalues))
+
+    def _observe_panel(self, panel: Array) -> tuple[Observation, Array]:
         found = self.test.observe(panel)
-        self._by_formula.append(found.pvalue)
         testable, pvalue = ~np.isnan(found.pvalue), found.pvalue.copy()
         scores = cast(SumTest, self.test).scores(panel[:, testable])
         pvalue[testable] = permutation_tails(_sums(scores, self.test.design), self.test.tail_sign)
-        return found._replace(pvalue=pvalue)
+        return found, pvalue
 
     def two_sided(self, pvalues: Array) -> Array:
         """Take a one-sided test's formula. Under ties, 1 - p is far below the other exact tail."""
-        return super().two_sided(
-            np.concatenate(self._by_formula) if self.test.tail_sign else pvalues
-        )
+        return super().two_sided(self._by_formula if self.test.tail_sign else pvalues)
 
     def permuted(self, each_panel: EachPanel) -> NullModel:
         """Return the model that reads each null sum through the law of its feature's residuals."""

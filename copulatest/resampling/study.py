@@ -1,6 +1,5 @@
 """One data set with its test: the observed p-values, and null rows on demand."""
 
-from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -35,6 +34,7 @@ from copulatest.marginal_tests import choose_test
 from copulatest.marginal_tests.base import MarginalTest
 from copulatest.marginal_tests.welch import suits_welch
 from copulatest.margins import Margins, ModeratedMargins, PermutationMargins, make_margins
+from copulatest.margins.parametric import EachPanel
 from copulatest.resampling.batches import NullRows
 from copulatest.resampling.description import Description
 from copulatest.resampling.rows import ResampledRows
@@ -52,7 +52,8 @@ class Study:
     """The observed statistics and p-values of some features under a design.
 
     It settles its test and its margins before any null row is made. If the features are counts, or
-    were made from counts, `libraries` tells of their depth.
+    were made from counts, `libraries` tells of their depth. The threads of any `workers` share the
+    observed tests.
     """
 
     def __init__(
@@ -61,14 +62,15 @@ class Study:
         samples: Samples,
         choices: Choices,
         libraries: Libraries | None = None,
+        workers: Workers | None = None,
     ) -> None:
         self.given, self.libraries = given, libraries
         self.units = find_units(given, samples, choices)
         self.contrast = read_contrast(choices.contrast, samples.y)
         self._excerpt = given.read_some()  # some features, as the user scaled and coded them
-        self._observe(choices)
+        self._observe(choices, workers)
         if choices.welch_if_needed and self.spread_factor and suits_welch(self.test.design):
-            self._observe(replace(choices, test="welch"))
+            self._observe(replace(choices, test="welch"), workers)
         self.only_in = only_in_one_class(self.features, self.test.design, ~self.hypotheses.testable)
         self._doubt()
 
@@ -96,7 +98,7 @@ class Study:
         used = Libraries.of(features, samples).without_shallow()
         return cls(used.features, used.samples, choices, used)
 
-    def _observe(self, choices: Choices) -> None:
+    def _observe(self, choices: Choices, workers: Workers | None) -> None:
         """Choose the margins, test every feature, and measure any unequal spread."""
         self.choices = choices
         self.features, self.test = set_up_test(self.units, choices)
@@ -108,7 +110,9 @@ class Study:
         unsuited = self._unsuited() if choices.margins == "auto" else ()
         self.margins = make_margins(choices.margins, self.test, unsuited)
 
-        self.found = self.margins.observe(self._panels(np.arange(self.features.shape[1])))
+        threads = None if callable(choices.test) else workers  # a user's function may not bear them
+        columns = np.arange(self.features.shape[1])
+        self.found = self.margins.observe(self._each_panel(columns, threads))
         untestable = np.isnan(self.found.pvalue)
         self.hypotheses = self.features.hypotheses(~untestable)
         for values in self.found:
@@ -236,10 +240,7 @@ class Study:
         make = self.margins.permuted if resampling == "permutation" else self.margins.rotated
         columns = np.flatnonzero(self.hypotheses.testable)
         self._check_size(resampling, size)
-        parts, threads = self.features.panels(columns), workers or Workers()
-        model = make(
-            lambda function: threads.in_threads(lambda part: function(self._panel(part)), parts)
-        )
+        model = make(self._each_panel(columns, workers))
         if not self.test.can_resample:
             size = 0
         elif resampling == "permutation":
@@ -276,7 +277,8 @@ class Study:
         They are rotations, so even a tiny design has the `size` that was asked for.
         """
         columns = np.flatnonzero(self.hypotheses.testable)
-        if (model := self.test.rotated_by_class(self._panels(columns))) is None:
+        panels = map(self._panel, self.features.panels(columns))
+        if (model := self.test.rotated_by_class(panels)) is None:
             return None
         return ResampledRows(
             self.features, columns, model, None, min(size, _MOST_CHECK_ROWS), rows.seed + 2
@@ -297,8 +299,9 @@ class Study:
             "Lower n_permutations.",
         )
 
-    def _panels(self, columns: Array) -> Iterator[Array]:
-        return map(self._panel, self.features.panels(columns))
+    def _each_panel(self, columns: Array, workers: Workers | None) -> EachPanel:
+        parts, threads = self.features.panels(columns), workers or Workers()
+        return lambda function: threads.in_threads(lambda part: function(self._panel(part)), parts)
 
     def _panel(self, columns: Array) -> Array:
         """Read some columns, with NaN throughout those that are constant."""
