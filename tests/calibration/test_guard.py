@@ -69,6 +69,19 @@ def test_sums_equal_brute_force(law):
                 assert estimates.upper[rule, s, index] == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.parametrize("law", ["half", "clayton", "independent"])
+def test_wide_rows_have_the_false_rejections_of_a_plain_test_at_any_level(law):
+    rng = np.random.default_rng(3)
+    P = LAWS[law](8, 4000, rng)
+    P[0] = np.ceil(30 * P[0]) / 30
+    sets = FalseNullSets.choose(column_moments(P).ranking(), (1, 4000), for_boost=True)
+    levels = rng.choice([0, 0.05, 0.31, 0.83, 0.99], (8, len(sets.sizes)))
+    found = Scenarios(P, sets, 1.0).false_rejections(levels)
+    for s, size in enumerate(sets.sizes):
+        rows = with_effects(P, np.flatnonzero(sets.membership >> s & 1))
+        assert np.array_equal(found[:, s], plain_step_up(rows, levels[:, [s]]).sum(axis=1) - size)
+
+
 @pytest.mark.parametrize("cutoff", [0.3, 1.0])
 def test_rows_are_sorted_however_their_values_pile_up(cutoff):
     rng = np.random.default_rng(0)

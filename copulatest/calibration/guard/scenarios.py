@@ -22,8 +22,8 @@ from copulatest.resampling.batches import to_be_sorted
 # grows by 1 for each multiple of this number, until it reaches it.
 _WIDEST_STEP = 64
 _BYTES = 0x0101010101010101
-# Bisection towards a crossing stops once a step gains fewer ranks; a walk is cheaper.
-_WORTH_BISECTING = 24
+# Once a round of bisections would gain fewer ranks for each set, a walk is cheaper.
+_WORTH_BISECTING = 32
 # The sort has this many buckets for each column. It gives up on a row in which a p-value shares its
 # bucket with so many others on average.
 _BUCKETS, _CROWDED = 2, 48
@@ -155,7 +155,7 @@ class Scenarios:
     def _count(self, levels: Array) -> Array:
         """Return V at levels up to the cutoff, and where in `rows.p` the rejections stop."""
         found = np.empty((2, *self.shape), np.int64)
-        _count_all(self.rows, self.sets.sizes, self.m, levels, found)
+        _count_all(self.rows, self.sets.sizes, self.m, levels, *found)
         return found
 
 
@@ -277,10 +277,13 @@ def _outside(rows: SortedRows, row: int, end: int, s: int) -> int:
 
 
 @kernel
-def _count_all(rows: SortedRows, sizes: Array, m: int, levels: Array, found: Array) -> None:
-    """Find each scenario's V at its level, and the end of its rejections.
+def _count_all(
+    rows: SortedRows, sizes: Array, m: int, levels: Array, false: Array, stops: Array
+) -> None:
+    """Find each scenario's V at its level, and where in `rows.p` its rejections stop.
 
-    With V nulls left, no p-value above level (m1 + V) / m is rejected, which leaves fewer.
+    With V nulls left, no p-value above level (m1 + V) / m is rejected, which leaves fewer. All sets
+    take such a step in one round, so that the processor can overlap their bisections.
     """
     p, sets, ends = rows.p, rows.sets, rows.ends
     for row in range(len(levels)):
@@ -289,18 +292,26 @@ def _count_all(rows: SortedRows, sizes: Array, m: int, levels: Array, found: Arr
             top = levels[row, s] if levels[row, s] > top else top
         reach = _count_up_to(p, start, ends[row + 1] - start, top * (1 + 1e-15))
         for s in range(len(sizes)):
-            m1, level, end = sizes[s], levels[row, s], reach
-            count, gain = end if end < m - m1 else m - m1, _WORTH_BISECTING
-            while gain >= _WORTH_BISECTING:
-                nearer = _count_up_to(p, start, end, level * (m1 + count) / m * (1 + 1e-15))
-                gain, end, count = end - nearer, nearer, _outside(rows, row, nearer, s)
+            false[row, s], stops[row, s] = reach if reach < m - sizes[s] else m - sizes[s], reach
+        next_gain = math.inf
+        while next_gain > _WORTH_BISECTING * len(sizes):
+            next_gain = 0.0
+            for s in range(len(sizes)):
+                limit = levels[row, s] * (sizes[s] + false[row, s]) / m
+                nearer = _count_up_to(p, start, reach, limit * (1 + 1e-15))
+                next_gain += levels[row, s] * (stops[row, s] - nearer)
+                stops[row, s] = nearer
+            for s in range(len(sizes)):
+                false[row, s] = _outside(rows, row, stops[row, s], s)
+        for s in range(len(sizes)):
+            m1, level, count, end = sizes[s], levels[row, s], false[row, s], stops[row, s]
             while end:
                 last = np.uint64(start + end - 1)  # unsigned spares the check for a negative index
                 in_set = sets[last] >> s & 1
                 if not in_set | (p[last] * m > level * (m1 + count)):
                     break
                 end, count = end - 1, count - 1 + in_set
-            found[0, row, s], found[1, row, s] = count, start + end
+            false[row, s], stops[row, s] = count, start + end
 
 
 @kernel
