@@ -14,7 +14,7 @@ import numpy as np
 
 from copulatest._compile import helper, kernel
 from copulatest._validation import Array
-from copulatest.calibration.guard.sets import FalseNullSets
+from copulatest.calibration.guard.sets import BITS, FalseNullSets
 from copulatest.resampling.batches import to_be_sorted
 
 # The counts of true nulls are stored at some ranks of each sorted row, its checkpoints, so that any
@@ -44,13 +44,15 @@ class Steps(NamedTuple):
 class SortedRows(NamedTuple):
     """The small p-values of some null rows, in increasing order.
 
-    Row i has `p[ends[i]:ends[i + 1]]`. Beside each p-value, bit s of `sets` says whether its column
-    belongs to set s. `nulls[i, k, s]` counts the true nulls of set s's scenario among the first
-    `checkpoints[k]` p-values of row i. `last_checkpoint[n]` is the last k that lies within rank n.
+    Row i has `p[ends[i]:ends[i + 1]]`. Beside each p-value, the bit `bits[s]` of `sets` says
+    whether its column belongs to set s. `nulls[i, k, s]` counts the true nulls of set s's scenario
+    among the first `checkpoints[k]` p-values of row i. `last_checkpoint[n]` is the last k that lies
+    within rank n.
     """
 
     p: Array
     sets: Array
+    bits: Array
     ends: Array
     checkpoints: Array
     last_checkpoint: Array
@@ -94,9 +96,17 @@ class Scenarios:
             (len(batch), last_checkpoint[np.diff(ends).max()] + 1, self.shape[1]), np.int32
         )
         self.rows = SortedRows(
-            keys, np.empty(ends[-1], np.int64), ends, checkpoints, last_checkpoint, nulls
+            keys, np.empty(ends[-1], np.int64), BITS, ends, checkpoints, last_checkpoint, nulls
         )
-        _unpack(keys.view(np.int64), column_mask, sets.membership, self.rows, np.empty(8, np.int64))
+        lanes = np.empty(8, np.int64)
+        _unpack(
+            keys.view(np.int64),
+            column_mask,
+            sets.membership,
+            self.rows,
+            lanes,
+            lanes.view(np.uint8),
+        )
         self.known: dict[float, Array] = {}  # R by level
 
     def of_first(self, sets: FalseNullSets) -> Self:
@@ -225,11 +235,11 @@ def _sort(
 
 @kernel
 def _unpack(
-    keys: Array, column_mask: int, membership: Array, rows: SortedRows, lanes: Array
+    keys: Array, column_mask: int, membership: Array, rows: SortedRows, lanes: Array, members: Array
 ) -> None:
     """Turn the keys back into p-values, and fill in their sets and the counts at checkpoints.
 
-    Byte b of `lanes[j]` counts the members of set 8 b + j, so eight additions serve all sets.
+    `members` is a view of the bytes of `lanes`. Each counts one set, so eight additions serve all.
     """
     sets, checkpoints, nulls = rows.sets, rows.checkpoints, rows.nulls
     for i in range(len(sets)):
@@ -251,8 +261,7 @@ def _unpack(
             lanes[4], lanes[5], lanes[6], lanes[7] = l4, l5, l6, l7
             size = checkpoints[k + 1] - checkpoints[k]
             for s in range(nulls.shape[2]):
-                members = lanes[np.uint64(s & 7)] >> (s & 56) & 255
-                nulls[row, k + 1, s] = nulls[row, k, s] + size - members
+                nulls[row, k + 1, s] = nulls[row, k, s] + size - members[s]
 
 
 @helper
@@ -269,10 +278,10 @@ def _count_up_to(p: Array, start: int, end: int, value: float) -> int:
 @helper
 def _outside(rows: SortedRows, row: int, end: int, s: int) -> int:
     """Return how many of a row's `end` smallest p-values lie outside set s."""
-    k, start = rows.last_checkpoint[np.uint64(end)], rows.ends[row]
+    k, start, bit = rows.last_checkpoint[np.uint64(end)], rows.ends[row], rows.bits[s]
     count, rank = rows.nulls[row, k, s] + end - rows.checkpoints[k], rows.checkpoints[k]
     while rank < end:
-        count, rank = count - (rows.sets[np.uint64(start + rank)] >> s & 1), rank + 1
+        count, rank = count - (rows.sets[np.uint64(start + rank)] >> bit & 1), rank + 1
     return count
 
 
@@ -307,7 +316,7 @@ def _count_all(
             m1, level, count, end = sizes[s], levels[row, s], false[row, s], stops[row, s]
             while end:
                 last = np.uint64(start + end - 1)  # unsigned spares the check for a negative index
-                in_set = sets[last] >> s & 1
+                in_set = sets[last] >> rows.bits[s] & 1
                 if not in_set | (p[last] * m > level * (m1 + count)):
                     break
                 end, count = end - 1, count - 1 + in_set
@@ -340,12 +349,12 @@ def _walk_all(
     used, per_level = 0, (n_levels - 1) / (highest - lowest + 1e-300)
     for row in range(len(scales)):
         for s in range(len(sizes)):
-            m1, unfilled, reach = sizes[s], n_levels, m / scales[row, s]
+            m1, bit, unfilled, reach = sizes[s], rows.bits[s], n_levels, m / scales[row, s]
             count, end, enough = at_top[0, row, s], at_top[1, row, s], least[row, s]
             while count > enough and unfilled:
                 end -= 1
                 i, k = np.uint64(end), np.uint64(used)
-                is_null = 1 - (sets[i] >> s & 1)
+                is_null = 1 - (sets[i] >> bit & 1)
                 above = (p[i] * reach / (m1 + count) - lowest) * per_level
                 place = math.ceil((above + abs(above)) / 2)
                 # Every p-value writes a step, and only one that starts a new step keeps it. That
