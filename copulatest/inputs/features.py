@@ -258,7 +258,7 @@ def _check_shape(shape: tuple[int, ...]) -> None:
         )
     if 0 in shape:
         empty = "sample(s)" if shape[1] else "feature(s)"
-        remedy = "Check the filter that chose its rows."
+        remedy = "Check the filter that chose its rows, and the separator of a transposed file."
         if not shape[1]:
             remedy = "It has no columns: check how they were chosen, and the file's separator."
         raise ValueError(

@@ -248,6 +248,7 @@ TEXT = pd.DataFrame(X).add_prefix("x").astype({"x4": str})
         ({"X": TEXT.assign(x4=replaced(TEXT.x4, 13, "<LOD"))}, "row 13, column 'x4' holds '<LOD'"),
         ({"X": TEXT}, "row 0, column 'x4' .*to_numeric"),
         ({"X": pd.DataFrame(index=range(40))}, "no columns.*separator"),
+        ({"X": pd.DataFrame(index=range(40)).T}, "0 sample.*separator of a transposed file"),
         ({"X": X.reshape(40, 5, 10)}, r"3D array of shape \(40, 5, 10\).*reshape\(len\(X\), -1\)"),
         ({"y": list("abc") * 13 + ["a"], "test": "t"}, "3: 'a', 'b', 'c'. Use test='f'"),
     ],
