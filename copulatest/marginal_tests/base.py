@@ -50,6 +50,11 @@ class Observation(NamedTuple):
             t, t_tail(t, df, tail_sign), effect, effect - reach, effect + reach, error, 1.0 * df
         )
 
+    @classmethod
+    def joined(cls, parts: Iterable["Observation"]) -> "Observation":
+        """Return those of several panels as one."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     def beyond(self, min_effect: float, tail_sign: int) -> "Observation":
         """Test instead whether each effect exceeds a size, as McCarthy and Smyth (2009) do."""
         signs = tail_sign or np.where(self.effect < 0, -1, 1)

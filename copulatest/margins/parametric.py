@@ -40,7 +40,7 @@ class Margins:
 
     def observe(self, each_panel: EachPanel) -> Observation:
         """Test every column."""
-        return Observation(*map(np.concatenate, zip(*each_panel(self.test.observe), strict=True)))
+        return Observation.joined(each_panel(self.test.observe))
 
     def two_sided(self, pvalues: Array) -> Array:
         """Return the observed p-values as those of a two-sided test."""

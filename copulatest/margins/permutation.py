@@ -58,7 +58,7 @@ class PermutationMargins(Margins):
     def observe(self, each_panel: EachPanel) -> Observation:
         """Replace the p-values of the testable columns."""
         by_formula, pvalues = zip(*each_panel(self._observe_panel), strict=True)
-        found = Observation(*map(np.concatenate, zip(*by_formula, strict=True)))
+        found = Observation.joined(by_formula)
         self._by_formula = found.pvalue
         return found._replace(pvalue=np.concatenate(pvalues))
 
