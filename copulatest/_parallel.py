@@ -58,7 +58,8 @@ class Workers:
     def in_threads(self, function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
         """Return function(item) for each item, from threads of this process on any backend."""
         if self.n_jobs in (None, 1) or len(items) < 2:
-            return list(map(function, items))
+            with ONE_BLAS_THREAD.held():
+                return list(map(function, items))
         with (
             parallel_config(backend="threading"),
             Workers(self.n_jobs).map(function, items, text="") as results,

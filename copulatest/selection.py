@@ -125,7 +125,8 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
     ) -> Self:
         self._unfitted_procedure()  # a wrong argument is named before the data are read
         choices = Choices(self.test, self.margins, self.alternative, self.contrast, self.min_effect)
-        return self._calibrate(Study.read(X, y, choices, **design), side_information)
+        study = Study.read(X, y, choices, Workers(self.n_jobs, self.verbose), **design)
+        return self._calibrate(study, side_information)
 
     def _unfitted_procedure(self) -> Kind:
         """Return the procedure, once all the arguments that concern it are checked."""
@@ -138,10 +139,10 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
 
     def _calibrate(self, study: Study, side_information: ArrayLike | None = None) -> Self:
         procedure, n_rows = self._unfitted_procedure(), int(self.n_permutations)
-        workers, rng = Workers(self.n_jobs, self.verbose), check_rng(self.random_state)
+        rng = check_rng(self.random_state)
         record_names(self, study.given.labels, study.given.shape[1], study.given.is_anndata)
         given = read_side_information(side_information, study.hypotheses)
-        procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng, workers))
+        procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng))
         # Weights draw their folds last, so a seed gives the same null rows with and without them.
         self._weigh(procedure, study, given, rng)
 

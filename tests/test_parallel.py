@@ -15,6 +15,7 @@ from sklearn.feature_selection import f_classif
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from copulatest import SelectCopulaFdr, SelectCopulaFdx, compare, permutation_pvalues
+from copulatest.marginal_tests.student import StudentTest
 from copulatest.resampling import scanner
 
 rng = np.random.default_rng(0)
@@ -191,6 +192,21 @@ def test_threads_that_share_the_observed_tests_change_nothing(options, margins):
     assert one.table.rejected[::9].mean() > 0.9
     assert one.selector().margins_ == margins
     assert one.table.equals(two.table)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_selector_observes_with_its_workers_and_one_blas_thread(n_jobs, monkeypatch):
+    observe, seen = StudentTest.observe, set()
+
+    def watched(self, panel):
+        blas = max(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas")
+        seen.add((threading.current_thread() is threading.main_thread(), blas))
+        return observe(self, panel)
+
+    monkeypatch.setattr(StudentTest, "observe", watched)
+    with threadpool_limits(2):
+        SelectCopulaFdr(n_permutations=2, n_jobs=n_jobs).fit(np.tile(X, 8), y)
+    assert seen == {(n_jobs == 1, 1)}
 
 
 def test_a_users_function_stays_out_of_threads_on_a_backend_without_them():

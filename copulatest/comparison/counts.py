@@ -91,7 +91,7 @@ class CountTable:
         if test and (self.way == COMMON_DEPTH or (self.way == EITHER and fault)):
             features = libraries.features.transformed(self.counts, self.kept)
             try:
-                study = Study(features, samples, replace(choices, test=test), libraries, workers)
+                study = Study(features, samples, replace(choices, test=test), workers, libraries)
             except NoPairsError as error:
                 obstacle, fault = error.reason, fault or self._fault(samples, contrast, choices)
             else:
@@ -101,7 +101,7 @@ class CountTable:
         off = off_outside_the_contrast(self.counts, y, contrast)
         values = np.where(off, np.nan, self.log_cpm) if off.any() else self.log_cpm
         study = Study(
-            libraries.features.transformed(values, self.kept), samples, choices, libraries, workers
+            libraries.features.transformed(values, self.kept), samples, choices, workers, libraries
         )
         if fault:
             warn(

@@ -67,7 +67,7 @@ def run_job(job: Job, n_jobs: int | None) -> Tested | Skipped:
             if counts:
                 study, way, figure = counts.study(y, choices, workers)
             else:
-                study = Study(level.features, replace(samples, y=y), choices, workers=workers)
+                study = Study(level.features, replace(samples, y=y), choices, workers)
                 way = figure = ""
         except ValueError as error:
             return Skipped(level.label, name, error, doubts)

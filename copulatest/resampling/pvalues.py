@@ -126,9 +126,11 @@ def permutation_pvalues(
     """
     size, workers = check_count(n_permutations, "n_permutations"), Workers(n_jobs, verbose)
     choices = Choices(test, margins, alternative, contrast, min_effect)
-    study = Study.read(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
+    study = Study.read(
+        X, y, choices, workers, covariates=covariates, groups=groups, subjects=subjects
+    )
     resampling = study.resampling_for("permutation", size)
-    return _resample(study, resampling, "n_permutations", size, random_state, workers)
+    return _resample(study, resampling, "n_permutations", size, random_state)
 
 
 @one_call
@@ -188,16 +190,18 @@ def bootstrap_pvalues(
     """
     size, workers = check_count(n_resamples, "n_resamples"), Workers(n_jobs, verbose)
     choices = Choices(test, margins, alternative, contrast, min_effect)
-    study = Study.read(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
-    return _resample(study, "bootstrap", "n_resamples", size, random_state, workers)
+    study = Study.read(
+        X, y, choices, workers, covariates=covariates, groups=groups, subjects=subjects
+    )
+    return _resample(study, "bootstrap", "n_resamples", size, random_state)
 
 
 def _resample(
-    study: Study, resampling: str, argument: str, size: int, random_state: Seed, workers: Workers
+    study: Study, resampling: str, argument: str, size: int, random_state: Seed
 ) -> ResampledPValues:
-    m = len(study.found.pvalue)
+    m, workers = len(study.found.pvalue), study.workers
     check_null_matrix(study.n_rows(resampling, size), m, argument)
-    rows = study.null_rows(resampling, size, random_state, workers)
+    rows = study.null_rows(resampling, size, random_state)
     complete = study.hypotheses.testable.all()
     null = np.empty((rows.shape[0], m)) if complete else np.full((rows.shape[0], m), np.nan)
     if 0 not in rows.shape:

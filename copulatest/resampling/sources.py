@@ -83,23 +83,21 @@ class NullSource:
         )
 
     @classmethod
-    def of_study(
-        cls, study: Study, resampling: str, size: int, random_state: Seed, workers: Workers
-    ) -> Self:
+    def of_study(cls, study: Study, resampling: str, size: int, random_state: Seed) -> Self:
         """Stream the null rows of a study."""
         resampling = study.resampling_for(resampling, size)
 
         def nulls() -> Nulls:
             if not study.margins.rows_are_evidence:
                 return _no_evidence()
-            made = study.null_rows(resampling, size, random_state, workers)
+            made = study.null_rows(resampling, size, random_state)
             if made.shape[0] < 2:
                 warn("unchecked", _UNCHECKED)
             by_class = partial(study.by_class_beside, made, size)
             permuted = study.permuted_beside(made)
             return Nulls(KeptRows(made), permuted and KeptRows(permuted), by_class)
 
-        return cls(study.hypotheses, nulls, workers, study.describe(resampling))
+        return cls(study.hypotheses, nulls, study.workers, study.describe(resampling))
 
     @property
     def tie_margin(self) -> float:

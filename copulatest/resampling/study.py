@@ -52,8 +52,8 @@ class Study:
     """The observed statistics and p-values of some features under a design.
 
     It settles its test and its margins before any null row is made. If the features are counts, or
-    were made from counts, `libraries` tells of their depth. The threads of any `workers` share the
-    observed tests.
+    were made from counts, `libraries` tells of their depth. The `workers` share its panels, and
+    the passes over its null rows.
     """
 
     def __init__(
@@ -61,16 +61,16 @@ class Study:
         given: Features,
         samples: Samples,
         choices: Choices,
+        workers: Workers,
         libraries: Libraries | None = None,
-        workers: Workers | None = None,
     ) -> None:
-        self.given, self.libraries = given, libraries
+        self.given, self.workers, self.libraries = given, workers, libraries
         self.units = find_units(given, samples, choices)
         self.contrast = read_contrast(choices.contrast, samples.y)
         self._excerpt = given.read_some()  # some features, as the user scaled and coded them
-        self._observe(choices, workers)
+        self._observe(choices)
         if choices.welch_if_needed and self.spread_factor and suits_welch(self.test.design):
-            self._observe(replace(choices, test="welch"), workers)
+            self._observe(replace(choices, test="welch"))
         self.only_in = only_in_one_class(self.features, self.test.design, ~self.hypotheses.testable)
         self._doubt()
 
@@ -80,6 +80,7 @@ class Study:
         X: Matrix,
         y: ArrayLike | None,
         choices: Choices,
+        workers: Workers,
         *,
         covariates: Matrix | None = None,
         groups: ArrayLike | None = None,
@@ -90,15 +91,15 @@ class Study:
         doubt_indexes(X=X, y=y, covariates=covariates, groups=groups, subjects=subjects)
         samples = Samples.read(features, y, covariates, groups, subjects)
         if not choose_test(choices.test, samples.y, None).takes_counts:
-            return cls(features, samples, choices)
+            return cls(features, samples, choices, workers)
         check_raw_counts(features)
         doubt_columns(features, counts=True)
         if choices.contrast is not None:
             samples = samples.with_classes()
         used = Libraries.of(features, samples).without_shallow()
-        return cls(used.features, used.samples, choices, used)
+        return cls(used.features, used.samples, choices, workers, used)
 
-    def _observe(self, choices: Choices, workers: Workers | None) -> None:
+    def _observe(self, choices: Choices) -> None:
         """Choose the margins, test every feature, and measure any unequal spread."""
         self.choices = choices
         self.features, self.test = set_up_test(self.units, choices)
@@ -110,9 +111,8 @@ class Study:
         unsuited = self._unsuited() if choices.margins == "auto" else ()
         self.margins = make_margins(choices.margins, self.test, unsuited)
 
-        threads = None if callable(choices.test) else workers  # a user's function may not bear them
         columns = np.arange(self.features.shape[1])
-        self.found = self.margins.observe(self._each_panel(columns, threads))
+        self.found = self.margins.observe(self._each_panel(columns))
         untestable = np.isnan(self.found.pvalue)
         self.hypotheses = self.features.hypotheses(~untestable)
         for values in self.found:
@@ -232,15 +232,13 @@ class Study:
         """Return the most rows that asking for `size` can give."""
         return min(size, self.n_assignments) if resampling == "permutation" else size
 
-    def null_rows(
-        self, resampling: str, size: int, random_state: Seed, workers: Workers | None = None
-    ) -> ResampledRows:
+    def null_rows(self, resampling: str, size: int, random_state: Seed) -> ResampledRows:
         """Return `size` null rows for the testable features, or all there are."""
         rng, assignments = check_rng(random_state), None
         make = self.margins.permuted if resampling == "permutation" else self.margins.rotated
         columns = np.flatnonzero(self.hypotheses.testable)
         self._check_size(resampling, size)
-        model = make(self._each_panel(columns, workers))
+        model = make(self._each_panel(columns))
         if not self.test.can_resample:
             size = 0
         elif resampling == "permutation":
@@ -299,8 +297,11 @@ class Study:
             "Lower n_permutations.",
         )
 
-    def _each_panel(self, columns: Array, workers: Workers | None) -> EachPanel:
-        parts, threads = self.features.panels(columns), workers or Workers()
+    def _each_panel(self, columns: Array) -> EachPanel:
+        parts, threads = (
+            self.features.panels(columns),
+            self.workers if self.test.thread_safe else Workers(),
+        )
         return lambda function: threads.in_threads(lambda part: function(self._panel(part)), parts)
 
     def _panel(self, columns: Array) -> Array:
