@@ -17,7 +17,8 @@ from statsmodels.stats.multitest import multipletests
 
 import copulatest as ct
 from tests.studies import datasets
-from tests.studies.validity import METHODS, Q, decide
+from tests.studies.methods import METHODS
+from tests.studies.validity import Q, decide
 
 DATA = {"Coffee": datasets.coffee, "Golub": datasets.golub, "Bladder": datasets.bladder}
 OURS = ["default", "recommended"]

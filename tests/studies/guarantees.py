@@ -13,8 +13,8 @@ import copulatest as ct
 from tests.benchmarks.timing import run_jobs
 from tests.laws import LAWS, fdp, standard_error, with_effects
 from tests.studies import datasets
+from tests.studies.methods import METHODS
 from tests.studies.scenarios import EXCEEDANCE, SKEWED
-from tests.studies.validity import METHODS
 
 ALPHA = 0.1
 

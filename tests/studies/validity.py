@@ -18,19 +18,13 @@ import copulatest as ct
 from tests.laws import standard_error
 from tests.studies.chart import draw, overview
 from tests.studies.designs import DESIGNED
+from tests.studies.methods import METHODS
 from tests.studies.scenarios import EXCEEDANCE, RECOMMENDED, SKEWED
 
 Q, FDP, N_PERMUTATIONS, PRECISION = 0.05, 0.1, 1000, 0.01
 # The share of real effects, their size in standard errors, and the fewest runs.
 EFFECTS = {"none": (0, 0, 500), "few": (0.1, 5, 100), "many": (0.5, 2.5, 100)}
 MARGINAL = "test", "margins", "alternative", "contrast"
-METHODS = {
-    "BH": None,
-    "default": {},
-    "permutation": {"margins": "permutation"},
-    "recommended": {"margins": "auto", "rule": "storey", "weights": "auto"},
-    "exceedance": {},
-}
 PARTS = {
     "skewed": (SKEWED, ["BH", "default", "permutation"], ["none", "few"]),
     "recommended": (RECOMMENDED, ["BH", "recommended"], ["none", "few", "many"]),

@@ -15,8 +15,8 @@ import copulatest as ct
 from tests.benchmarks.timing import run_jobs
 from tests.laws import standard_error
 from tests.studies import counts, datasets
+from tests.studies.methods import METHODS
 from tests.studies.scenarios import genes, shuffled
-from tests.studies.validity import METHODS
 
 N_RUNS, M = 100, 2000
 

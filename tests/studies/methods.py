@@ -1,0 +1,9 @@
+"""The selector's settings for each method of the studies. "recommended" are those of `compare`."""
+
+METHODS = {
+    "BH": None,
+    "default": {},
+    "permutation": {"margins": "permutation"},
+    "recommended": {"margins": "auto", "rule": "storey", "weights": "auto"},
+    "exceedance": {},
+}
