@@ -48,10 +48,10 @@ def lsu(p: ArrayLike, q: float = 0.05, *, axis: int | None = -1) -> Array:
 
 
 def step_up(p: Array, level: float | Array) -> Array:
-    """Return the rejections for checked p-values, at one level or at one for each row."""
+    """Return the rejections for checked p-values, at levels that broadcast with their rows."""
     ordered = np.sort(p, axis=-1)
     below = ordered <= _rank_fractions(p) * np.expand_dims(level, -1)
-    return p <= np.max(ordered, axis=-1, where=below, initial=-1.0, keepdims=True)
+    return p <= np.where(below, ordered, -1.0).max(axis=-1, initial=-1.0, keepdims=True)
 
 
 def step_up_pvalues(p: Array) -> Array:

@@ -13,7 +13,7 @@ _FEWEST_DISCOVERIES = 20
 _N_FOLDS, _DEGREE, _RIDGE = 5, 3, 2
 _LEAST_WEIGHT = 0.05  # so that a strong effect is found whatever its side information is
 _SHARPNESSES = 0, 0.25, 0.5, 0.75, 1
-_NEAR_Q = 0.7, 1, 1.4  # three levels choose a sharpness with less noise than one
+_NEAR_Q = np.array([0.7, 1, 1.4])  # three levels choose a sharpness with less noise than one
 
 
 def learn_weights(p: Array, side_information: Array, q: float, rng: np.random.Generator) -> Array:
@@ -42,4 +42,4 @@ def _weights(scores: Array) -> Array:
 
 
 def _n_rejected(p: Array, q: float) -> int:
-    return int(sum(step_up(p, factor * q).sum() for factor in _NEAR_Q))
+    return int(step_up(p, q * _NEAR_Q).sum())
