@@ -119,13 +119,14 @@ class StepUpModel:
         """Return the ranks at which G_k(z*_k) changes, and by how much."""
         growth = 1.004 if self.rough else 1.001
         size = int(np.log((self.m - 1) / m1) / np.log(growth)) + 2
-        ranks = np.unique(np.rint(np.geomspace(m1, self.m - 1, size)).astype(np.intp))
+        grid = np.rint(np.geomspace(m1, self.m - 1, size)).astype(np.intp)
+        steps = np.diff(grid, prepend=m1 - 1)
+        ranks, gaps = grid[steps > 0], steps[steps > 0]
 
         def star_cdf(i: Array) -> Array:
             return self.laws(self._log_z_stars[ranks[i] - 1], m1).cdf(ranks[i])
 
         # Rank k weighs at most 1 / (k + 1) in the bound. Monotone pieces keep flat parts flat.
-        gaps = np.diff(ranks, prepend=m1 - 1)
         start = np.searchsorted(ranks, np.geomspace(m1, ranks[-1], 17)[:-1])
         values = _refine(
             star_cdf, np.log(ranks), gaps / (ranks + 1), start, self.tolerance, monotone_cubic
