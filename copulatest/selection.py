@@ -137,12 +137,15 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         check_count(self.n_permutations, "n_permutations", minimum=2)
         return procedure
 
-    def _calibrate(self, study: Study, side_information: ArrayLike | None = None) -> Self:
+    def _calibrate(
+        self, study: Study, side_information: ArrayLike | None = None, *, for_qvalues: bool = False
+    ) -> Self:
         procedure, n_rows = self._unfitted_procedure(), int(self.n_permutations)
         rng = check_rng(self.random_state)
         record_names(self, study.given.labels, study.given.shape[1], study.given.is_anndata)
         given = read_side_information(side_information, study.hypotheses)
-        procedure.fit(NullSource.of_study(study, self.resampling, n_rows, rng))
+        source = NullSource.of_study(study, self.resampling, n_rows, rng)
+        procedure.fit(replace(source, for_qvalues=for_qvalues))
         # Weights draw their folds last, so a seed gives the same null rows with and without them.
         self._weigh(procedure, study, given, rng)
 
@@ -447,7 +450,10 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
 
 @all_or_nothing
 def fit_to_study(selector: SelectCopulaFdr, study: Study) -> SelectCopulaFdr:
-    """Fit a selector to a study that is already built, and give it that study's choices."""
+    """Fit a selector to a study that is already built, and give it that study's choices.
+
+    This serves `compare`, whose table always has q-values.
+    """
     choices = study.choices
     selector.set_params(
         test=choices.test,
@@ -456,7 +462,7 @@ def fit_to_study(selector: SelectCopulaFdr, study: Study) -> SelectCopulaFdr:
         contrast=choices.contrast,
         min_effect=choices.min_effect,
     )
-    return selector._calibrate(study)
+    return selector._calibrate(study, for_qvalues=True)
 
 
 class SelectCopulaFdx(Selector[AdaptiveFDX]):

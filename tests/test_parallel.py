@@ -11,12 +11,16 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from sklearn.base import clone
 from sklearn.feature_selection import f_classif
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from copulatest import SelectCopulaFdr, SelectCopulaFdx, compare, permutation_pvalues
+from copulatest._parallel import Workers
+from copulatest.calibration.pooled import pooled_counts
 from copulatest.marginal_tests.student import StudentTest
 from copulatest.resampling import scanner
+from copulatest.resampling.batches import StoredRows
 
 rng = np.random.default_rng(0)
 y = np.arange(30) % 2
@@ -217,3 +221,38 @@ def test_a_users_function_stays_out_of_threads_on_a_backend_without_them():
     with joblib.parallel_config(backend="sequential"):
         table = compare(np.tile(X, 8), y, test=test, n_permutations=2, n_jobs=2).table
     assert table.pvalue.to_numpy() == pytest.approx(f_classif(np.tile(X, 8), y)[1])
+
+
+def test_the_workers_go_on_while_the_caller_does_other_work():
+    rows, seen, finished = (
+        StoredRows(np.random.default_rng(0).random((2000, 2**10))),
+        [],
+        threading.Event(),
+    )
+
+    def collector(batch):
+        seen.append(len(batch))
+        if sum(seen) == rows.shape[0]:
+            finished.set()
+        return pooled_counts(batch)
+
+    waited = []
+    totals = scanner.Scanner(rows, Workers(2)).total(
+        collector, meanwhile=lambda: waited.append(finished.wait(60))
+    )
+    alone = scanner.Scanner(rows).total(pooled_counts)
+    assert waited == [True]
+    assert np.array_equal(totals[collector].cdf(), alone[pooled_counts].cdf())
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_only_compare_calibrates_other_rates_during_the_fit(n_jobs):
+    data = X + np.outer(y, np.linspace(0, 3, X.shape[1]))
+    data -= data.mean(axis=1, keepdims=True)
+    result = compare(data, y, n_permutations=1000, n_jobs=n_jobs)
+    eager = result.selector()
+    lazy = clone(eager).fit(data, y)
+    assert eager.procedure_.calibration_.rule == lazy.procedure_.calibration_.rule
+    assert eager.procedure_.calibration_.by_rate.other_rules
+    assert not lazy.procedure_.calibration_.by_rate.other_rules
+    assert np.array_equal(result.table.qvalue, lazy.qvalues_)

@@ -13,6 +13,7 @@ from copulatest.calibration.envelope import Envelope, lowest
 from copulatest.calibration.guard.boost import BoostGuard
 from copulatest.calibration.guard.coarse import RATES
 from copulatest.calibration.guard.correction import strongest
+from copulatest.calibration.guard.sets import FalseNullSets
 from copulatest.calibration.levels import Limits, ModelLevel
 from copulatest.calibration.qvalues import Calibrated, RateEstimates, RulesByRate
 from copulatest.calibration.reading import Findings, read_with_guard, read_without_guard
@@ -71,6 +72,7 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
     other_rates = found.other_rates or tuple(RateEstimates(q) for q in RATES if q != rule.q)
     if too_few := n_rows is not None and n_rows < FEWEST_CHECK_ROWS:  # for Storey's factor
         other_rates = tuple(replace(each, boost=None) for each in other_rates)
+    by_rate = RulesByRate(Calibrated(rule, found.correction), other_rates, limits, model)
     if (
         rule.boost_ceiling
         and scanner
@@ -78,13 +80,11 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         and found.estimates
         and not (too_few or found.correction)
     ):
-        # The factor c depends on the level t, so it needs a second pass over the same rows.
-        guard = BoostGuard(rule, found.sets)
-        sums = scanner.total(by_row=[guard], text="Calibrating Storey's rule")[guard]
-        rule = replace(rule, c=guard.estimates(sums, found.estimates.tail_ratio.min()).choose())
+        tail_ratio = found.estimates.tail_ratio.min()
+        by_rate = _with_factor(by_rate, scanner, found.sets, tail_ratio, source.for_qvalues)
     return Calibration(
         hypotheses=source.hypotheses,
-        rule=rule,
+        rule=by_rate.fitted.rule,
         bound=settings.bound,
         m0=settings.m0,
         model=model,
@@ -97,9 +97,28 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         n_rows=n_rows,
         n_checked=n_checked,
         correction=found.correction,
-        by_rate=RulesByRate(Calibrated(rule, found.correction), other_rates, limits, model),
+        by_rate=by_rate,
         learned_envelope=found.envelope,
     )
+
+
+def _with_factor(
+    by_rate: RulesByRate, scanner: Scanner, sets: FalseNullSets, tail_ratio: float, eager: bool
+) -> RulesByRate:
+    """Give the fitted rule Storey's factor c. That depends on the level t, so it takes a new pass.
+
+    The rules at the other rates cannot be spread over workers. So an `eager` fit makes them during
+    this pass, and not after it, when the workers would stand idle.
+    """
+    rule, others = by_rate.fitted.rule, list[Calibrated]()
+    guard = BoostGuard(rule, sets)
+    sums = scanner.total(
+        by_row=[guard],
+        text="Calibrating Storey's rule",
+        meanwhile=(lambda: others.extend(by_rate.calibrate_others())) if eager else None,
+    )[guard]
+    rule = replace(rule, c=guard.estimates(sums, tail_ratio).choose())
+    return replace(by_rate, fitted=Calibrated(rule, None), other_rules=tuple(others))
 
 
 def _read_copula(scanner: Scanner, rule: Rule, m0: tuple[int, int]) -> Findings:

@@ -1,6 +1,6 @@
 """Passes over null rows, spread over workers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import chain
@@ -66,12 +66,15 @@ class Scanner:
         *collectors: Collector[BatchTotals],
         by_row: Sequence[Collector[BatchTotals]] = (),
         text: str | None = None,
+        meanwhile: Callable[[], None] | None = None,
     ) -> Collected:
         """Collect from all batches.
 
         The collectors `by_row` treat each row on its own, so they may get several batches as one.
+        The calling thread runs `meanwhile` once the workers have started, instead of only waiting.
         """
-        return self._collect(_Box(collectors, by_row), len(self.rows.batches), text or self.text)
+        box = _Box(collectors, by_row)
+        return self._collect(box, len(self.rows.batches), text or self.text, meanwhile)
 
     def leading_rows(self, max_values: int) -> Array:
         """Return the whole matrix if it has at most `max_values`, else its first batches."""
@@ -99,11 +102,15 @@ class Scanner:
         size = int(np.clip(_TASK_COLUMNS // max(self.rows.shape[1], 1), 1, _MOST_BATCHES_IN_A_TASK))
         return [numbers[start : start + size] for start in numbers[::size]]
 
-    def _collect(self, box: "_Box", n_batches: int, text: str) -> Collected:
+    def _collect(
+        self, box: "_Box", n_batches: int, text: str, meanwhile: Callable[[], None] | None = None
+    ) -> Collected:
         totals: list[BatchTotals] = []
         if box.collectors:
             shared = self._shared_rows, self.workers.share(box)
             with self.workers.map(_sum, self._tasks(n_batches), *shared, text=text) as parts:
+                if meanwhile:
+                    meanwhile()
                 totals = reduce(_add, parts)
         return Collected(box.collectors, totals)
 
