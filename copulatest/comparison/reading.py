@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -155,7 +156,7 @@ def _look_up(
             near = difflib.get_close_matches(str(name), [str(each) for each in present], n=1)
             guess = f" Did you mean {near[0]!r}?" if near else ""
             # Among thousands of features, the columns that describe samples are those of text.
-            described = _not_numbers(table)
+            described = list(_not_numbers(table))
             rest = [each for each in present if each not in described]
             raise ValueError(
                 f"{argument} names the column {name!r}, which X lacks.{guess} Its columns are "
@@ -171,9 +172,10 @@ def _has_separator(header: object, name: Hashable) -> bool:
 def _without(frame: "pd.DataFrame", used: list[Hashable]) -> "pd.DataFrame":
     """Return the features, and name a column that plainly is none."""
     frame = frame.drop(columns=used) if is_pandas(frame) else cast(Any, frame).drop(set(used))
-    kinds = dict(zip(frame.columns, map(str, frame.dtypes), strict=True))
     if text := [
-        name for name in _not_numbers(frame) if not _may_hold_numbers(frame[name], kinds[name])
+        name
+        for name, kind in _not_numbers(frame).items()
+        if not _may_hold_numbers(frame[name], kind)
     ]:
         raise ValueError(
             f"X must hold numbers, but these columns hold text or categories: {list_some(text)}. "
@@ -189,20 +191,22 @@ def _without(frame: "pd.DataFrame", used: list[Hashable]) -> "pd.DataFrame":
     return frame
 
 
-def _not_numbers(frame: "pd.DataFrame") -> list[Hashable]:
+def _not_numbers(frame: "pd.DataFrame") -> dict[Hashable, str]:
+    """Return the columns that do not have a numeric type, with the names of their types."""
     numeric = ("int", "uint", "float", "double", "bool", "sparse", "decimal")
-    kinds = (str(dtype).lower() for dtype in frame.dtypes)
-    return [
-        name
+    # Naming a type is slow, and thousands of columns share a few.
+    kinds = map(lru_cache(typed=True)(lambda dtype: str(dtype).lower()), frame.dtypes)
+    return {
+        name: kind
         for name, kind in zip(frame.columns, kinds, strict=True)
         if not kind.startswith(numeric)
-    ]
+    }
 
 
 def _may_hold_numbers(column: Any, kind: str) -> bool:
     """A column with a few bad cells is left to the error that names the cell."""
     values = np.asarray(column, dtype=object).ravel()
-    is_category = kind.lower().startswith(("categor", "enum"))
+    is_category = kind.startswith(("categor", "enum"))
     return not values.size or (not is_category and bool(are_numbers(values).any()))
 
 
