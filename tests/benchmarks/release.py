@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.timing import show
 from tests.studies import datasets
 
 ROOT, COMMIT = Path(__file__).parents[2], "07f710e"
@@ -65,19 +64,30 @@ def main(folder, repeats):
         ("8 x 1,000 / release", [SMALL], [SMALL, release], repeats),
         ("ALL / release", [WHOLE.format(1)], [WHOLE.format(1), release], repeats),
         ("ALL / its bare product", [WHOLE.format(1)], ["product(1)"], repeats),
-        ("that product, two threads / one", ["product(2)"], ["product(1)"], repeats),
-        ("ALL, two workers / one", [WHOLE.format(2)], [WHOLE.format(1)], repeats),
+        ("that product, one thread / two", ["product(1)"], ["product(2)"], repeats),
+        ("ALL, one worker / two", [WHOLE.format(1)], [WHOLE.format(2)], repeats),
         ("first fit / release", [first, ROOT, False], [first, release, False], repeats),
         (
-            "14 cell types, two workers / one",
-            [CELL_TYPES.format(2)],
+            "14 cell types, one worker / two",
             [CELL_TYPES.format(1)],
+            [CELL_TYPES.format(2)],
             repeats,
         ),
-        ("the same in a second call", *([AGAIN.format(CELL_TYPES.format(n))] for n in (2, 1)), 1),
+        ("the same in a second call", *([AGAIN.format(CELL_TYPES.format(n))] for n in (1, 2)), 3),
     ):
-        runs = [[seconds(folder, *each) for each in (ours, theirs)] for _ in range(times)]
-        show(name, *np.median(runs, axis=0))
+        # A machine's speed drifts, so each ratio is of two neighbours, which take turns to lead.
+        runs = np.array(
+            [
+                [seconds(folder, *each) for each in (ours, theirs)[::turn]][::turn]
+                for turn in np.resize([1, -1], times)
+            ]
+        )
+        ratios, (own, other) = np.sort(runs[:, 0] / runs[:, 1]), np.median(runs, axis=0)
+        print(
+            f"{name}: median {np.median(ratios):.3f} of {ratios.round(2)}, "
+            f"{own:.2f} s beside {other:.2f} s",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
