@@ -297,3 +297,11 @@ def test_the_pictures_take_a_comparison(found, kind):
     assert kind.from_estimator(found, contrast="high vs none").ax_.has_data()
     with pytest.raises(ValueError, match="'high vs none', 'low vs none'"):
         kind.from_estimator(found)
+
+
+@pytest.mark.parametrize(
+    "column", [pd.interval_range(0, 18), pd.cut(OBS.age, 2), OBS.dose, OBS.day.astype("category")]
+)
+def test_a_column_that_holds_no_numbers_is_named(column):
+    with pytest.raises(ValueError, match="hold text or categories: 'band'"):
+        ct.compare(TABLE.assign(band=column), "dose")

@@ -199,7 +199,7 @@ def _not_numbers(frame: "pd.DataFrame") -> dict[Hashable, str]:
     return {
         name: kind
         for name, kind in zip(frame.columns, kinds, strict=True)
-        if not kind.startswith(numeric)
+        if not kind.startswith(numeric) or kind.startswith("interval")
     }
 
 
