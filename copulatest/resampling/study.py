@@ -52,8 +52,8 @@ class Study:
     """The observed statistics and p-values of some features under a design.
 
     It settles its test and its margins before any null row is made. If the features are counts, or
-    were made from counts, `libraries` tells of their depth. The `workers` share its panels, and
-    the passes over its null rows.
+    were made from counts, `libraries` tells of their depth. The `workers` share the observed tests
+    and the passes over the null rows.
     """
 
     def __init__(
@@ -298,10 +298,8 @@ class Study:
         )
 
     def _each_panel(self, columns: Array) -> EachPanel:
-        parts, threads = (
-            self.features.panels(columns),
-            self.workers if self.test.thread_safe else Workers(),
-        )
+        parts = self.features.panels(columns)
+        threads = self.workers if self.test.thread_safe else Workers()
         return lambda function: threads.in_threads(lambda part: function(self._panel(part)), parts)
 
     def _panel(self, columns: Array) -> Array:
