@@ -25,6 +25,8 @@ _PILOT_ROWS = 512
 # A task of a narrow matrix takes several batches, or handing it out would cost more than doing it.
 _TASK_COLUMNS = 2**15
 _MOST_BATCHES_IN_A_TASK = 8
+# Batches are joined up to this many values. Beyond it, the copy costs more than the calls it saves.
+_JOINED_VALUES = 2**17
 _FOR_COPULA = "Rows for the copula"
 
 keep_freed_memory()
@@ -126,20 +128,21 @@ class _Box:
 
 
 def _sum(numbers: Sequence[int], rows: NullRows, box: _Box) -> list[BatchTotals]:
-    """Return the totals of one task.
-
-    Joining its batches makes for fewer short calls, between which threads wait for each other.
-    """
-    batches = _batches(numbers, rows)
-    joined = np.vstack(batches) if len(batches) > 1 else batches[0]
-    return [
-        reduce(add, map(collector, [joined] if place < box.n_by_row else batches))
-        for place, collector in enumerate(box.collectors)
-    ]
+    size = max(1, _JOINED_VALUES // (BATCH_ROWS * max(rows.shape[1], 1)))
+    totals: list[BatchTotals] = []
+    for start in range(0, len(numbers), size):
+        batches = _batches(numbers[start : start + size], rows)
+        joined = np.vstack(batches) if len(batches) > 1 else batches[0]
+        part = [
+            reduce(add, map(collector, [joined] if place < box.n_by_row else batches))
+            for place, collector in enumerate(box.collectors)
+        ]
+        totals = _add(totals, part)
+    return totals
 
 
 def _add(totals: list[BatchTotals], part: list[BatchTotals]) -> list[BatchTotals]:
-    return [old + new for old, new in zip(totals, part, strict=True)]
+    return [old + new for old, new in zip(totals, part, strict=True)] if totals else part
 
 
 def _batches(numbers: Sequence[int], rows: NullRows) -> list[Array]:
