@@ -58,8 +58,7 @@ class Workers:
     def in_threads(self, function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
         """Return function(item) for each item, from threads of this process on any backend."""
         if self.n_jobs in (None, 1) or len(items) < 2:
-            with ONE_BLAS_THREAD.held():
-                return list(map(function, items))
+            return _one_by_one(function, items)
         with (
             parallel_config(backend="threading"),
             Workers(self.n_jobs).map(function, items, text="") as results,
@@ -73,8 +72,7 @@ class Workers:
         if self.spreads(len(items)):
             with self.map(function, items, *shared, text=text) as results:
                 return list(results)
-        with ONE_BLAS_THREAD.held():
-            return [function(item, *shared) for item in progress(items, text, self.verbose)]
+        return _one_by_one(function, progress(items, text, self.verbose), *shared)
 
     @contextmanager
     def map(
@@ -99,6 +97,11 @@ class Workers:
                 if hasattr(results, "throw"):  # stops the workers, without joblib's warning
                     results.throw(error)
                 raise
+
+
+def _one_by_one(function: Callable[..., T], items: Iterable[object], *shared: object) -> list[T]:
+    with ONE_BLAS_THREAD.held():
+        return [function(item, *shared) for item in items]
 
 
 def _call(caller: UUID, function: Callable[..., T], *arguments: object) -> T:
