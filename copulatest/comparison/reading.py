@@ -193,13 +193,13 @@ def _without(frame: "pd.DataFrame", used: list[Hashable]) -> "pd.DataFrame":
 
 def _not_numbers(frame: "pd.DataFrame") -> dict[Hashable, str]:
     """Return the columns that do not have a numeric type, with the names of their types."""
-    numeric = ("int", "uint", "float", "double", "bool", "sparse", "decimal")
+    numeric = re.compile("int(?!erval)|uint|float|double|bool|sparse|decimal")
     # Naming a type is slow, and thousands of columns share a few.
     kinds = map(lru_cache(typed=True)(lambda dtype: str(dtype).lower()), frame.dtypes)
     return {
         name: kind
         for name, kind in zip(frame.columns, kinds, strict=True)
-        if not kind.startswith(numeric) or kind.startswith("interval")
+        if not numeric.match(kind)
     }
 
 
