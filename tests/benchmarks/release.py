@@ -1,7 +1,7 @@
 """`compare` beside release 0.3.0, which a git clone holds, and with one worker and with two.
 
 Needs an idle machine, R with Debian's r-bioc-all, and COPULATEST_DATA; see studies/datasets.py.
-Run: python -m tests.benchmarks.release [repeats]
+Run: python -m tests.benchmarks.release [repeats [a part of the name of each job to run]]
 """
 
 import io
@@ -10,10 +10,12 @@ import subprocess
 import sys
 import tempfile
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from tests.benchmarks.timing import show_pairs
 from tests.studies import datasets
 
 ROOT, COMMIT = Path(__file__).parents[2], "07f710e"
@@ -31,13 +33,13 @@ start = time.perf_counter()
 print(time.perf_counter() - start)"""
 SMALL, WHOLE = "ct.compare(X[few, :1000], y[few])", "ct.compare(X, y, n_jobs={})"
 CELL_TYPES = "ct.compare(covid, 'y', by='cell_type', counts=True, n_jobs={})"
-AGAIN = "{0}; start = time.perf_counter(); {0}"  # the processes have started by then
 
 
 def seconds(folder, job, source=ROOT, warm=True):
     environment = {
         **os.environ,
         "PYTHONPATH": str(source),
+        "PYTHONDONTWRITEBYTECODE": "",  # an installed package has bytecode, which workers import
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",
     }
@@ -48,7 +50,7 @@ def seconds(folder, job, source=ROOT, warm=True):
         return float(subprocess.check_output(command, cwd=folder, env=environment))
 
 
-def main(folder, repeats):
+def main(folder, repeats, chosen):
     archive = subprocess.check_output(
         ["git", "archive", "--format=zip", COMMIT, "copulatest"], cwd=ROOT
     )
@@ -60,36 +62,19 @@ def main(folder, repeats):
     covid.iloc[:, 6:].assign(cell_type=covid.cell_type, y=halves).to_pickle(folder / "covid.pickle")
 
     first = "ct.compare(X[:, :200], y)"
-    for name, ours, theirs, times in (
-        ("8 x 1,000 / release", [SMALL], [SMALL, release], repeats),
-        ("ALL / release", [WHOLE.format(1)], [WHOLE.format(1), release], repeats),
-        ("ALL / its bare product", [WHOLE.format(1)], ["product(1)"], repeats),
-        ("that product, one thread / two", ["product(1)"], ["product(2)"], repeats),
-        ("ALL, one worker / two", [WHOLE.format(1)], [WHOLE.format(2)], repeats),
-        ("first fit / release", [first, ROOT, False], [first, release, False], repeats),
-        (
-            "14 cell types, one worker / two",
-            [CELL_TYPES.format(1)],
-            [CELL_TYPES.format(2)],
-            repeats,
-        ),
-        ("the same in a second call", *([AGAIN.format(CELL_TYPES.format(n))] for n in (1, 2)), 3),
+    for name, *sides in (
+        ("8 x 1,000 / release", [SMALL], [SMALL, release]),
+        ("ALL / release", [WHOLE.format(1)], [WHOLE.format(1), release]),
+        ("ALL / its bare product", [WHOLE.format(1)], ["product(1)"]),
+        ("that product, one thread / two", ["product(1)"], ["product(2)"]),
+        ("ALL, one worker / two", [WHOLE.format(1)], [WHOLE.format(2)]),
+        ("first fit / release", [first, ROOT, False], [first, release, False]),
+        ("14 cell types, one worker / two", [CELL_TYPES.format(1)], [CELL_TYPES.format(2)]),
     ):
-        # A machine's speed drifts, so each ratio is of two neighbours, which take turns to lead.
-        runs = np.array(
-            [
-                [seconds(folder, *each) for each in (ours, theirs)[::turn]][::turn]
-                for turn in np.resize([1, -1], times)
-            ]
-        )
-        ratios, (own, other) = np.sort(runs[:, 0] / runs[:, 1]), np.median(runs, axis=0)
-        print(
-            f"{name}: median {np.median(ratios):.3f} of {ratios.round(2)}, "
-            f"{own:.2f} s beside {other:.2f} s",
-            flush=True,
-        )
+        if not chosen or any(part in name for part in chosen):
+            show_pairs(name, *(partial(seconds, folder, *side) for side in sides), repeats)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), int(sys.argv[1]) if len(sys.argv) > 1 else 3)
+        main(Path(scratch), int(sys.argv[1]) if len(sys.argv) > 1 else 3, sys.argv[2:])

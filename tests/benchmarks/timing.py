@@ -30,6 +30,21 @@ def show(job, ours, theirs):
     print(f"{job}: {ours:.3f} s beside {theirs:.3f} s, {ratio}", flush=True)
 
 
+def show_pairs(job, first, second, repeats):
+    """Show the ratios of two calls that return their own seconds.
+
+    A machine's speed drifts, so each ratio is of two neighbours, which take turns to lead.
+    """
+    turns = np.resize([1, -1], repeats)
+    runs = np.array([[call() for call in (first, second)[::turn]][::turn] for turn in turns])
+    ratios, medians = np.sort(runs[:, 0] / runs[:, 1]), np.median(runs, axis=0)
+    print(
+        f"{job}: median {np.median(ratios):.3f} of {ratios.round(2)}, "
+        f"{medians[0]:.2f} s beside {medians[1]:.2f} s",
+        flush=True,
+    )
+
+
 def run_jobs(*jobs):
     """Run the jobs that the command line names, or all."""
     for job in jobs:
