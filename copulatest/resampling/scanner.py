@@ -25,8 +25,9 @@ _PILOT_ROWS = 512
 # A task of a narrow matrix takes several batches, or handing it out would cost more than doing it.
 _TASK_COLUMNS = 2**15
 _MOST_BATCHES_IN_A_TASK = 8
-# Batches are joined up to this many values. Beyond it, the copy costs more than the calls it saves.
-_JOINED_VALUES = 2**17
+# Threads wait for each other at every call, so a task joins its batches to make fewer calls. It
+# joins four at a time, or more while they hold few values. All would take too much memory.
+_JOINED_BATCHES, _FEW_VALUES = 4, 2**17
 _FOR_COPULA = "Rows for the copula"
 
 keep_freed_memory()
@@ -128,7 +129,7 @@ class _Box:
 
 
 def _sum(numbers: Sequence[int], rows: NullRows, box: _Box) -> list[BatchTotals]:
-    size = max(1, _JOINED_VALUES // (BATCH_ROWS * max(rows.shape[1], 1)))
+    size = max(_JOINED_BATCHES, _FEW_VALUES // (BATCH_ROWS * max(rows.shape[1], 1)))
     totals: list[BatchTotals] = []
     for start in range(0, len(numbers), size):
         batches = _batches(numbers[start : start + size], rows)

@@ -15,7 +15,7 @@ class Seen(BatchTotals):
     sums: np.ndarray
 
 
-@pytest.mark.parametrize(("m", "most_rows"), [(100, 256), (1000, 128), (3000, 32)])
+@pytest.mark.parametrize(("m", "most_rows"), [(100, 256), (3000, 128), (20_000, 32)])
 def test_only_collectors_by_row_get_narrow_batches_joined(m, most_rows):
     P = np.random.default_rng(0).random((35 * 32, m))
     by_batch, by_row = (lambda rows: Seen([len(rows)], rows.sum(axis=0)) for _ in range(2))
