@@ -1,6 +1,6 @@
 """Directions among the residuals, as columns with missing values see them."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -13,11 +13,17 @@ _LOST_DIRECTION = 1e-10  # the squared length below which a column's gaps leave 
 
 
 class OwnCosines(NamedTuple):
-    """For each draw and column with gaps: the cosine, the draw's rank, and the error's df."""
+    """For each draw and column with a model of its own: the cosine, and the draw's rank."""
 
     cosines: Array
     rank: Array
-    df: Array
+
+    @classmethod
+    def of_one_direction(cls, products: Array, squares: Array, least: Array | float) -> Self:
+        """Divide by the lengths that are left of a direction. This overwrites their `squares`."""
+        kept = squares > least
+        squares[~kept] = np.nan
+        return cls(products / np.sqrt(squares, out=squares), kept)
 
 
 class Gaps:
@@ -59,16 +65,12 @@ class Gaps:
     def cosines(self, products: Array, draws: Directions) -> OwnCosines:
         """Return the cosines from a panel's products with the directions."""
         products, gram = products[:, :, self.columns], self._gram(draws.vectors)
+        if draws.rank == 1:
+            return OwnCosines.of_one_direction(products[:, 0], gram[..., 0, 0], _LOST_DIRECTION)
+        sizes, axes = np.linalg.eigh(gram)
+        along, kept = np.einsum("bckl,bkc->bcl", axes, products), sizes > _LOST_DIRECTION
         with np.errstate(divide="ignore", invalid="ignore"):
-            if draws.rank == 1:
-                kept = gram[..., 0, 0] > _LOST_DIRECTION
-                cosines = products[:, 0] / np.sqrt(np.where(kept, gram[..., 0, 0], np.nan))
-                rank = kept.astype(int)
-            else:
-                sizes, axes = np.linalg.eigh(gram)
-                along, kept = np.einsum("bckl,bkc->bcl", axes, products), sizes > _LOST_DIRECTION
-                cosines, rank = np.sqrt(np.sum(along**2 / sizes, -1, where=kept)), kept.sum(-1)
-        return OwnCosines(cosines, rank, self.df - rank)
+            return OwnCosines(np.sqrt(np.sum(along**2 / sizes, -1, where=kept)), kept.sum(-1))
 
     def _gram(self, vectors: Array) -> Array:
         """Return the inner products that are left, of shape (draws, columns, rank, rank)."""

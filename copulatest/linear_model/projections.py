@@ -82,7 +82,7 @@ class Projections(NullModel[UnitResiduals, Directions]):
     def compute(self, prepared: UnitResiduals, draws: Directions) -> Array:
         """Return the p-values along each direction."""
         products, gaps = draws.times(prepared.values), prepared.gaps
-        own = self._tail_with_gaps(gaps.cosines(products, draws)) if gaps else None
+        own = self._tail_with_gaps(gaps.cosines(products, draws), gaps.df) if gaps else None
         lengths = self._lengths(products)
         if np.all(draws.ranks == self.rank):
             pvalues = self._tail(lengths, self.rank)
@@ -96,12 +96,18 @@ class Projections(NullModel[UnitResiduals, Directions]):
 
     def cosines(self, prepared: UnitResiduals, draws: Directions) -> Array:
         """Return each column's cosine with each draw; NaN where gaps lower the draw's rank."""
-        products = draws.times(prepared.values)
-        own = prepared.gaps.cosines(products, draws) if prepared.gaps else None
+        products, gaps = draws.times(prepared.values), prepared.gaps
+        if not gaps:
+            return self._lengths(products)
+        own, rank = gaps.cosines(products, draws)
+        if self.rank == 1:  # a lost direction has given NaN already
+            own[:, gaps.df <= 1] = np.nan
+        else:
+            own[(rank != draws.ranks[:, None]) | (rank >= gaps.df)] = np.nan
+        if own.shape[1] == products.shape[-1]:  # every column has its own model, as counts do
+            return own
         cosines = self._lengths(products)
-        if prepared.gaps and own:
-            whole = (own.rank == draws.ranks[:, None]) & (own.df > 0)
-            cosines[:, prepared.gaps.columns] = np.where(whole, own.cosines, np.nan)
+        cosines[:, gaps.columns] = own
         return cosines
 
     def _lengths(self, products: Array) -> Array:
@@ -114,8 +120,8 @@ class Projections(NullModel[UnitResiduals, Directions]):
         _cosine_to_t(cosines.reshape(-1), df / rank)
         return tabulated_tail(cosines, df, self.tail_sign, (df, df), rank)
 
-    def _tail_with_gaps(self, own: OwnCosines) -> Array:
-        df = np.where(own.df > 0, own.df, np.nan)
+    def _tail_with_gaps(self, own: OwnCosines, model_df: Array) -> Array:
+        df = np.where(model_df > own.rank, model_df - own.rank, np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
             root = own.cosines * np.sqrt(df / own.rank / np.maximum(1 - own.cosines**2, 0))
         if self.rank > 1:

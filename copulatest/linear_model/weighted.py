@@ -6,6 +6,7 @@ precision of 0 leaves a sample out.
 """
 
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -158,8 +159,10 @@ class WeightedDirections:
         gram = (terms[:, None] * terms) @ self._weights
         least = [self._lost * gram[k, k] for k in range(draws.rank)]
         inside = (vectors @ basis for basis in self._bases)
-        for part in (*inside, *(vectors[..., rows] @ means for rows, means in self._groups)):
+        for part in chain(inside, (vectors[..., rows] @ means for rows, means in self._groups)):
             gram -= part[:, None] * part
+        if draws.rank == 1:
+            return OwnCosines.of_one_direction(products[:, 0], gram[0, 0], least[0])
 
         products = products.swapaxes(0, 1)
         squares, rank = 0.0, np.zeros(products.shape[1:], np.int32)
@@ -168,8 +171,6 @@ class WeightedDirections:
             root = np.sqrt(np.where(kept, gram[k, k], np.inf))
             cosines = products[k] / root
             rank += kept
-            if draws.rank == 1:
-                return OwnCosines(np.where(kept, cosines, np.nan), rank, self.df - rank)
             squares, along = squares + cosines**2, gram[k] / root
             gram, products = gram - along[:, None] * along, products - along * cosines
-        return OwnCosines(np.sqrt(squares), rank, self.df - rank)
+        return OwnCosines(np.sqrt(squares), rank)
