@@ -11,6 +11,10 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import copulatest as ct
+from copulatest.inputs.design import make_design
+from copulatest.inputs.variables import read_variable
+from copulatest.linear_model.products import Storage
+from copulatest.marginal_tests.anova import FTest
 from copulatest.resampling import rows
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -80,6 +84,32 @@ def test_null_rows_with_gaps_equal_least_squares_on_indicators(y, groups):
         model = np.c_[nuisance, classes[y]]
         outside = classes[labels] - model @ np.linalg.lstsq(model, classes[labels])[0]
         assert_allclose(row, [test(x, model, outside) for x in X.T], 2e-3)
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("whole_columns", [0, 1])
+def test_a_cosine_needs_every_direction_and_some_error(n_classes, whole_columns):
+    rng, y = np.random.default_rng(0), np.arange(9) % n_classes
+    X = rng.normal(size=(9, 40))
+    for j in range(whole_columns, 40):  # each class keeps its first sample
+        X[n_classes + rng.permutation(9 - n_classes)[: 1 + j % 6], j] = np.nan
+    design = make_design(read_variable(y, "y", 9), False, (), None)
+    model, labels = FTest(design, "two-sided").permuted(), rng.permuted(np.tile(y, (30, 1)), axis=1)
+    labels = labels[model.usable(labels)]
+    draws, classes = model.draws_of(labels), np.eye(n_classes)
+
+    def squared_cosine(x, added):
+        kept, rank = ~np.isnan(x), np.linalg.matrix_rank
+        own, both = classes[y], np.c_[classes[y], classes[added]]
+        if not rank(both) == rank(both[kept]) < kept.sum():
+            return np.nan
+        full, reduced = (x - each @ np.linalg.lstsq(each[kept], x[kept])[0] for each in (both, own))
+        return 1 - np.nansum(full**2) / np.nansum(reduced**2)
+
+    expected = np.array([[squared_cosine(x, added) for x in X.T] for added in labels])
+    assert 0.05 < np.isnan(expected).mean() < 0.8
+    found = model.cosines(model.prepare(X, Storage(float)), draws)
+    assert_allclose(found**2, expected, atol=1e-9)
 
 
 def test_memory_is_linear_in_the_pairs():
