@@ -4,6 +4,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from numbers import Integral
 from typing import TypeVar
 from uuid import UUID
@@ -12,6 +13,7 @@ from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import get_active_backend
 
 from copulatest._blas import ONE_BLAS_THREAD, limit_this_thread
+from copulatest._processes import here_and_in_processes
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -32,12 +34,10 @@ def progress(items: Iterable[T], text: str, verbose: bool, total: int | None = N
 class Workers:
     """Maps functions over chunks, in order and with one BLAS thread each."""
 
-    def __init__(
-        self, n_jobs: int | None = None, verbose: bool = False, prefer: str = "threads"
-    ) -> None:
+    def __init__(self, n_jobs: int | None = None, verbose: bool = False) -> None:
         if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
             raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs=}.")
-        self.n_jobs, self.verbose, self.prefer = n_jobs, verbose, prefer
+        self.n_jobs, self.verbose = n_jobs, verbose
 
     def share(self, value: object) -> object:
         """Return a stand-in for a large argument that travels to each Dask worker once.
@@ -66,13 +66,25 @@ class Workers:
             return list(results)
 
     def each(
-        self, function: Callable[..., T], items: Sequence[object], *shared: object, text: str = ""
+        self,
+        function: Callable[..., T],
+        items: Sequence[object],
+        *shared: object,
+        text: str = "",
+        worth_processes: bool = False,
     ) -> list[T]:
-        """Return function(item, *shared) for large items: from the workers, if they are many."""
-        if self.spreads(len(items)):
-            with self.map(function, items, *shared, text=text) as results:
-                return list(results)
-        return _one_by_one(function, progress(items, text, self.verbose), *shared)
+        """Return function(item, *shared) for large items: from the workers, if they are many.
+
+        The workers are processes if that is worth their start, and the user chose no backend.
+        """
+        show = partial(progress, text=text, verbose=self.verbose)
+        if not self.spreads(len(items)):
+            return _one_by_one(function, show(items), *shared)
+        if worth_processes and _gives_threads("threads") and not _gives_threads("processes"):
+            alone = partial(_with_one_blas_thread, function, shared)
+            return here_and_in_processes(alone, items, effective_n_jobs(self.n_jobs) - 1, show)
+        with self.map(function, items, *shared, text=text) as results:
+            return list(results)
 
     @contextmanager
     def map(
@@ -83,7 +95,7 @@ class Workers:
         text: str,
     ) -> Iterator[Iterable[T]]:
         """Give function(chunk, *shared) for each chunk, within a `with` block."""
-        options = {"n_jobs": self.n_jobs, "prefer": self.prefer, "batch_size": 1}
+        options = {"n_jobs": self.n_jobs, "prefer": "threads", "batch_size": 1}
         try:
             parallel = Parallel(return_as="generator", **options)
         except ValueError:  # this backend returns lists only
@@ -99,9 +111,19 @@ class Workers:
                 raise
 
 
+def _gives_threads(prefer: str) -> bool:
+    """Return whether joblib answers this preference with threads. A chosen backend ignores it."""
+    return bool(getattr(get_active_backend(prefer=prefer)[0], "uses_threads", False))
+
+
 def _one_by_one(function: Callable[..., T], items: Iterable[object], *shared: object) -> list[T]:
     with ONE_BLAS_THREAD.held():
         return [function(item, *shared) for item in items]
+
+
+def _with_one_blas_thread(function: Callable[..., T], shared: Sequence[object], item: object) -> T:
+    with ONE_BLAS_THREAD.held():
+        return function(item, *shared)
 
 
 def _call(caller: UUID, function: Callable[..., T], *arguments: object) -> T:

@@ -130,15 +130,18 @@ def test_the_report_and_the_notebook_say_each_thing_once():
 
 
 @pytest.mark.parametrize(
-    "backend", ["threading", "dask", pytest.param("loky", marks=pytest.mark.slow)]
+    "backend",
+    ["threading", "dask", *(pytest.param(each, marks=pytest.mark.slow) for each in ("loky", None))],
 )
-def test_the_workers_change_nothing_and_show_one_bar(found, backend, capsys):
+def test_the_workers_change_nothing_and_show_one_bar(found, backend, capsys, monkeypatch):
+    monkeypatch.setattr("copulatest.comparison.call._WORTH_PROCESSES", 0)
     with ExitStack() as stack:
         if backend == "dask":
             distributed = pytest.importorskip("distributed")
             local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
             stack.enter_context(distributed.Client(processes=False, threads_per_worker=2, **local))
-        stack.enter_context(joblib.parallel_config(backend=backend))
+        if backend:
+            stack.enter_context(joblib.parallel_config(backend=backend))
         again, text = by_type(n_jobs=2, verbose=True)
     assert again.table.equals(found.table) and again.report() == found.report()
     bars = capsys.readouterr().err

@@ -185,11 +185,16 @@ def _run(jobs: list[Job], workers: Workers, text: str) -> list[Tested | Skipped]
         seed, jobs = jobs[0].seed, [replace(job, seed=deepcopy(job.seed)) for job in jobs]
         check_rng(seed).random()
     n, m = np.transpose([job.level.shape for job in jobs])
-    if m.sum() * jobs[0].selector.n_permutations > _WORTH_PROCESSES and (n * m).max() <= _MOST_SENT:
-        workers = Workers(workers.n_jobs, workers.verbose, prefer="processes")
+    n_pvalues, most_sent = m.sum() * jobs[0].selector.n_permutations, (n * m).max()
     order = np.argsort(-m, kind="stable")  # so that no worker begins a long list at the very end
     inner_jobs = 1 if workers.spreads(len(jobs)) else workers.n_jobs
-    done = workers.each(run_job, [jobs[i] for i in order], inner_jobs, text=text)
+    done = workers.each(
+        run_job,
+        [jobs[i] for i in order],
+        inner_jobs,
+        text=text,
+        worth_processes=n_pvalues > _WORTH_PROCESSES and most_sent <= _MOST_SENT,
+    )
     results = [done[i] for i in np.argsort(order)]
     for each in results:
         if isinstance(each, Tested):
