@@ -3,6 +3,7 @@
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from numbers import Integral
@@ -85,6 +86,27 @@ class Workers:
             return here_and_in_processes(alone, items, effective_n_jobs(self.n_jobs) - 1, show)
         with self.map(function, items, *shared, text=text) as results:
             return list(results)
+
+    @contextmanager
+    def in_spare_time(self, steps: Iterable[None]) -> Iterator[None]:
+        """Let an idle thread take some of the `steps`, for as long as a `with` block runs."""
+        if effective_n_jobs(self.n_jobs) == 1 or not _gives_threads("threads"):
+            yield
+            return
+        ended = threading.Event()
+
+        def take() -> None:
+            for _ in steps:
+                if ended.is_set():
+                    return
+
+        with ONE_BLAS_THREAD.held(), ThreadPoolExecutor(1) as thread:
+            taken = thread.submit(_call, ONE_BLAS_THREAD.process, take)
+            try:
+                yield
+            finally:
+                ended.set()
+        taken.result()
 
     @contextmanager
     def map(

@@ -20,7 +20,7 @@ from copulatest._parallel import Workers
 from copulatest.calibration.pooled import pooled_counts
 from copulatest.marginal_tests.student import StudentTest
 from copulatest.resampling import scanner
-from copulatest.resampling.batches import StoredRows
+from copulatest.resampling.batches import KeptRows, StoredRows
 
 rng = np.random.default_rng(0)
 y = np.arange(30) % 2
@@ -243,6 +243,27 @@ def test_the_workers_go_on_while_the_caller_does_other_work():
     alone = scanner.Scanner(rows).total(pooled_counts)
     assert waited == [True]
     assert np.array_equal(totals[collector].cdf(), alone[pooled_counts].cdf())
+
+
+@pytest.mark.parametrize(
+    ("n_jobs", "backend", "is_idle"),
+    [(2, "threading", True), (1, "threading", False), (2, "loky", False)],
+)
+def test_only_an_idle_thread_takes_steps_and_only_during_the_block(n_jobs, backend, is_idle):
+    stepped, numbers = threading.Event(), iter(range(10**4))
+    steps = (stepped.set() or time.sleep(0.001) for _ in numbers)
+    with joblib.parallel_config(backend=backend), Workers(n_jobs).in_spare_time(steps):
+        assert stepped.wait(60 if is_idle else 0.2) == is_idle
+    assert next(numbers, None) is not None
+
+
+def test_rows_that_are_read_ahead_are_the_same_and_take_at_most_64_mb():
+    plain = StoredRows(np.random.default_rng(0).random((2000, 5000)))
+    rows = KeptRows(plain)
+    list(rows.read_ahead())
+    assert 0.9 * 2**26 < sum(batch.nbytes for batch in rows.kept.values()) <= 2**26
+    assert rows.batch(3) is rows.kept[3]
+    assert all(np.array_equal(rows.batch(i), plain.batch(i)) for i in range(len(plain.batches)))
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])

@@ -62,9 +62,12 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         if settings.bound == "empirical"
         else ModelLevel(limits, rule.q, dependence.plausible())
     )
-    t, q_guard = (
-        (rule.q, rule.q) if found.correction else limits.level(rule, model, found.estimates)
-    )
+    # Storey's pass must wait for this level, but its first rows need not.
+    ahead = scanner.rows.read_ahead() if scanner and rule.boost_ceiling else ()
+    with source.workers.in_spare_time(ahead):
+        t, q_guard = (
+            (rule.q, rule.q) if found.correction else limits.level(rule, model, found.estimates)
+        )
     rule = replace(rule, t=t)
     if found.correction and not (source.description and source.description.corrected_often):
         warn("too liberal", found.correction.warning(rule.q, source.description))

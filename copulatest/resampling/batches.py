@@ -19,7 +19,8 @@ BATCH_ROWS = 32
 # its rows and on rows^2 m, keep that to a fraction of a second.
 _SINGLE_BATCH_ROWS = 1024
 _SINGLE_BATCH_COMPARISONS = 2 * 10**8
-# Narrow rows cost most for their size, and up to 64 MB of them are kept between passes.
+# Up to 64 MB are kept between passes: of narrow rows, which cost most for their size, or of rows
+# that an idle worker made.
 _KEPT_VALUES, _MOST_KEPT_COLUMNS = 2**23, 2**12
 _SORTED_VALUES = 2**20  # sorted at one time, so that the copies stay small beside a batch
 
@@ -94,6 +95,10 @@ class NullRows(ABC):
     def batch(self, number: int) -> Array:
         """Return one batch as a C-ordered float64 array."""
 
+    def read_ahead(self) -> Iterator[None]:
+        """Make batches for the next pass, one at each step, if these rows can keep any."""
+        return iter(())
+
 
 class KeptRows(NullRows):
     """Rows that are read more than once, of which the first batches are kept for the next pass."""
@@ -102,13 +107,24 @@ class KeptRows(NullRows):
         self.rows, self.shape = rows, rows.shape
         self.kept: dict[int, Array] = {}
 
+    @property
+    def _n_kept(self) -> int:
+        """How many batches fit. None is larger than the first."""
+        return _KEPT_VALUES // max(len(self.batches[0]) * self.shape[1], 1)
+
     def batch(self, number: int) -> Array:
         """Return one batch, which must not be changed."""
         if (batch := self.kept.get(number)) is None:
             batch = self.rows.batch(number)
-            if self.shape[1] <= _MOST_KEPT_COLUMNS and (number + 1) * batch.size <= _KEPT_VALUES:
+            if self.shape[1] <= _MOST_KEPT_COLUMNS and number < self._n_kept:
                 self.kept[number] = batch
         return batch
+
+    def read_ahead(self) -> Iterator[None]:
+        """Keep the first batches, also of wide rows."""
+        for number in range(min(self._n_kept, len(self.batches))):
+            self.kept[number] = self.batch(number)
+            yield
 
 
 class StoredRows(NullRows):
