@@ -22,12 +22,10 @@ from copulatest.resampling.batches import (
 
 # These rows estimate a correlation to about 0.04, which is enough to rank the columns.
 _PILOT_ROWS = 512
-# A task of a narrow matrix takes several batches, or handing it out would cost more than doing it.
-_TASK_COLUMNS = 2**15
-_MOST_BATCHES_IN_A_TASK = 8
-# Threads wait for each other at every call, so a task joins its batches to make fewer calls. It
-# joins four at a time, or more while they hold few values. All would take too much memory.
-_JOINED_BATCHES, _FEW_VALUES = 4, 2**17
+# Handing out a task and calling a collector cost time, so a task of a narrow matrix joins several
+# batches. Each entry is a number of batches, and the most columns that they may have. More would
+# take too much memory.
+_BATCHES_IN_A_TASK = (8, 2**9), (4, 2**13), (2, 2**14)
 _FOR_COPULA = "Rows for the copula"
 
 keep_freed_memory()
@@ -100,7 +98,7 @@ class Scanner:
     def _tasks(self, n_batches: int) -> list[range]:
         """Bundle batches by the size of the data alone, so that sums never depend on n_jobs."""
         numbers = range(min(n_batches, len(self.rows.batches)))
-        size = int(np.clip(_TASK_COLUMNS // max(self.rows.shape[1], 1), 1, _MOST_BATCHES_IN_A_TASK))
+        size = next((size for size, most in _BATCHES_IN_A_TASK if self.rows.shape[1] <= most), 1)
         return [numbers[start : start + size] for start in numbers[::size]]
 
     def _collect(
@@ -129,21 +127,16 @@ class _Box:
 
 
 def _sum(numbers: Sequence[int], rows: NullRows, box: _Box) -> list[BatchTotals]:
-    size = max(_JOINED_BATCHES, _FEW_VALUES // (BATCH_ROWS * max(rows.shape[1], 1)))
-    totals: list[BatchTotals] = []
-    for start in range(0, len(numbers), size):
-        batches = _batches(numbers[start : start + size], rows)
-        joined = np.vstack(batches) if len(batches) > 1 else batches[0]
-        part = [
-            reduce(add, map(collector, [joined] if place < box.n_by_row else batches))
-            for place, collector in enumerate(box.collectors)
-        ]
-        totals = _add(totals, part)
-    return totals
+    batches = _batches(numbers, rows)
+    joined = np.vstack(batches) if len(batches) > 1 else batches[0]
+    return [
+        reduce(add, map(collector, [joined] if place < box.n_by_row else batches))
+        for place, collector in enumerate(box.collectors)
+    ]
 
 
 def _add(totals: list[BatchTotals], part: list[BatchTotals]) -> list[BatchTotals]:
-    return [old + new for old, new in zip(totals, part, strict=True)] if totals else part
+    return [old + new for old, new in zip(totals, part, strict=True)]
 
 
 def _batches(numbers: Sequence[int], rows: NullRows) -> list[Array]:
