@@ -33,7 +33,6 @@ start = time.perf_counter()
 print(time.perf_counter() - start)"""
 SMALL, WHOLE = "ct.compare(X[few, :1000], y[few])", "ct.compare(X, y, n_jobs={})"
 CELL_TYPES = "ct.compare(covid, 'y', by='cell_type', counts=True, n_jobs={})"
-STARTED = f"{CELL_TYPES.format(2)}; start = time.perf_counter(); {CELL_TYPES.format(2)}"
 
 
 def seconds(folder, job, source=ROOT, warm=True):
@@ -71,7 +70,6 @@ def main(folder, repeats, chosen):
         ("ALL, one worker / two", [WHOLE.format(1)], [WHOLE.format(2)]),
         ("first fit / release", [first, ROOT, False], [first, release, False]),
         ("14 cell types, one worker / two", [CELL_TYPES.format(1)], [CELL_TYPES.format(2)]),
-        ("14 cell types, one worker / two that have started", [CELL_TYPES.format(1)], [STARTED]),
     ):
         if not chosen or any(part in name for part in chosen):
             show_pairs(name, *(partial(seconds, folder, *side) for side in sides), repeats)
