@@ -6,6 +6,7 @@ constant from another.
 Kernels allocate nothing and use no array expressions, which would double the time to compile them.
 """
 
+import gc
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -18,14 +19,18 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
+def _is_ours(compiling: event.Event) -> bool:
+    module = compiling.data["dispatcher"].py_func.__module__ or ""
+    return module.startswith("copulatest.")
+
+
 class _FirstRunNotice(event.Listener):
     """Says once that a kernel is being compiled. numba tells of none that it finds in its cache."""
 
     said = False
 
     def on_start(self, compiling: event.Event) -> None:
-        module = compiling.data["dispatcher"].py_func.__module__ or ""
-        if not self.said and module.startswith("copulatest.") and sys.stderr:
+        if not self.said and _is_ours(compiling) and sys.stderr:
             self.said = True
             print(
                 "copulatest: a first run compiles its code, which takes some seconds.",
@@ -36,7 +41,27 @@ class _FirstRunNotice(event.Listener):
         pass
 
 
+class _CollectorPause(event.Listener):
+    """Holds Python's garbage collector back until a kernel is compiled.
+
+    The compiler makes so many objects that the collector would search all of the user's again and
+    again, for a tenth of a first run. numba compiles in one thread at a time.
+    """
+
+    paused_for: object = None
+
+    def on_start(self, compiling: event.Event) -> None:
+        if _is_ours(compiling) and gc.isenabled():
+            self.paused_for = compiling.data
+            gc.disable()
+
+    def on_end(self, compiling: event.Event) -> None:
+        if compiling.data is self.paused_for:  # and not a helper within it
+            gc.enable()
+
+
 event.register("numba:compile", _FirstRunNotice())
+event.register("numba:compile", _CollectorPause())
 
 
 def kernel(function: Function, *, reorder_sums: bool = False) -> Function:

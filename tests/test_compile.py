@@ -1,0 +1,86 @@
+import gc
+import os
+import subprocess
+import sys
+
+import numba
+import pytest
+from numba.extending import overload
+
+from copulatest._compile import helper
+
+
+def test_import_is_light_and_needs_no_cache_folder(tmp_path):
+    script = (
+        "import sys, copulatest as ct\n"
+        "assert not {'matplotlib', 'statsmodels'} & set(sys.modules)\n"
+        "print(round(ct.GumbelCopula(2).logpdf([0.11, 0.23, 0.35, 0.47, 0.59]), 5))"
+    )
+    # This locator serves notebooks only, so numba finds no place for a cache.
+    environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    environment["NUMBA_CACHE_DIR"] = str(tmp_path)  # for an old numba, which ignores the above
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", script],
+        env=environment,
+        text=True,
+        capture_output=True,
+    )
+    assert done.stdout.strip() == "0.50661"
+    assert done.stderr.count("\n") == 1 and "a first run compiles" in done.stderr
+
+
+def test_a_second_run_says_nothing(tmp_path):
+    command = [
+        sys.executable,
+        "-c",
+        "import copulatest as ct; ct.GumbelCopula(2).logpdf([0.1, 0.2, 0.3])",
+    ]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run(command, env=environment, capture_output=True, check=True) for _ in range(2)
+    )
+    assert first.stderr and not second.stderr
+
+
+def collects_while_compiling(module, fails=False):
+    """Compile a function of a module, and say whether the collector is on after its helper."""
+    seen = []
+
+    def twice(x):
+        return 2 * x
+
+    def probe(x):
+        pass
+
+    @overload(probe)
+    def note(x):  # numba calls this while it compiles
+        seen.append(gc.isenabled())
+        return None if fails else lambda x: x
+
+    def function(x):
+        return probe(twice(x))
+
+    function.__module__ = twice.__module__ = module
+    helper(twice)
+    assert numba.njit(function)(1.5) == 3
+    return any(seen)
+
+
+def test_the_collector_pauses_for_our_kernels_only():
+    assert not collects_while_compiling("copulatest.procedure") and gc.isenabled()
+    assert collects_while_compiling(__name__)
+
+
+def test_the_collector_resumes_after_an_error():
+    with pytest.raises(numba.TypingError):
+        collects_while_compiling("copulatest.procedure", fails=True)
+    assert gc.isenabled()
+
+
+def test_a_collector_that_the_user_stopped_stays_so():
+    gc.disable()
+    try:
+        collects_while_compiling("copulatest.procedure")
+        assert not gc.isenabled()
+    finally:
+        gc.enable()
