@@ -9,7 +9,6 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
-from functools import lru_cache
 from typing import TypeVar
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
@@ -20,6 +19,9 @@ Item = TypeVar("Item")
 _IDLE_SECONDS = 300  # after which a process ends, as joblib's do
 # Otherwise every process would start a thread for each core, and never use it.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# The last call's pool, under its size and the process that owns it: a forked child cannot use it.
+# A call takes the pool out while it runs, so that its errors cannot stop another thread's call.
+_KEPT: dict[tuple[int, int], ProcessPoolExecutor] = {}
 
 
 def here_and_in_processes(
@@ -44,7 +46,10 @@ def _share(
     n_processes: int,
     show: Callable[[Sequence[Item]], Iterable[Item]],
 ) -> list[T]:
-    pool = _pool(n_processes, os.getpid())
+    key = n_processes, os.getpid()
+    pool = _KEPT.pop(key, None) or ProcessPoolExecutor(
+        n_processes, timeout=_IDLE_SECONDS, env=_ONE_THREAD
+    )
     # The pool would claim items before it is free. So each process gets one at a time, from a
     # thread, and the caller can take back any item that no thread has sent.
     with ThreadPoolExecutor(n_processes) as senders:
@@ -56,20 +61,16 @@ def _share(
                 for item, future in zip(show(items), sent, strict=True)
                 if future.cancel()
             }
-            return [own[future] if future.cancelled() else future.result() for future in sent]
+            results = [own[future] if future.cancelled() else future.result() for future in sent]
         except BaseException:
             senders.shutdown(wait=False, cancel_futures=True)
-            _pool.cache_clear()
             pool.shutdown(kill_workers=True)
             raise
+    _KEPT.clear()
+    _KEPT[key] = pool
+    return results
 
 
 def _send(pool: ProcessPoolExecutor, function: Callable[[Item], T], item: Item) -> T:
     result: T = pool.submit(function, item).result()
     return result
-
-
-@lru_cache(maxsize=1)
-def _pool(n_processes: int, owner: int) -> ProcessPoolExecutor:
-    """Return a pool that is kept between calls. A forked child cannot use its `owner`'s."""
-    return ProcessPoolExecutor(n_processes, timeout=_IDLE_SECONDS, env=_ONE_THREAD)

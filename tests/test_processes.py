@@ -2,7 +2,7 @@
 
 import os
 import time
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import nullcontext
 
 import joblib
@@ -19,14 +19,18 @@ def each(function, items, *shared, n_jobs=2):
     return Workers(n_jobs).each(function, items, *shared, worth_processes=True)
 
 
+def wait_until(holds):
+    deadline = time.monotonic() + 120
+    while not holds() and time.monotonic() < deadline:
+        time.sleep(0.01)
+
+
 def together(function, folder, n_jobs=2, items=range(6)):
     """Return function(item) for each item, once every worker has taken one."""
 
     def work(item):
         (folder / str(os.getpid())).touch()
-        deadline = time.monotonic() + 120
-        while len(list(folder.iterdir())) < n_jobs and time.monotonic() < deadline:
-            time.sleep(0.01)
+        wait_until(lambda: len(list(folder.iterdir())) >= n_jobs)
         return function(item)
 
     folder.mkdir()
@@ -91,6 +95,21 @@ def test_an_error_in_a_process_reaches_the_caller(tmp_path):
     caller = os.getpid()
     with pytest.raises(ZeroDivisionError):
         together(lambda _: 1 / (os.getpid() == caller), tmp_path / "met")
+
+
+def test_an_error_in_one_call_spares_another_that_runs_meanwhile(tmp_path):
+    def work(item):
+        (tmp_path / "started").touch()
+        wait_until((tmp_path / "failed").exists)
+        return item
+
+    with ThreadPoolExecutor(1) as thread:
+        spared = thread.submit(together, work, tmp_path / "met")
+        wait_until((tmp_path / "started").exists)
+        with pytest.raises(ZeroDivisionError):
+            each(lambda _: 1 / 0, range(4))
+        (tmp_path / "failed").touch()
+        assert spared.result() == list(range(6))
 
 
 def test_a_process_that_died_between_calls_is_replaced(tmp_path):
