@@ -231,6 +231,7 @@ def test_rows_that_are_read_ahead_are_the_same_and_take_at_most_64_mb():
     list(rows.read_ahead())
     assert 0.9 * 2**26 < sum(batch.nbytes for batch in rows.kept.values()) <= 2**26
     assert rows.batch(3) is rows.kept[3]
+    assert rows.kept[0].base is rows.kept[3].base is not None  # one block
     assert all(np.array_equal(rows.batch(i), plain.batch(i)) for i in range(len(plain.batches)))
 
 

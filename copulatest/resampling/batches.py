@@ -122,9 +122,15 @@ class KeptRows(NullRows):
 
     def read_ahead(self) -> Iterator[None]:
         """Keep the first batches, also of wide rows."""
-        for number in range(min(self._n_kept, len(self.batches))):
-            self.kept[number] = self.batch(number)
-            yield
+        batches = self.batches[: self._n_kept]
+        # Batches kept singly would fill this thread's heap, and the worker that inherits it would
+        # then ask the system for its working memory again and again.
+        block = np.empty((len(batches), len(self.batches[0]), self.shape[1]))
+        for number, rows in enumerate(batches):
+            if number not in self.kept:
+                block[number, : len(rows)] = self.rows.batch(number)
+                self.kept[number] = block[number, : len(rows)]
+                yield
 
 
 class StoredRows(NullRows):
