@@ -16,6 +16,7 @@ from copulatest.inputs.features import Features
 from copulatest.linear_model.tails import t_tail, tabulated_tail
 from copulatest.margins.parametric import EachPanel, Margins
 from copulatest.time_series.kinds import Kinds, fit_kinds
+from copulatest.time_series.prior import learn_prior
 from copulatest.time_series.skew import SkewedTails
 from copulatest.time_series.stand_ins import (
     FEWEST_STAND_INS,
@@ -29,6 +30,9 @@ from copulatest.time_series.stand_ins import (
 _ROTATED = 12
 _PRIOR_FEATURES = 2000
 _TABLE_ENDS = 1e-5  # the table of tails is too rough for smaller p-values
+# A few features with hidden memory hardly matter among many discoveries, but ruin a short list. So
+# only tails below this one must also hold under the wary prior.
+_WARY_BELOW = 0.001
 _BISECTIONS = 16  # which find the end of an interval to four digits
 
 
@@ -74,13 +78,13 @@ class SerialMargins(Margins):
     def learn(self, features: Features) -> None:
         """Learn from some features which kinds of memory occur."""
         columns = np.sort(np.random.default_rng(0).permutation(features.shape[1])[:_PRIOR_FEATURES])
-        fits = [np.empty((0, len(self._variances)))]
+        groups = []
         for panel in map(features.read, features.panels(columns)):
             panel[:, ~features.varies(panel)] = np.nan
             for _, stand_ins, variances in self._stand_ins(panel):
                 noisy = np.abs(stand_ins).max(axis=1) > 1e-9
-                fits.append(fit_kinds(stand_ins[noisy], variances)[0])
-        self._log_prior = np.log(self.kinds.prior(self._variances, np.vstack(fits)))
+                groups.append((stand_ins[noisy], variances))
+        self._prior = learn_prior(self.kinds, self.directions, groups)
 
     def observe(self, each_panel: EachPanel) -> Observation:
         """Test every column, against any least effect too."""
@@ -108,7 +112,7 @@ class SerialMargins(Margins):
         slow = np.zeros((min(_ROTATED, self.directions.shape[1] - 1), panel.shape[1]))
         for columns, stand_ins, variances in self._stand_ins(panel):
             log_likelihoods, errors[columns] = fit_kinds(stand_ins, variances)
-            chances[columns] = softmax(log_likelihoods + self._log_prior, axis=1)
+            chances[columns] = softmax(log_likelihoods + np.log(self._prior.usual), axis=1)
             df[columns], k = stand_ins.shape[1], min(len(slow), stand_ins.shape[1])
             sizes = np.exp(chances[columns] @ np.log(variances[:, 1 : k + 1]) / 2)
             slow[:k, columns] = (stand_ins[:, :k] / sizes).T
@@ -117,7 +121,9 @@ class SerialMargins(Margins):
         error = np.where(squares.error > 0, typical**2, 0) * df
         # The correlation's own interval is for independent rows, so it starts from the slope too.
         found = LinearTest.from_squares(test, squares, replace(squares, error=error, df=df))
-        mixture = _Mixture(chances, errors / typical[:, None], self.skewed)
+        wary = chances * (self._prior.wary / self._prior.usual)
+        wary /= wary.sum(axis=1, keepdims=True)
+        mixture = _Mixture(chances, wary, errors / typical[:, None], self.skewed)
         found = self._with_tails(found, mixture)
         if not test.has_sized_effects:
             found = as_correlation(found, squares, test.effect_unit)
@@ -158,9 +164,13 @@ class SerialMargins(Margins):
 
 @dataclass(frozen=True)
 class _Mixture:
-    """With the chance `chances[j, g]`, feature j's t is Student's times `scales[j, g]`."""
+    """With the chance `chances[j, g]`, feature j's t is Student's times `scales[j, g]`.
+
+    `wary` holds the chances under the wary prior.
+    """
 
     chances: Array
+    wary: Array
     scales: Array
     skewed: SkewedTails | None
 
@@ -170,7 +180,7 @@ class _Mixture:
         tails = self._from_table(along, df)
         far = tails < _TABLE_ENDS
         exact = t_tail(along[far, None] / self.scales[far], df[far, None], 1)
-        tails[far] = np.sum(self.chances[far] * exact, axis=1)
+        tails[far] = self._mixed(exact, far)
         return self.skewed(tails, signs) if self.skewed else tails
 
     def quantile(self, df: Array, tail: float) -> Array:
@@ -186,4 +196,10 @@ class _Mixture:
         known_df = np.nan_to_num(df, nan=MOST_STAND_INS)[:, None]
         span = FEWEST_STAND_INS, MOST_STAND_INS
         tails = tabulated_tail(t[:, None] / self.scales, known_df, 1, span)
-        return np.minimum(np.einsum("jg,jg->j", self.chances, tails), 1)
+        return np.minimum(self._mixed(tails, slice(None)), 1)
+
+    def _mixed(self, tails: Array, rows: Array | slice) -> Array:
+        usual, wary = (
+            np.einsum("jg,jg->j", each[rows], tails) for each in (self.chances, self.wary)
+        )
+        return np.maximum(usual, wary / (1 + wary / _WARY_BELOW))

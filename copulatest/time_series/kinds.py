@@ -1,28 +1,27 @@
 """Kinds of memory, each an autocorrelation, and how likely each is for a feature."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import fft
-from scipy.special import softmax
 
 from copulatest._validation import Array
 
 # Each family is a grid over artanh(rho): its first value, where it ends beside the slowest noise
-# that the record can show, and its step. The plain kinds go on to what is all but a random walk.
-_PLAIN, _UNDER_WHITE, _SMOOTH = (-0.6, 0.8, 0.15), (0.5, 0, 0.4), (0.5, -0.5, 0.3)
+# that the record can show, and its step.
+_PLAIN, _UNDER_WHITE, _SMOOTH = (-0.6, -0.3, 0.15), (0.5, 0, 0.4), (0.5, -0.5, 0.3)
+# Stand-ins cannot tell a random walk from its neighbours, whose trends are far smaller. So one kind
+# that is all but a random walk stands for them all. It keeps this much over the whole record.
+_WALK = 0.98
 _HEIGHTS = 1, 3, 10, 30, 100  # of slow noise above white noise, at the lowest frequency
 _LONG = 0.1, 0.2, 0.3, 0.4, 0.45  # orders d of fractional noise, whose memory fades as a power
 _LONG_RECORD = 80  # steps; in fewer, a real change that is not straight passes for such noise
 _PEAKS = 3, 10, 30, 100, 1000  # twice the height of a peak above white noise
 _FEWEST_CYCLES = 2  # in the record; a slower pace is that of slow noise
+# Without kinds of their own, other cycles would pass for noise at all paces and hide every effect.
+# They come so many times in the record.
+_CYCLES, _CYCLE_PEAKS = (5, 6.5, 8.5, 11, 14, 18), (10, 100)
 _LEAST_VARIANCE = 1e-12  # of a kind's highest, below which rounding decides
-_DISCOUNT = 2  # the power by which kinds that the stand-ins hardly feel start with less weight
-_ROUNDS = 60
-_KEPT_OF_START = 0.02  # in every round, so that no kind is ever ruled out for all features
-# Kinds that give the effect so many times the variance of its stand-ins keep this share in the end.
-# Without it, differences of climate runs showed a trend over 30 years in 0.08 of the studies.
-_HIDDEN, _KEPT_FOR_HIDDEN = 30, 0.04
 
 
 class Kinds:
@@ -42,9 +41,11 @@ class Kinds:
 
         white = self._spectrum(1.0 * (lags == 0))
 
-        def under_white(wave: Array | float, heights: Sequence[float]) -> list[Array]:
-            spectra = []
-            for rho in grid(*_UNDER_WHITE):
+        def under_white(
+            cycles: float, rhos: Iterable[float], heights: Sequence[int]
+        ) -> list[Array]:
+            spectra, wave = [], np.cos(2 * np.pi * cycles * lags / span)
+            for rho in rhos:
                 slow, weights = self._spectrum(wave * rho**lags), np.multiply(heights, 1 - rho)
                 spectra += [(w * slow + white) / (1 + w) for w in weights / (1 + rho)]
             return spectra
@@ -54,15 +55,22 @@ class Kinds:
             self._spectrum((1 + lags * (1 - rho**2) / (1 + rho**2)) * rho**lags)
             for rho in grid(*_SMOOTH)
         ]
-        families = [plain, under_white(1, _HEIGHTS) + smooth]
+        slow = under_white(0, grid(*_UNDER_WHITE), _HEIGHTS)
+        cyclic = [
+            spectrum
+            for cycles in _CYCLES
+            if cycles < span / 2
+            for spectrum in under_white(cycles, [np.exp(-cycles / span / 2)], _CYCLE_PEAKS)
+        ]
+        families = [plain + cyclic, slow + smooth, [self._spectrum(_WALK ** (lags / span))]]
         if span >= _LONG_RECORD:
             ratios = ((lags + d)[:-1] / (lags - d)[1:] for d in _LONG)
             families.append([self._spectrum(np.cumprod(np.r_[1, each])) for each in ratios])
-        cycles_per_step = self._powers(u[:, None])[0].argmax() / self._size
-        if cycles_per_step * span >= _FEWEST_CYCLES:
-            families.append(under_white(np.cos(2 * np.pi * cycles_per_step * lags), _PEAKS))
+        cycles = np.abs(self._waves(u[:, None])[0]).argmax() * span / self._size
+        if cycles >= _FEWEST_CYCLES:
+            families.append(under_white(cycles, grid(*_UNDER_WHITE), _PEAKS))
         self._spectra, sizes = np.vstack(families), list(map(len, families))
-        self._weights = 1 / np.repeat(sizes, sizes)
+        self.weights = 1 / np.repeat(sizes, sizes) / len(families)
 
     def variances(self, directions: Array) -> Array:
         """Return the variance of noise of each kind along each direction: (kinds, directions).
@@ -70,31 +78,19 @@ class Kinds:
         That is the autocorrelation times the direction's lagged sums of products. In frequencies,
         it is the kind's spectrum times the direction's power.
         """
-        variances = self._spectra @ self._powers(directions).T
+        waves = self._waves(directions)
+        variances = self._spectra @ (waves.real**2 + waves.imag**2).T
         return np.maximum(variances, _LEAST_VARIANCE * variances.max(axis=1, keepdims=True))
 
-    def prior(self, variances: Array, log_likelihoods: Array) -> Array:
-        """Return each kind's share among the features, by the EM algorithm.
+    def covariance(self, directions: Array, amounts: Array) -> Array:
+        """Return the covariance between directions, for noise with these amounts of each kind."""
+        waves = self._waves(directions)
+        return ((waves * (amounts @ self._spectra)) @ waves.conj().T).real
 
-        Data can hardly rule out noise so slow that only the effect's own direction feels it. Such
-        kinds start with less weight, or 40 years of real warming would give no discovery.
-        """
-        unseen = variances[:, 0] / np.exp(np.log(variances[:, 1:]).mean(axis=1))
-        start = self._weights / np.maximum(unseen, 1) ** _DISCOUNT
-        prior = start = start / start.sum()
-        likelihoods = softmax(log_likelihoods, axis=1)
-        for _ in range(_ROUNDS if len(likelihoods) else 0):
-            shares = prior * (1 / (likelihoods @ prior) @ likelihoods) / len(likelihoods)
-            prior = (1 - _KEPT_OF_START) * shares + _KEPT_OF_START * start
-        if (hidden := self._weights * (unseen > _HIDDEN)).any():
-            prior = (1 - _KEPT_FOR_HIDDEN) * prior + _KEPT_FOR_HIDDEN * hidden / hidden.sum()
-        return prior
-
-    def _powers(self, directions: Array) -> Array:
+    def _waves(self, directions: Array) -> Array:
         series = np.zeros((directions.shape[1], self._size))
         series[:, self.steps] = directions.T
-        waves = fft.rfft(series)
-        return waves.real**2 + waves.imag**2
+        return fft.rfft(series)
 
     def _spectrum(self, correlations: Array) -> Array:
         """Return what each frequency of a one-sided transform adds to a variance."""

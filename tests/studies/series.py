@@ -25,7 +25,7 @@ from tests.studies.series_designs import SERIES, M
 
 Q, ALPHA, N_ROWS, SIZE = 0.05, 0.1, 1000, 4
 RUNS = {0: 200, 0.1: 40, 0.5: 40}  # by the share of real effects
-PEER_RUNS, BOUND_RUNS, SURROGATES = 30, 60, 200
+PEER_RUNS, BOUND_RUNS, SURROGATES = 30, 100, 200
 
 
 def regressors(y, design, n):

@@ -60,6 +60,18 @@ def long_memory(n, d, rng):
     return fftconvolve(shocks(9 * n - 1, rng), weights[:, None], "valid", axes=0)
 
 
+def walks(n, rng, shared=0.3):
+    return shocks(n, rng, shared).cumsum(axis=0)
+
+
+def three_factors(n, rng):
+    return shocks(n, rng, 0) + rng.normal(size=(n, 3)) @ rng.normal(size=(3, M))
+
+
+def few_slow(rng):
+    return trend(shocks(120, rng) + 0.6 * red(120, 0.97, rng) * (np.arange(M) < 15))
+
+
 def overlapping(rng):
     return against(lfilter(np.ones(12), 1, shocks(252, rng), axis=0)[12:], None)
 
@@ -114,15 +126,19 @@ GUIDING = {
     "A cycle of about 20 steps, in blocks of 10": lambda rng: against(
         cycle(200, 20, rng), np.arange(200) // 10 % 2
     ),
-}
-OTHERS = {
-    "15 % missing at random": partial(with_gaps, "random"),
-    "Series that start and end at random": partial(with_gaps, "spans"),
-    "The mean of skewed noise": lambda rng: against(skewed(120, 0.4, rng), None),
-    "Ten events in skewed noise": lambda rng: against(
-        skewed(120, 0.4, rng), 1 * (rng.permutation(120) < 10)
-    ),
+    "Climate runs, a trend over 40 years": lambda rng: trend(climate(40, rng)),
     "A slow common factor": lambda rng: trend(shocks(60, rng, 0) + index(60, 0.8, rng)[:, None]),
+    "A faint, slower common factor": lambda rng: trend(
+        shocks(60, rng, 0) + 0.5 * index(60, 0.9, rng)[:, None]
+    ),
+    "A fast common factor over slow noise": lambda rng: trend(
+        0.5 * red(60, 0.9, rng, shared=0) + rng.normal(size=(60, 1))
+    ),
+    "Slow noise in a twentieth of the features": few_slow,
+    "Random walks, a trend over 100": lambda rng: trend(walks(100, rng)),
+    "Random walks that share 90 %, a trend over 100": lambda rng: trend(walks(100, rng, 0.9)),
+    "ρ = 0.9 with 90 % shared, a trend over 60": lambda rng: trend(red(60, 0.9, rng, shared=0.9)),
+    "The mean of long memory": lambda rng: against(long_memory(120, 0.3, rng), None),
     "Winters only": winters,
     "An intercept under changing volatility": volatile,
     "Shifts between regimes": regimes,
@@ -132,6 +148,29 @@ OTHERS = {
     ),
     "A cycle of about 4 steps in X and y, 60 steps": lambda rng: against(
         cycle(60, 4, rng), cycle(60, 4, rng)[:, 0]
+    ),
+}
+OTHERS = {
+    "15 % missing at random": partial(with_gaps, "random"),
+    "Series that start and end at random": partial(with_gaps, "spans"),
+    "The mean of skewed noise": lambda rng: against(skewed(120, 0.4, rng), None),
+    "Ten events in skewed noise": lambda rng: against(
+        skewed(120, 0.4, rng), 1 * (rng.permutation(120) < 10)
+    ),
+    "Running means of 5, a trend over 60": lambda rng: trend(
+        lfilter(np.ones(5), 1, shocks(65, rng, 0.6), axis=0)[5:]
+    ),
+    "Random walks under white noise, two periods of 50": lambda rng: against(
+        0.3 * walks(100, rng, 0.6) + shocks(100, rng, 0.6), np.arange(100) // 50
+    ),
+    "Three factors with ρ = 0.5, against an index with ρ = 0.8": lambda rng: against(
+        autoregressive(three_factors(80 + BURN_IN, rng), 0.5), index(80, 0.8, rng)
+    ),
+    "Noise that makes up for itself, a trend over 50": lambda rng: trend(
+        lfilter([1, -0.6], 1, shocks(51, rng, 0.6), axis=0)[1:]
+    ),
+    "The mean of Laplace noise with 70 % shared": lambda rng: against(
+        red(200, 0.3, rng, shared=0.7, law="laplace"), None
     ),
 }
 SERIES = GUIDING | OTHERS

@@ -1,7 +1,6 @@
 """The test of rows in time order, against full matrices and on noise with a known memory."""
 
 import tracemalloc
-from itertools import starmap
 
 import numpy as np
 import pytest
@@ -25,10 +24,12 @@ def observe(X, y, time, **options):
 def test_the_kinds_variances_equal_quadratic_forms_at_uneven_steps():
     steps = np.array([3, 0, 1, 2, 9, 10, 14, 15, 16, 30])
     directions = np.random.default_rng(0).normal(size=(10, 3))
-    found = kinds.Kinds(steps, np.ones(10)).variances(directions)
-    for row, z in enumerate(np.arange(-0.6, 1.5, 0.15)):
+    known = kinds.Kinds(steps, np.ones(10))
+    found = known.variances(directions)
+    for row, z in enumerate(np.arange(-0.6, 1.3, 0.15)):
         covariance = np.tanh(z) ** np.abs(steps[:, None] - steps)
-        assert_allclose(found[row], np.diag(directions.T @ covariance @ directions))
+        assert_allclose(found[row], np.diag(expected := directions.T @ covariance @ directions))
+        assert_allclose(known.covariance(directions, np.eye(len(found))[row]), expected)
 
 
 def test_months_are_one_step_and_a_long_gap_stays_short():
@@ -84,26 +85,6 @@ def test_the_fdr_holds_where_the_t_test_fails(name):
     assert is_rare(alarms, 0.05) and np.mean(plain) > 0.5 and np.mean(powers) > 0.7
 
 
-def test_a_few_very_slow_features_among_fast_ones_keep_some_doubt(monkeypatch):
-    def smallest_pvalue():
-        rng, time = np.random.default_rng(0), np.arange(30)
-        X = rng.normal(size=(30, 2000))
-        X[:, :20] = rng.normal(size=(30, 20)).cumsum(axis=0)
-        return np.min(observe(X, time, time).observed[:20])
-
-    guarded = smallest_pvalue()
-    monkeypatch.setattr(kinds, "_HIDDEN", np.inf)
-    assert guarded > 1.2 * smallest_pvalue()
-
-
-def test_real_trends_are_not_taken_for_very_slow_noise(monkeypatch):
-    rng, time = np.random.default_rng(0), np.arange(40)
-    X = red(40, 0.3, rng) + 3 * (time[:, None] / 40) ** 2  # warming that speeds up
-    found = ct.lsu(observe(X, time, time).observed).mean()
-    monkeypatch.setattr(kinds, "_DISCOUNT", 0)
-    assert found > 0.5 and found > ct.lsu(observe(X, time, time).observed).mean()
-
-
 @pytest.mark.parametrize("events", [None, 10])
 def test_skewed_noise_gets_its_own_tails(events):
     rng, time, tails = np.random.default_rng(0), np.arange(100), []
@@ -156,21 +137,3 @@ def test_a_hundred_thousand_steps_need_no_square_matrix():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**29 and set(found.discoveries().index) == {0, 1, 2}
-
-
-@pytest.mark.parametrize(
-    ("name", "constant", "without"),
-    [
-        ("Long memory, a trend over 120", "_LONG_RECORD", np.inf),
-        ("Two random walks of 100", "_PLAIN", (-0.6, 0, 0.15)),
-    ],
-)
-def test_the_slowest_kinds_widen_the_intervals_of_such_noise(name, constant, without, monkeypatch):
-    studies = [SERIES[name](np.random.default_rng(seed))[:3] for seed in range(4)]
-
-    def width():
-        return np.mean([np.log(each.ci_high - each.effect) for each in starmap(observe, studies)])
-
-    widths = width()
-    monkeypatch.setattr(kinds, constant, without)
-    assert widths > width()

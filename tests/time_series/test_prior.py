@@ -1,0 +1,79 @@
+"""What is learned of the memory: each safeguard on the noise that needs it."""
+
+import numpy as np
+import pytest
+
+import copulatest as ct
+from copulatest.time_series import kinds, prior
+from tests.checks.fitting import is_rare
+from tests.laws import standard_error
+from tests.studies.series_designs import SERIES, red, trend, walks
+from tests.time_series.test_method import observe
+
+
+def null_pvalues(draw, runs):
+    rng = np.random.default_rng(0)
+    return np.array([observe(*draw(rng)[:3]).observed for _ in range(runs)])
+
+
+@pytest.mark.parametrize(
+    ("name", "module", "constant", "without"),
+    [
+        ("Random walks, a trend over 100", kinds, "_WALK", 0.1),
+        ("Random walks that share 90 %, a trend over 100", prior, "_COMMON", np.inf),
+        ("The mean of long memory", kinds, "_LONG_RECORD", np.inf),
+        ("A slow common factor", prior, "_CONTRADICTED", np.inf),
+    ],
+)
+def test_null_pvalues_are_too_small_without(name, module, constant, without, monkeypatch):
+    shares = np.mean(null_pvalues(SERIES[name], 30) < 0.05, axis=1)
+    assert shares.mean() < 0.05 + 3 * standard_error(shares)
+    monkeypatch.setattr(module, constant, without)
+    excess = np.mean(null_pvalues(SERIES[name], 30) < 0.05, axis=1) - shares
+    assert excess.mean() > 2 * standard_error(excess)
+
+
+def test_slow_noise_under_a_fast_factor_is_believed_whatever_the_factor_says(monkeypatch):
+    found = null_pvalues(SERIES["A fast common factor over slow noise"], 5)
+    monkeypatch.setattr(prior, "_CONTRADICTED", -np.inf)
+    doubted = null_pvalues(SERIES["A fast common factor over slow noise"], 5)
+    monkeypatch.setattr(prior, "_COMMON", np.inf)
+    whole = null_pvalues(SERIES["A fast common factor over slow noise"], 5)
+    assert np.allclose(found, doubted) and np.log(found / whole).mean() > 0.05
+
+
+def test_a_few_features_cannot_rule_out_a_random_walk(monkeypatch):
+    def five_walks(rng):
+        return trend(walks(100, rng, 0.6)[:, :5])
+
+    assert is_rare((null_pvalues(five_walks, 150) < 0.01).any(axis=1), 0.05)
+    monkeypatch.setattr(prior, "_FEW", 1e-3)
+    assert not is_rare((null_pvalues(five_walks, 150) < 0.01).any(axis=1), 0.05)
+
+
+def test_hidden_memory_raises_only_the_smallest_pvalues(monkeypatch):
+    rng, time = np.random.default_rng(0), np.arange(30)
+    X = rng.normal(size=(30, 2000))
+    X[:, :20] = rng.normal(size=(30, 20)).cumsum(axis=0)
+    X[:, 20:120] += 0.1 * time[:, None]
+    wary = observe(X, time, time).observed
+    monkeypatch.setattr(prior, "_HIDDEN", np.inf)
+    plain = observe(X, time, time).observed
+    assert np.all(wary >= plain) and wary.min() > 2 * plain.min()
+    assert np.array_equal(wary[plain > 0.002], plain[plain > 0.002])
+
+
+def test_real_trends_are_not_taken_for_very_slow_noise():
+    rng, time = np.random.default_rng(0), np.arange(40)
+    X = red(40, 0.3, rng) + 3 * (time[:, None] / 40) ** 2  # warming that speeds up
+    assert ct.lsu(observe(X, time, time).observed).mean() > 0.5
+
+
+def test_a_trend_is_found_beside_a_fast_cycle():
+    rng, powers = np.random.default_rng(0), []
+    for _ in range(5):
+        X, y, time, _ = SERIES["A cycle of about 5 steps, a trend over 80"](rng)
+        error = np.sqrt(np.mean(np.polyfit(y, X, 1)[0] ** 2))
+        X[:, :60] += 5 * error * np.outer(y, np.resize([1, -1], 60))
+        powers.append(ct.lsu(observe(X, y, time).observed)[:60].mean())
+    assert np.mean(powers) > 0.7
