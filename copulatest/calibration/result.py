@@ -150,6 +150,7 @@ class Calibration(Fit, RenamesFields):
                 )
             thresholds = Thresholds.of_simes(alpha, self.hypotheses.m)
             p = self.correction(p) if self.correction else p
+        p = p * self.description.bound_factor if self.description else p
         return thresholds, np.where(self.hypotheses.testable, np.nan_to_num(p, nan=np.inf), np.inf)
 
     @cached_property

@@ -26,6 +26,7 @@ class Margins:
     assumption: ClassVar[str] = "p-values that the test's formula gets right far into the tail"
     rotates_tiny_designs: ClassVar[bool] = False  # if they have too few assignments
     corrected_often: ClassVar[bool] = False  # so that a correction is no cause for a warning
+    bound_factor: ClassVar[float] = 1  # on every p-value that a bound for sets counts
     independent_steps = 0.0  # that the typical feature is worth, if the rows are a time series
 
     def __init__(self, test: FeatureTest) -> None:

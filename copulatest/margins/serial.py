@@ -49,6 +49,10 @@ class SerialMargins(Margins):
         "a trend"
     )
 
+    # A small error in the learned memory moves all p-values at once. No null row shows that, and a
+    # bound for a large set would count it as effects.
+    bound_factor = 2
+
     test: LinearTest
     skewed: SkewedTails | None = None
     slow: Array

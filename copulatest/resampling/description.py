@@ -73,6 +73,11 @@ class Description:
         """Whether a correction is routine under these margins."""
         return MARGINS[self.margins].corrected_often
 
+    @property
+    def bound_factor(self) -> float:
+        """By which a bound for sets multiplies the p-values of these margins."""
+        return MARGINS[self.margins].bound_factor
+
     @classmethod
     def of_statistics(cls, df: float, alternative: str) -> Self:
         """Describe z or t statistics that came without their samples."""

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import copulatest as ct
+from copulatest.margins import serial
 from copulatest.time_series import kinds, prior
-from tests.checks.fitting import is_rare
+from tests.checks.fitting import fit, is_rare
 from tests.laws import standard_error
-from tests.studies.series_designs import SERIES, red, trend, walks
+from tests.studies.series_designs import SERIES, autoregressive, red, trend, walks
 from tests.time_series.test_method import observe
 
 
@@ -77,3 +78,15 @@ def test_a_trend_is_found_beside_a_fast_cycle():
         X[:, :60] += 5 * error * np.outer(y, np.resize([1, -1], 60))
         powers.append(ct.lsu(observe(X, y, time).observed)[:60].mean())
     assert np.mean(powers) > 0.7
+
+
+def test_bounds_for_large_sets_allow_for_an_error_in_the_memory(monkeypatch):
+    rng, time = np.random.default_rng(0), np.arange(120)
+    slow = autoregressive(rng.normal(size=(420, 2000)), 0.98)
+    X, real = 0.4 * slow + rng.normal(size=slow.shape), np.arange(2000) < 100
+    X[:, real] += 0.05 * time[:, None]
+    selector = fit(X, time, {"time": time}, n_permutations=500)[0]
+    assert selector.true_discoveries(~real, alpha=0.1) == 0
+    assert selector.true_discoveries(real, alpha=0.1) > 50
+    monkeypatch.setattr(serial.SerialMargins, "bound_factor", 1)
+    assert selector.true_discoveries(~real, alpha=0.1) > 0
