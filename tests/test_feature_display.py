@@ -104,3 +104,11 @@ def test_another_table_or_an_unknown_name_is_refused():
         ct.FeatureDisplay.from_estimator(found, COUNTS, "gene 99")
     with pytest.raises(ValueError, match="each of the 2 features"):
         ct.FeatureDisplay.from_estimator(found, COUNTS, GENES, ax=plt.subplots()[1])
+
+
+def test_reordered_rows_are_noticed_among_mostly_empty_features():
+    X = np.full((48, 160), np.nan)
+    X[:, [3, 5]] = VALUES.iloc[:, :2]
+    found = said(ct.compare, X, TWO, n_permutations=20)[0]
+    with pytest.raises(ValueError, match="not the table"):
+        ct.FeatureDisplay.from_estimator(found, X[::-1], [3])

@@ -14,13 +14,14 @@ from copulatest.inputs.features import Features
 from copulatest.inputs.grid import Grid
 
 _PROBED = 16  # features, by which X is known again
+_TRIES = 50  # for each of them, to find one that is not land or all zeros
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     """X had this `shape`, once the columns that are `no_features` were taken out.
 
-    The `fingerprint` is a weighted sum of each of a few features. It changes if rows are reordered
+    The `fingerprint` is a weighted sum of each of the `probes`. It changes if rows are reordered
     or values transformed, which would give a wrong picture without any other sign.
     """
 
@@ -28,19 +29,21 @@ class Source:
     layer: str | None
     no_features: list[Hashable]
     grid: Grid | None
+    probes: Array
     fingerprint: Array
 
     @classmethod
     def of(cls, table: Table, layer: str | None) -> Self:
         """Remember a table."""
-        shape = table.features.shape
-        columns = map(table.features.read, _probes(shape[1])[:, None])  # one at a time, for memory
+        features = table.features
+        probes = _probes(features)
+        columns = map(features.read, probes[:, None])  # one at a time, for memory
         fingerprint = np.hstack(list(map(_weighted_sums, columns)))
-        return cls(shape, layer, table.no_features, table.grid, fingerprint)
+        return cls(features.shape, layer, table.no_features, table.grid, probes, fingerprint)
 
     def read(self, X: Any, columns: Array) -> Array:
         """Return these features of X, which must be the X that was compared."""
-        wanted, places = np.unique(np.r_[columns, _probes(self.shape[1])], return_inverse=True)
+        wanted, places = np.unique(np.r_[columns, self.probes], return_inverse=True)
         if self.grid:
             values = Features(_cells(X, self.grid, wanted)).read(np.arange(len(wanted)))
         else:
@@ -68,8 +71,14 @@ def _cells(X: Any, grid: Grid, columns: Array) -> Array:
     return np.ma.column_stack([np.asanyarray(each) for each in series])
 
 
-def _probes(m: int) -> Array:
-    return np.unique(np.linspace(0, m - 1, _PROBED).astype(int))
+def _probes(features: Features) -> Array:
+    """Return a feature from each part of X, if possible one that shows the order of the rows."""
+
+    def varies(column: int) -> bool:
+        return bool(features.varies(features.read(np.array([column])))[0])
+
+    parts = np.array_split(np.arange(m := features.shape[1]), min(_PROBED, m))
+    return np.array([next(filter(varies, x[:: 1 + len(x) // _TRIES]), x[0]) for x in parts])
 
 
 def _weighted_sums(values: Array) -> Array:
