@@ -39,7 +39,7 @@ class Scratch:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115, since it lives as long as this object
         weakref.finalize(self, self._file.close)
 
-        spans = _tile_spans(X, axis)
+        spans = _tile_spans(X, axis, _TILE_BYTES // self.dtype.itemsize)
         self._bands, numbers = spans.pop(axis), np.arange(self.shape[1]).reshape(grid)
         # Each column belongs to one box of the grid, and has a place in each tile of that box.
         self._box, self._place = np.empty((2, self.shape[1]), dtype=int)
@@ -67,12 +67,12 @@ class Scratch:
         return values.T
 
 
-def _tile_spans(X: Any, axis: int) -> list[list[slice]]:
+def _tile_spans(X: Any, axis: int, most_values: int) -> list[list[slice]]:
     """Return the tiles' spans along each axis. They join whole chunks, along the samples first."""
     chunks = [list(sizes) for sizes in X.chunks or _chunks_of_file(X)]
     for joined in (axis, *reversed(range(X.ndim))):
         across = prod(max(sizes) for other, sizes in enumerate(chunks) if other != joined)
-        longest, sizes = _TILE_BYTES // (across * X.dtype.itemsize), chunks[joined][:1]
+        longest, sizes = most_values // across, chunks[joined][:1]
         for size in chunks[joined][1:]:
             sizes[-1:] = [sizes[-1] + size] if sizes[-1] + size <= longest else [sizes[-1], size]
         chunks[joined] = sizes

@@ -97,3 +97,9 @@ def test_whole_numbers_and_their_mask_are_kept(options):
     )
     y, options = np.arange(48) % 2, {"time": None, **options}
     assert_same(compare(dask_array.from_array(X, 5), y, **options), compare(X, y, **options))
+
+
+def test_tiles_of_small_integers_are_no_larger_than_those_of_floats():
+    X = dask_array.ones((40, 10, 30), chunks=(1, 10, 30))
+    small, floats = (lazy.Scratch(X.astype(kind), 0) for kind in ("int8", "float32"))
+    assert small._bands == floats._bands and len(small._bands) == 8
