@@ -9,6 +9,7 @@ from copulatest._validation import Array
 from copulatest.comparison.lists import FeatureList
 from copulatest.comparison.units import UnitDesign, UnitTable
 from copulatest.counts.scaling import PRIOR_COUNT, log_cpm
+from copulatest.feature_tests.correlation import CorrelationTest
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.features import Features
 from copulatest.inputs.grid import Grid
@@ -84,7 +85,7 @@ def values_in_units(
         time=_on_an_axis(samples.time) if samples.time else None,
         partners=partners.codes if partners else np.arange(samples.n),
         slopes=with_untestable(selector.effects_, found.kept)[columns]
-        if is_numeric and description.effect_title != "Correlation"
+        if is_numeric and description.effect_title != CorrelationTest.effect_title
         else None,
         qvalues=with_untestable(selector.qvalues_, found.kept)[columns],
     )

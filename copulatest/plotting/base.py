@@ -27,6 +27,14 @@ BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00
 Estimator = TypeVar("Estimator")
 
 
+def check_comparison(source: object, display: type) -> None:
+    """Refuse anything else for a display that only a comparison can fill."""
+    if not isinstance(source, Comparison):
+        raise TypeError(
+            f"{display.__name__} needs the result of compare, got {type(source).__name__}."
+        )
+
+
 def estimator_of(
     source: Estimator | Comparison, contrast: str | None, level: object
 ) -> Estimator | SelectCopulaFdr:

@@ -11,7 +11,7 @@ from copulatest.comparison import Comparison
 from copulatest.comparison.values import UnitValues
 from copulatest.inputs.containers import Matrix
 from copulatest.inputs.feature_sets import FeatureSet
-from copulatest.plotting.base import BLUE, GREY, VERMILION, import_pyplot
+from copulatest.plotting.base import BLUE, GREY, VERMILION, check_comparison, import_pyplot
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,10 +68,7 @@ class FeatureDisplay:
         A comparison does not store X, so pass the X that it was given. `contrast` and `level` name
         the list if there are several, unless the rows show it. `ax` has one Axes for each feature.
         """
-        if not isinstance(comparison, Comparison):
-            raise TypeError(
-                f"FeatureDisplay needs the result of compare, got {type(comparison).__name__}."
-            )
+        check_comparison(comparison, cls)
         return cls(comparison.unit_values(X, features, contrast=contrast, level=level)).plot(ax)
 
     @property

@@ -11,7 +11,7 @@ from copulatest.comparison import Comparison
 from copulatest.feature_tests import TESTS
 from copulatest.inputs.grid import Grid
 from copulatest.inputs.pvalues import with_untestable
-from copulatest.plotting.base import Display, calibration_of, effects_of
+from copulatest.plotting.base import Display, calibration_of, check_comparison, effects_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,10 +68,7 @@ class MapDisplay(Display):
         The `style` goes to matplotlib's `pcolormesh`, such as `cmap` or `vmax`. On cartopy's axes,
         pass ``transform=cartopy.crs.PlateCarree()``, which the dots get too.
         """
-        if not isinstance(comparison, Comparison):
-            raise TypeError(
-                f"MapDisplay needs the result of compare, got {type(comparison).__name__}."
-            )
+        check_comparison(comparison, cls)
         grid, selector = comparison.grid(), comparison.selector(contrast, level=level)
         if sum(n > 1 for n in grid.shape) != 2:
             raise ValueError(

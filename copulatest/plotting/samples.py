@@ -13,7 +13,7 @@ from copulatest.comparison.units import UnitTable
 from copulatest.inputs.containers import is_series
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.doubts import list_choices
-from copulatest.plotting.base import BLUE, GREEN, GREY, ORANGE, VERMILION, Display
+from copulatest.plotting.base import BLUE, GREEN, GREY, ORANGE, VERMILION, Display, check_comparison
 from copulatest.plotting.names import write_names
 
 if TYPE_CHECKING:
@@ -73,10 +73,7 @@ class SamplesDisplay(Display):
         by name, one of an AnnData's `obs`, or one of `Comparison.samples`. All contrasts share
         their samples, so `contrast` changes nothing.
         """
-        if not isinstance(comparison, Comparison):
-            raise TypeError(
-                f"SamplesDisplay needs the result of compare, got {type(comparison).__name__}."
-            )
+        check_comparison(comparison, cls)
         if contrast is not None:
             comparison.selector(contrast, level=level)
         units = comparison.units(level=level)

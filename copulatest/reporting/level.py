@@ -59,7 +59,7 @@ def methods(fit: Calibration, p: Array | None) -> str:
     if fit.n_rows:
         clauses.append(f"calibrated on {null_rows(fit)}")
     elif fit.n_rows is None and fit.dependence.estimator is None:
-        clauses.append(f"under a given {_family(fit)} copula")
+        clauses.append(f"under a given {_family(fit.dependence)} copula")
     if fit.m0 is not None:
         known = " to ".join(map(str, np.ravel(fit.m0)))
         clauses.append(f"which assumes that {known} of the null hypotheses are true")
@@ -96,7 +96,7 @@ def gain(fits: Sequence[Calibration]) -> str:
     if first.q_model is not None:
         etas = [getattr(each.dependence.copula, "eta", None) for each in fits]
         eta = "" if None in etas else f" with η = {_span(etas, 3)}"
-        cause = f"The {_BOUNDS[first.bound]} under the {_family(first)} copula{eta}"
+        cause = f"The {_BOUNDS[first.bound]} under the {_family(first.dependence)} copula{eta}"
     return f"{cause} allowed the step-up test a level of {levels} instead of {first.q:g}"
 
 
@@ -104,8 +104,8 @@ def _span(values: Sequence[Any], digits: int) -> str:
     return " to ".join(dict.fromkeys(f"{each:.{digits}g}" for each in (min(values), max(values))))
 
 
-def _family(fit: Calibration) -> str:
-    return type(fit.dependence.copula).__name__.removesuffix("Copula")
+def _family(found: Dependence) -> str:
+    return type(found.copula).__name__.removesuffix("Copula")
 
 
 def _acting(fit: Calibration, p: Array | None) -> Rule:
@@ -119,7 +119,7 @@ def _dependence(found: Dependence, m: int) -> str:
         name = type(copula).__name__ + ("" if eta is None else f" with η = {eta:.3g}")
         return f"The {m} p-values are taken to follow {name} (τ = {copula.tau():.3f})."
     low, high = estimator.confidence_interval(found.confidence)
-    name = type(copula).__name__.removesuffix("Copula")
+    name = _family(found)
     return (
         f"The null p-values of {m} hypotheses have Kendall's τ = {estimator.tau_:.3f}, where 0 is "
         f"independence. The {name} copula that models this dependence has η = "
