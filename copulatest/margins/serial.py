@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy.special import softmax
 
 from copulatest._validation import Array
 from copulatest.feature_tests.base import CONFIDENCE, FeatureTest, Observation
@@ -15,8 +14,8 @@ from copulatest.feature_tests.linear import LinearTest
 from copulatest.inputs.features import Features
 from copulatest.linear_model.tails import t_tail, tabulated_tail
 from copulatest.margins.parametric import EachPanel, Margins
-from copulatest.time_series.kinds import Kinds, fit_kinds
-from copulatest.time_series.prior import learn_prior
+from copulatest.time_series.kinds import Kinds
+from copulatest.time_series.prior import Prior, typical_error
 from copulatest.time_series.skew import SkewedTails
 from copulatest.time_series.stand_ins import (
     FEWEST_STAND_INS,
@@ -88,7 +87,7 @@ class SerialMargins(Margins):
             for _, stand_ins, variances in self._stand_ins(panel):
                 noisy = np.abs(stand_ins).max(axis=1) > 1e-9
                 groups.append((stand_ins[noisy], variances))
-        self._prior = learn_prior(self.kinds, self.directions, groups)
+        self._prior = Prior(self.kinds, self.directions, groups)
 
     def observe(self, each_panel: EachPanel) -> Observation:
         """Test every column, against any least effect too."""
@@ -115,17 +114,16 @@ class SerialMargins(Margins):
         chances, errors, df = np.ones(shape), np.ones(shape), np.full(len(panel.T), np.nan)
         slow = np.zeros((min(_ROTATED, self.directions.shape[1] - 1), panel.shape[1]))
         for columns, stand_ins, variances in self._stand_ins(panel):
-            log_likelihoods, errors[columns] = fit_kinds(stand_ins, variances)
-            chances[columns] = softmax(log_likelihoods + np.log(self._prior.usual), axis=1)
+            chances[columns], errors[columns] = self._prior.posterior(stand_ins, variances)
             df[columns], k = stand_ins.shape[1], min(len(slow), stand_ins.shape[1])
             sizes = np.exp(chances[columns] @ np.log(variances[:, 1 : k + 1]) / 2)
             slow[:k, columns] = (stand_ins[:, :k] / sizes).T
 
-        squares, typical = test.squares(panel), np.exp(np.sum(chances * np.log(errors), axis=1))
+        squares, typical = test.squares(panel), typical_error(chances, errors)
         error = np.where(squares.error > 0, typical**2, 0) * df
         # The correlation's own interval is for independent rows, so it starts from the slope too.
         found = LinearTest.from_squares(test, squares, replace(squares, error=error, df=df))
-        wary = chances * (self._prior.wary / self._prior.usual)
+        wary = chances * (self._prior.wary / self._prior.shares)
         wary /= wary.sum(axis=1, keepdims=True)
         mixture = _Mixture(chances, wary, errors / typical[:, None], self.skewed)
         found = self._with_tails(found, mixture)

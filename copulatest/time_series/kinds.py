@@ -9,14 +9,18 @@ from copulatest._validation import Array
 
 # Each family is a grid over artanh(rho): its first value, where it ends beside the slowest noise
 # that the record can show, and its step.
-_PLAIN, _UNDER_WHITE, _SMOOTH = (-0.6, -0.3, 0.15), (0.5, 0, 0.4), (0.5, -0.5, 0.3)
+_PLAIN, _UNDER_WHITE, _SMOOTH = (-0.6, -0.3, 0.15), (0.3, -0.35, 0.4), (0.5, -0.5, 0.3)
 # Stand-ins cannot tell a random walk from its neighbours, whose trends are far smaller. So one kind
 # that is all but a random walk stands for them all. It keeps this much over the whole record.
 _WALK = 0.98
+# Under white noise it gives a trend so many times that noise's variance. Fainter walks cannot be
+# told from a real change that is not straight.
+_WALK_HEIGHTS = 40, 100, 250, 600, 1500
 _HEIGHTS = 1, 3, 10, 30, 100  # of slow noise above white noise, at the lowest frequency
 _LONG = 0.1, 0.2, 0.3, 0.4, 0.45  # orders d of fractional noise, whose memory fades as a power
 _LONG_RECORD = 80  # steps; in fewer, a real change that is not straight passes for such noise
-_PEAKS = 3, 10, 30, 100, 1000  # twice the height of a peak above white noise
+_SHARPNESS = 0.5, 0, 0.4  # of a peak, as a grid like those above
+_PEAKS = 3, 10, 30, 100, 1000  # twice its height above white noise
 _FEWEST_CYCLES = 2  # in the record; a slower pace is that of slow noise
 # Without kinds of their own, other cycles would pass for noise at all paces and hide every effect.
 # They come so many times in the record.
@@ -55,20 +59,24 @@ class Kinds:
             self._spectrum((1 + lags * (1 - rho**2) / (1 + rho**2)) * rho**lags)
             for rho in grid(*_SMOOTH)
         ]
-        slow = under_white(0, grid(*_UNDER_WHITE), _HEIGHTS)
+        lowest, end, step = _UNDER_WHITE  # from its end, so that no record has a wider gap there
+        slow = under_white(0, np.tanh(np.arange(top + end, lowest, -step)), _HEIGHTS)
         cyclic = [
             spectrum
             for cycles in _CYCLES
             if cycles < span / 2
             for spectrum in under_white(cycles, [np.exp(-cycles / span / 2)], _CYCLE_PEAKS)
         ]
-        families = [plain + cyclic, slow + smooth, [self._spectrum(_WALK ** (lags / span))]]
+        walk = self._spectrum(_WALK ** (lags / span))
+        of_trend = -np.log(_WALK) * span / 5  # the variance that this walk gives a trend
+        walks = [(h / of_trend) * walk + white for h in _WALK_HEIGHTS if h < span**2 / 5]
+        families = [plain + cyclic, slow + smooth + walks, [walk]]
         if span >= _LONG_RECORD:
             ratios = ((lags + d)[:-1] / (lags - d)[1:] for d in _LONG)
             families.append([self._spectrum(np.cumprod(np.r_[1, each])) for each in ratios])
         cycles = np.abs(self._waves(u[:, None])[0]).argmax() * span / self._size
         if cycles >= _FEWEST_CYCLES:
-            families.append(under_white(cycles, grid(*_UNDER_WHITE), _PEAKS))
+            families.append(under_white(cycles, grid(*_SHARPNESS), _PEAKS))
         self._spectra, sizes = np.vstack(families), list(map(len, families))
         self.weights = 1 / np.repeat(sizes, sizes) / len(families)
 

@@ -138,6 +138,15 @@ GUIDING = {
     "Random walks, a trend over 100": lambda rng: trend(walks(100, rng)),
     "Random walks that share 90 %, a trend over 100": lambda rng: trend(walks(100, rng, 0.9)),
     "ρ = 0.9 with 90 % shared, a trend over 60": lambda rng: trend(red(60, 0.9, rng, shared=0.9)),
+    "Random walks under white noise, a trend over 100": lambda rng: trend(
+        0.3 * walks(100, rng) + shocks(100, rng)
+    ),
+    "Faint random walks under white noise, a trend over 100": lambda rng: trend(
+        0.07 * walks(100, rng) + shocks(100, rng)
+    ),
+    "One random walk that all share": lambda rng: trend(
+        walks(100, rng, 1) + 2 * shocks(100, rng, 0)
+    ),
     "The mean of long memory": lambda rng: against(long_memory(120, 0.3, rng), None),
     "Winters only": winters,
     "An intercept under changing volatility": volatile,
@@ -160,7 +169,7 @@ OTHERS = {
     "Running means of 5, a trend over 60": lambda rng: trend(
         lfilter(np.ones(5), 1, shocks(65, rng, 0.6), axis=0)[5:]
     ),
-    "Random walks under white noise, two periods of 50": lambda rng: against(
+    "Drifting levels, two periods of 50": lambda rng: against(
         0.3 * walks(100, rng, 0.6) + shocks(100, rng, 0.6), np.arange(100) // 50
     ),
     "Three factors with ρ = 0.5, against an index with ρ = 0.8": lambda rng: against(

@@ -8,7 +8,7 @@ from copulatest.margins import serial
 from copulatest.time_series import kinds, prior
 from tests.checks.fitting import fit, is_rare
 from tests.laws import standard_error
-from tests.studies.series_designs import SERIES, autoregressive, red, trend, walks
+from tests.studies.series_designs import SERIES, autoregressive, red, shocks, trend, walks
 from tests.time_series.test_method import observe
 
 
@@ -22,7 +22,10 @@ def null_pvalues(draw, runs):
     [
         ("Random walks, a trend over 100", kinds, "_WALK", 0.1),
         ("Random walks that share 90 %, a trend over 100", prior, "_COMMON", np.inf),
+        ("Random walks under white noise, a trend over 100", kinds, "_WALK_HEIGHTS", ()),
         ("The mean of long memory", kinds, "_LONG_RECORD", np.inf),
+        ("A fast common factor over slow noise", prior, "typical_error", lambda x, _: x.sum(1)),
+        ("One random walk that all share", prior, "typical_error", lambda x, _: x.sum(1)),
         ("A slow common factor", prior, "_CONTRADICTED", np.inf),
     ],
 )
@@ -34,13 +37,15 @@ def test_null_pvalues_are_too_small_without(name, module, constant, without, mon
     assert excess.mean() > 2 * standard_error(excess)
 
 
-def test_slow_noise_under_a_fast_factor_is_believed_whatever_the_factor_says(monkeypatch):
-    found = null_pvalues(SERIES["A fast common factor over slow noise"], 5)
-    monkeypatch.setattr(prior, "_CONTRADICTED", -np.inf)
-    doubted = null_pvalues(SERIES["A fast common factor over slow noise"], 5)
-    monkeypatch.setattr(prior, "_COMMON", np.inf)
-    whole = null_pvalues(SERIES["A fast common factor over slow noise"], 5)
-    assert np.allclose(found, doubted) and np.log(found / whole).mean() > 0.05
+def test_near_copies_of_one_random_walk_count_as_few_features(monkeypatch):
+    def copies(rng):
+        return trend(walks(100, rng, 1) + 0.3 * shocks(100, rng, 0))
+
+    # All features err at once and seldom, so the share of small p-values would need many studies.
+    guarded = np.median(null_pvalues(copies, 30), axis=1)
+    monkeypatch.setattr(prior, "_WORTH_OF_FACTOR", np.inf)
+    plain = np.median(null_pvalues(copies, 30), axis=1)
+    assert is_rare(guarded < 0.05, 0.05) and np.max(guarded / plain) > 2
 
 
 def test_a_few_features_cannot_rule_out_a_random_walk(monkeypatch):
