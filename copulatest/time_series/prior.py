@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from copulatest._validation import Array
 from copulatest.time_series.kinds import Kinds, fit_kinds
+from copulatest.time_series.stand_ins import FEWEST_STAND_INS, patterns
 
 Group: TypeAlias = tuple[Array, Array]  # some features' stand-ins, and the kinds' variances there
 
@@ -19,6 +20,7 @@ _COMMON, _BEYOND_CHANCE = 0.15, 1.5
 _EVEN_OVERLAP = 0.04  # at which the own parts count as much as the whole features
 _CONTRADICTED = 5  # a log likelihood ratio that factors with the own parts' memory seldom reach
 _WORTH_OF_FACTOR = 3  # in features, if it holds all the variance
+_COMPARED = 200  # features, which are enough for their mean overlap
 # Kinds that give the effect so many times the variance of its stand-ins may hide in this share of
 # the features.
 _HIDDEN, _HIDDEN_SHARE = 8, 0.03
@@ -30,26 +32,30 @@ class Prior:
     They are learned from the stand-ins and variances of `groups` of features with the same gaps.
     Features that move together all repeat the luck of their common factors: a random walk that
     happens to run straight looks like a trend in every one. What each has of its own is fresh
-    evidence, so those parts count more, the more the features overlap.
+    evidence, so those parts count more, the more the features overlap. All the features
+    together are `worth` at most so many independent ones.
     """
 
-    def __init__(self, kinds: Kinds, directions: Array, groups: Sequence[Group]) -> None:
+    def __init__(
+        self, kinds: Kinds, directions: Array, groups: Sequence[Group], worth: float
+    ) -> None:
         variances, likelihoods = kinds.variances(directions), _likelihoods(kinds, groups)
         levels = np.exp(np.log(variances[:, 1:]).mean(axis=1))
-        unseen, shares = variances[:, 0] / levels, _shares(likelihoods, kinds.weights)
+        unseen, shares = variances[:, 0] / levels, _shares(likelihoods, kinds.weights, worth)
         covariance = kinds.covariance(directions[:, 1:], shares / levels)
         to_own, overlap = _common_factors([z for z, _ in groups], covariance)
         self._parts: list[tuple[Array, Array]] = []  # the matrix that gives each, and its shares
         if overlap:
             parts = [(_part(z, to_own), each) for z, each in groups]
-            own = _shares(_likelihoods(kinds, parts), kinds.weights)
+            own = _shares(_likelihoods(kinds, parts), kinds.weights, worth)
             self._parts.append((to_own, own))
             against = np.log((likelihoods @ shares) / (likelihoods @ own)).mean()
             if against / overlap < _CONTRADICTED:  # the features are worth 1 / overlap free ones
                 shares = (overlap * own + _EVEN_OVERLAP * shares) / (overlap + _EVEN_OVERLAP)
             elif (shares - own) @ np.log(unseen) > 0:
                 # The factors are slower than the rest, and only their one record says how slow.
-                shares = _shares(likelihoods, kinds.weights, _WORTH_OF_FACTOR / overlap)
+                worth = min(worth, _WORTH_OF_FACTOR / overlap)
+                shares = _shares(likelihoods, kinds.weights, worth)
                 self._parts.append((np.eye(len(to_own)) - to_own, kinds.weights))
         hidden = unseen > _HIDDEN
         self.shares, self.wary = shares, shares + _HIDDEN_SHARE * hidden / max(hidden.sum(), 1)
@@ -65,6 +71,25 @@ class Prior:
             least = typical_error(*_posterior(shares, _part(stand_ins, matrix), variances))
             errors *= np.maximum(least / typical_error(chances, errors), 1)[:, None]
         return chances, errors
+
+
+def worth_with_gaps(panel: Array, steps: Array) -> float:
+    """Return how many independent features these are worth, if most have gaps of their own.
+
+    Their stand-ins then differ, so the common factors cannot be taken out. Only a strong overlap
+    does harm, which is why it enters squared.
+    """
+    panel = panel[np.argsort(steps)]
+    panel = panel[:, ~np.isnan(panel).all(axis=0)][:, :_COMPARED]
+    if 2 * max((len(x) for _, x in patterns(~np.isnan(panel))), default=0) >= panel.shape[1]:
+        return np.inf
+    changes = np.diff(panel, axis=0)
+    present, changes = 1.0 * ~np.isnan(changes), np.nan_to_num(changes)
+    changes /= np.maximum(np.abs(changes).max(axis=0), 1e-300)
+    squares, pairs = (changes**2).T @ present, np.triu(present.T @ present > FEWEST_STAND_INS, 1)
+    pairs &= squares * squares.T > 0
+    correlations = (changes.T @ changes)[pairs] / np.sqrt(squares * squares.T)[pairs]
+    return _WORTH_OF_FACTOR / np.mean(correlations**2) ** 2 if correlations.any() else np.inf
 
 
 def typical_error(chances: Array, errors: Array) -> Array:
@@ -87,7 +112,7 @@ def _likelihoods(kinds: Kinds, groups: Sequence[Group]) -> Array:
     return softmax(np.vstack([none, *(fit_kinds(*group)[0] for group in groups)]), axis=1)
 
 
-def _shares(likelihoods: Array, start: Array, worth: float = np.inf) -> Array:
+def _shares(likelihoods: Array, start: Array, worth: float) -> Array:
     """Run the EM algorithm on features that are `worth` at most so many independent ones.
 
     A single feature leaves the start as it is, or it would count twice.

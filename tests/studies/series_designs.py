@@ -76,11 +76,12 @@ def overlapping(rng):
     return against(lfilter(np.ones(12), 1, shocks(252, rng), axis=0)[12:], None)
 
 
-def with_gaps(kind, rng):
-    X, steps = red(120, rng.uniform(0, 0.7, M), rng), np.arange(120)[:, None]
+def with_gaps(kind, rng, X=None):
+    X, steps = red(120, rng.uniform(0, 0.7, M), rng) if X is None else X, np.arange(120)[:, None]
     lost = rng.random(X.shape) < 0.15
     if kind == "spans":
-        lost = (steps < rng.integers(50, size=M)) | (steps > rng.integers(70, 120, M))
+        m = X.shape[1]
+        lost = (steps < rng.integers(50, size=m)) | (steps > rng.integers(70, 120, m))
     return trend(np.where(lost, np.nan, X))
 
 
@@ -146,6 +147,9 @@ GUIDING = {
     ),
     "One random walk that all share": lambda rng: trend(
         walks(100, rng, 1) + 2 * shocks(100, rng, 0)
+    ),
+    "Random walks that share 90 %, and start and end at random": lambda rng: with_gaps(
+        "spans", rng, walks(120, rng, 0.9)
     ),
     "The mean of long memory": lambda rng: against(long_memory(120, 0.3, rng), None),
     "Winters only": winters,

@@ -8,7 +8,15 @@ from copulatest.margins import serial
 from copulatest.time_series import kinds, prior
 from tests.checks.fitting import fit, is_rare
 from tests.laws import standard_error
-from tests.studies.series_designs import SERIES, autoregressive, red, shocks, trend, walks
+from tests.studies.series_designs import (
+    SERIES,
+    autoregressive,
+    red,
+    shocks,
+    trend,
+    walks,
+    with_gaps,
+)
 from tests.time_series.test_method import observe
 
 
@@ -46,6 +54,27 @@ def test_near_copies_of_one_random_walk_count_as_few_features(monkeypatch):
     monkeypatch.setattr(prior, "_WORTH_OF_FACTOR", np.inf)
     plain = np.median(null_pvalues(copies, 30), axis=1)
     assert is_rare(guarded < 0.05, 0.05) and np.max(guarded / plain) > 2
+
+
+@pytest.mark.parametrize("gaps", ["random", "spans"])
+def test_walks_that_move_together_count_as_few_if_each_has_its_own_gaps(gaps, monkeypatch):
+    def draw(rng):
+        return with_gaps(gaps, rng, walks(120, rng, 0.9)[:, :30])
+
+    guarded = np.median(null_pvalues(draw, 20), axis=1)
+    monkeypatch.setattr(serial, "worth_with_gaps", lambda *_: np.inf)
+    plain = np.median(null_pvalues(draw, 20), axis=1)
+    assert is_rare(guarded < 0.05, 0.05) and np.max(guarded / plain) > 2
+
+
+def test_only_many_gaps_and_a_strong_overlap_lower_the_worth_of_features():
+    rng, steps = np.random.default_rng(0), np.arange(120)
+    weak, strong = (with_gaps("random", rng, walks(120, rng, x))[0] for x in (0.1, 0.9))
+    worth = prior.worth_with_gaps(strong, steps)
+    assert worth == pytest.approx(3 / 0.9**4, rel=0.25) and prior.worth_with_gaps(weak, steps) > 300
+    order = rng.permutation(120)
+    assert prior.worth_with_gaps(1e200 * strong[order], order) == pytest.approx(worth)
+    assert prior.worth_with_gaps(np.nan_to_num(strong), steps) == np.inf
 
 
 def test_a_few_features_cannot_rule_out_a_random_walk(monkeypatch):
