@@ -2,7 +2,7 @@
 
 Needs xskillscore, and COPULATEST_DATA; see datasets.py.
 Run: python -m tests.studies.series FOLDER [words in the names of the studies to run]
-Finished studies are kept in the folder, so that a run can be resumed. It takes half an hour of CPU.
+Finished studies are kept in the folder, so that a run can be resumed. It takes an hour of CPU.
 """
 
 import sys

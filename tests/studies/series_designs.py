@@ -14,7 +14,7 @@ M, BURN_IN = 300, 300
 
 
 def shocks(n, rng, shared=0.3, law="standard_normal"):
-    own, common = (getattr(rng, law)((n, m)) for m in (M, 1))
+    own, common = (getattr(rng, law)(size=(n, m)) for m in (M, 1))
     mean = law == "standard_exponential"
     return np.sqrt(1 - shared) * (own - mean) + np.sqrt(shared) * (common - mean)
 
