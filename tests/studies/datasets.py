@@ -101,6 +101,16 @@ def field(name):
     return X[:, ~np.isnan(X).any(axis=0)], values.time.dt.year.to_numpy()
 
 
+def nino():
+    """Return the mean of "sst" over a box on the equator, which measures El Niño."""
+    import xarray as xr
+    from eofs.examples import example_data_path
+
+    sst = xr.load_dataset(example_data_path("sst_ndjfm_anom.nc")).sst
+    box = sst.sel(latitude=slice(-5, 5), longitude=slice(190, 240))
+    return box.mean(["latitude", "longitude"]).to_numpy()
+
+
 @cache
 def portfolios():
     """Return 30 monthly excess returns with their dates, from Kenneth French's data library.
