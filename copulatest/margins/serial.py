@@ -108,6 +108,7 @@ class SerialMargins(Margins):
             if present.all():
                 yield columns, values[:, columns].T @ self.directions[:, 1:], self._variances
             elif (own := directions(self.test.design, present)) is not None:
+                own = own[:, : self.directions.shape[1]]  # the prior knows no further ones
                 yield columns, values[:, columns].T @ own[:, 1:], self.kinds.variances(own)
 
     def _observe_panel(self, panel: Array) -> tuple[Observation, Array, Array]:

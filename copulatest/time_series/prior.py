@@ -79,11 +79,11 @@ def worth_with_gaps(panel: Array, steps: Array) -> float:
     Their stand-ins then differ, so the common factors cannot be taken out. Only a strong overlap
     does harm, which is why it enters squared.
     """
-    panel = panel[np.argsort(steps)]
-    panel = panel[:, ~np.isnan(panel).all(axis=0)][:, :_COMPARED]
+    panel = panel[:, ~np.isnan(panel).all(axis=0)]
     if 2 * max((len(x) for _, x in patterns(~np.isnan(panel))), default=0) >= panel.shape[1]:
         return np.inf
-    changes = np.diff(panel, axis=0)
+    some = panel[np.argsort(steps), :: max(panel.shape[1] // _COMPARED, 1)][:, :_COMPARED]
+    changes = np.diff(some, axis=0)
     present, changes = 1.0 * ~np.isnan(changes), np.nan_to_num(changes)
     changes /= np.maximum(np.abs(changes).max(axis=0), 1e-300)
     squares, pairs = (changes**2).T @ present, np.triu(present.T @ present > FEWEST_STAND_INS, 1)

@@ -74,7 +74,16 @@ def test_only_many_gaps_and_a_strong_overlap_lower_the_worth_of_features():
     assert worth == pytest.approx(3 / 0.9**4, rel=0.25) and prior.worth_with_gaps(weak, steps) > 300
     order = rng.permutation(120)
     assert prior.worth_with_gaps(1e200 * strong[order], order) == pytest.approx(worth)
-    assert prior.worth_with_gaps(np.nan_to_num(strong), steps) == np.inf
+    ice_first = np.c_[strong, walks(120, rng, 0.9), walks(120, rng, 0.9)]
+    assert prior.worth_with_gaps(ice_first, steps) == np.inf
+
+
+def test_a_gap_may_leave_more_stand_ins_than_the_whole_record_has():
+    rng, time = np.random.default_rng(0), np.arange(100)
+    X = red(100, 0.3, rng)[:, :30] + 2 * (np.arange(30) < 10)
+    X[40:45, ::2] = np.nan
+    wave = np.cos(np.pi * 4 * (time + 0.5) / 100)  # which is one of the whole record's stand-ins
+    assert ct.lsu(observe(X, None, time, covariates=wave).observed)[:10].all()
 
 
 def test_a_few_features_cannot_rule_out_a_random_walk(monkeypatch):
