@@ -45,7 +45,9 @@ class Prior:
         covariance = kinds.covariance(directions[:, 1:], shares / levels)
         to_own, overlap = _common_factors([z for z, _ in groups], covariance)
         self._parts: list[tuple[Array, Array]] = []  # the matrix that gives each, and its shares
-        if overlap:
+        if to_own is None:
+            shares = _shares(likelihoods, kinds.weights, min(worth, 1 / overlap))
+        elif overlap:
             parts = [(_part(z, to_own), each) for z, each in groups]
             own = _shares(_likelihoods(kinds, parts), kinds.weights, worth)
             self._parts.append((to_own, own))
@@ -125,9 +127,10 @@ def _shares(likelihoods: Array, start: Array, worth: float) -> Array:
     return shares
 
 
-def _common_factors(stand_ins: Sequence[Array], covariance: Array) -> tuple[Array, float]:
+def _common_factors(stand_ins: Sequence[Array], covariance: Array) -> tuple[Array | None, float]:
     """Return the matrix that takes the factors out, and the sum of their squared shares.
 
+    There is no matrix if the factors are all there is, as in a field made of a few patterns.
     The stand-ins are first made white, or the slowest of them would pass for a factor.
     """
     m, size = sum(map(len, stand_ins)), len(covariance)
@@ -140,5 +143,7 @@ def _common_factors(stand_ins: Sequence[Array], covariance: Array) -> tuple[Arra
     held, factors = np.linalg.eigh(white.T @ white / m)
     by_chance = (size**-0.5 + m**-0.5) ** 2  # the edge of Marchenko and Pastur's law
     common = held > max(_COMMON, _BEYOND_CHANCE * by_chance)
-    rest = factors[:, ~common] @ factors[:, ~common].T
-    return (axes / spreads) @ rest @ (axes * spreads).T, np.sum(held[common] ** 2)
+    rest, overlap = factors[:, ~common] @ factors[:, ~common].T, np.sum(held[common] ** 2)
+    if held[~common].sum() < 1e-10:
+        return None, overlap
+    return (axes / spreads) @ rest @ (axes * spreads).T, overlap

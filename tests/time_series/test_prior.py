@@ -86,6 +86,12 @@ def test_a_gap_may_leave_more_stand_ins_than_the_whole_record_has():
     assert ct.lsu(observe(X, None, time, covariates=wave).observed)[:10].all()
 
 
+def test_exact_copies_get_the_pvalue_of_one_feature():
+    X, y, time, _ = trend(walks(100, np.random.default_rng(0))[:, :1])
+    one, copies = (observe(each, y, time).observed for each in (X, X * np.arange(1, 51)))
+    assert np.allclose(copies, one, rtol=1e-3)
+
+
 def test_a_few_features_cannot_rule_out_a_random_walk(monkeypatch):
     def five_walks(rng):
         return trend(walks(100, rng, 0.6)[:, :5])
