@@ -88,7 +88,7 @@ class SerialMargins(Margins):
                 noisy = np.abs(stand_ins).max(axis=1) > 1e-9
                 groups.append((stand_ins[noisy], variances))
         worth = worth_with_gaps(features.read_some(), self.kinds.steps)
-        self._prior = Prior(self.kinds, self.directions, groups, worth)
+        self._prior = Prior(self.kinds, self.directions, self._variances, groups, worth)
 
     def observe(self, each_panel: EachPanel) -> Observation:
         """Test every column, against any least effect too."""

@@ -33,13 +33,19 @@ class Prior:
     Features that move together all repeat the luck of their common factors: a random walk that
     happens to run straight looks like a trend in every one. What each has of its own is fresh
     evidence, so those parts count more, the more the features overlap. All the features
-    together are `worth` at most so many independent ones.
+    together are `worth` at most so many independent ones. `directions` and `variances` are those
+    of the whole record.
     """
 
     def __init__(
-        self, kinds: Kinds, directions: Array, groups: Sequence[Group], worth: float
+        self,
+        kinds: Kinds,
+        directions: Array,
+        variances: Array,
+        groups: Sequence[Group],
+        worth: float,
     ) -> None:
-        variances, likelihoods = kinds.variances(directions), _likelihoods(kinds, groups)
+        likelihoods = _likelihoods(kinds, groups)
         levels = np.exp(np.log(variances[:, 1:]).mean(axis=1))
         unseen, shares = variances[:, 0] / levels, _shares(likelihoods, kinds.weights, worth)
         covariance = kinds.covariance(directions[:, 1:], shares / levels)

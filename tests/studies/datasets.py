@@ -86,28 +86,29 @@ def climate():
 
 
 @cache
+def _gridded(name):
+    import xarray as xr
+    from eofs.examples import example_data_path
+
+    file = {"sst": "sst_ndjfm_anom.nc", "z": "hgt_djf.nc"}[name]
+    return xr.load_dataset(example_data_path(file))[name]
+
+
+@cache
 def field(name):
     """Return winter means with their years: "sst" of the Pacific, or "z" over the North Atlantic.
 
     They are anomalies of the sea's temperature, and heights of the 500 hPa surface. Both are the
     example data of Andrew Dawson's package eofs.
     """
-    import xarray as xr
-    from eofs.examples import example_data_path
-
-    file = {"sst": "sst_ndjfm_anom.nc", "z": "hgt_djf.nc"}[name]
-    values = xr.load_dataset(example_data_path(file))[name]
+    values = _gridded(name)
     X = values.to_numpy().reshape(len(values), -1)
     return X[:, ~np.isnan(X).any(axis=0)], values.time.dt.year.to_numpy()
 
 
 def nino():
     """Return the mean of "sst" over a box on the equator, which measures El Niño."""
-    import xarray as xr
-    from eofs.examples import example_data_path
-
-    sst = xr.load_dataset(example_data_path("sst_ndjfm_anom.nc")).sst
-    box = sst.sel(latitude=slice(-5, 5), longitude=slice(190, 240))
+    box = _gridded("sst").sel(latitude=slice(-5, 5), longitude=slice(190, 240))
     return box.mean(["latitude", "longitude"]).to_numpy()
 
 

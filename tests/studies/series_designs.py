@@ -121,9 +121,7 @@ GUIDING = {
     ),
     "Long memory, a trend over 120": lambda rng: trend(long_memory(120, 0.3, rng)),
     "The mean of 240 overlapping sums of 12": overlapping,
-    "Two random walks of 100": lambda rng: against(
-        shocks(100, rng).cumsum(axis=0), rng.normal(size=100).cumsum()
-    ),
+    "Two random walks of 100": lambda rng: against(walks(100, rng), rng.normal(size=100).cumsum()),
     "A cycle of about 20 steps, in blocks of 10": lambda rng: against(
         cycle(200, 20, rng), np.arange(200) // 10 % 2
     ),
