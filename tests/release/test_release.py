@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import copulatest as ct
-from tests.release import program_1, program_2, program_3, program_4
+from tests.release import program_1, program_2, program_3, program_4, program_5
 
 # For each stored format: the commit of its release, and a program written against that.
 RELEASES = {
@@ -24,6 +24,7 @@ RELEASES = {
     2: ("8f745bd", program_2),
     3: ("07f710e", program_3),
     4: ("ab645a1", program_4),
+    5: ("cf8daed", program_5),
 }
 HERE = Path(__file__).parent
 PINNED = {each: json.loads((HERE / f"numbers_{each}.json").read_text()) for each in RELEASES}
@@ -32,10 +33,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:No features were selected")
 SEARCHED = {"level", "levels", "adjusted", "transformed", "table", "qvalues"}
 
 
-def assert_as_released(release, item, name):
+def assert_as_released(release, item, name, but=()):
     numbers = RELEASES[release][1].numbers_of(item)
-    for key, expected in PINNED[release][name].items():
-        tolerance = 4e-4 if key in SEARCHED else 1e-6
+    for key in PINNED[release][name].keys() - but:
+        expected, tolerance = PINNED[release][name][key], 4e-4 if key in SEARCHED else 1e-6
         assert numbers[key] == pytest.approx(expected, rel=tolerance), f"{name}: {key}"
 
 
@@ -43,7 +44,13 @@ def assert_as_released(release, item, name):
 def test_the_released_program_gives_its_numbers(release):
     objects = RELEASES[release][1].make_objects()
     for name in PINNED[release]:
-        assert_as_released(release, objects[name], name)
+        corrected = program_5.MAY_CHANGE if name.startswith("in time") else ()
+        assert_as_released(release, objects[name], name, but=corrected)
+
+
+def test_the_time_series_of_release_5_give_their_numbers():
+    for name, item in program_5.in_time().items():
+        assert_as_released(5, item, name)
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +85,28 @@ def test_released_pickles_give_their_numbers(release, stored):
     for name in PINNED[release]:
         assert_as_released(release, stored[name], name)
         assert_as_released(release, pickle.loads(pickle.dumps(stored[name])), name)
+
+
+@pytest.mark.slow
+def test_objects_of_format_5_work(stored):
+    stored = stored(5)
+    for name, report in stored["reports"].items():
+        assert stored[name].report().methods == report.methods
+    levels = stored["field, by"]
+    assert list(levels.overview().skipped != "") == [False, True]
+    with pytest.raises(ValueError, match="could not be tested. y needs at least two classes"):
+        levels.selector(level=1)
+    assert "96 steps are worth about" in stored["in time: field"].report()
+    assert stored["map"].plot(Figure().gca()).rejected.sum() == 29
+    assert "time series" in ct.AdaptiveLSU().fit(stored["result"]).report()
+    refitted = clone(stored["selector, sandwich"]).fit(program_5.FANNED, program_5.DOSE)
+    assert_as_released(5, refitted, "selector, sandwich")
+    assert stored["unfitted"].get_params() == (
+        ct.SelectCopulaFdr(test="slope", margins="bootstrap").get_params()
+    )
+    assert stored["unfitted, exceedance"].get_params() == (
+        ct.SelectCopulaFdx(test="sandwich").get_params()
+    )
 
 
 @pytest.mark.slow
