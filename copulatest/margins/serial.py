@@ -15,7 +15,7 @@ from copulatest.inputs.features import Features
 from copulatest.linear_model.tails import t_tail, tabulated_tail
 from copulatest.margins.parametric import EachPanel, Margins
 from copulatest.time_series.kinds import Kinds
-from copulatest.time_series.prior import Prior, typical_error, worth_with_gaps
+from copulatest.time_series.prior import Prior, n_effective_with_gaps, typical_error
 from copulatest.time_series.skew import SkewedTails
 from copulatest.time_series.stand_ins import (
     FEWEST_STAND_INS,
@@ -87,8 +87,8 @@ class SerialMargins(Margins):
             for _, stand_ins, variances in self._stand_ins(panel):
                 noisy = np.abs(stand_ins).max(axis=1) > 1e-9
                 groups.append((stand_ins[noisy], variances))
-        worth = worth_with_gaps(features.read_some(), self.kinds.steps)
-        self._prior = Prior(self.kinds, self.directions, self._variances, groups, worth)
+        n_effective = n_effective_with_gaps(features.read_some(), self.kinds.steps)
+        self._prior = Prior(self.kinds, self.directions, self._variances, groups, n_effective)
 
     def observe(self, each_panel: EachPanel) -> Observation:
         """Test every column, against any least effect too."""

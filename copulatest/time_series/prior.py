@@ -12,29 +12,33 @@ from copulatest.time_series.stand_ins import FEWEST_STAND_INS, patterns
 
 Group: TypeAlias = tuple[Array, Array]  # some features' stand-ins, and the kinds' variances there
 
-_ROUNDS = 300
-_FEW = 6  # features, which count as much as the start: so few must not rule out a kind
-# A factor counts as common if it holds this share of the variance, and so many times what the
-# largest would hold by chance.
+_ROUNDS = 300  # of the EM algorithm
+# With this many other features, the starting weights keep half of the prior. So a handful of
+# features cannot rule out a kind.
+_FEW = 6
+# A principal component is a common factor if it holds this share of the variance, and this
+# multiple of the largest share that independent features would give.
 _COMMON, _BEYOND_CHANCE = 0.15, 1.5
-_EVEN_OVERLAP = 0.04  # at which the own parts count as much as the whole features
-_CONTRADICTED = 5  # a log likelihood ratio that factors with the own parts' memory seldom reach
-_WORTH_OF_FACTOR = 3  # in features, if it holds all the variance
-_COMPARED = 200  # features, which are enough for their mean overlap
-# Kinds that give the effect so many times the variance of its stand-ins may hide in this share of
-# the features.
+_EVEN_OVERLAP = 0.04  # at which the priors from residuals and from whole features count equally
+# The log likelihood ratio beyond which the factors are taken to have another memory than the rest.
+_CONTRADICTED = 5
+_FEATURES_IN_FACTOR = 3  # the effective number of features that all follow one factor
+_COMPARED = 200  # features are enough for a mean squared correlation
+# A kind is hidden if it gives the effect this multiple of the stand-ins' variance. The wary prior
+# adds this share for such kinds, since a few features with them would hardly show in the fit.
 _HIDDEN, _HIDDEN_SHARE = 8, 0.03
 
 
 class Prior:
-    """Each kind's `shares` among the features. The `wary` ones allow for a few with hidden memory.
+    """An empirical Bayes prior: the `shares` of the kinds among the features, and `wary` ones.
 
-    They are learned from the stand-ins and variances of `groups` of features with the same gaps.
-    Features that move together all repeat the luck of their common factors: a random walk that
-    happens to run straight looks like a trend in every one. What each has of its own is fresh
-    evidence, so those parts count more, the more the features overlap. All the features
-    together are `worth` at most so many independent ones. `directions` and `variances` are those
-    of the whole record.
+    It is fitted to `groups` of features with the same gaps, which count as `n_effective`
+    independent features at the most. `directions` and `variances` are those of the whole record.
+
+    Correlated features all repeat one realisation of their common factors: a random walk that
+    happens to run straight looks like a trend in every one. So a second prior is fitted to the
+    residuals from the factors. Its weight grows with the *overlap*, the sum of the factors'
+    squared shares of the variance. One over the overlap is an effective number of features.
     """
 
     def __init__(
@@ -43,36 +47,36 @@ class Prior:
         directions: Array,
         variances: Array,
         groups: Sequence[Group],
-        worth: float,
+        n_effective: float,
     ) -> None:
         likelihoods = _likelihoods(kinds, groups)
         levels = np.exp(np.log(variances[:, 1:]).mean(axis=1))
-        unseen, shares = variances[:, 0] / levels, _shares(likelihoods, kinds.weights, worth)
+        unseen, shares = variances[:, 0] / levels, _shares(likelihoods, kinds.weights, n_effective)
         covariance = kinds.covariance(directions[:, 1:], shares / levels)
         to_own, overlap = _common_factors([z for z, _ in groups], covariance)
-        self._parts: list[tuple[Array, Array]] = []  # the matrix that gives each, and its shares
+        self._parts: list[tuple[Array, Array]] = []  # a projection, with the prior of that part
         if to_own is None:
-            shares = _shares(likelihoods, kinds.weights, min(worth, 1 / overlap))
+            shares = _shares(likelihoods, kinds.weights, min(n_effective, 1 / overlap))
         elif overlap:
             parts = [(_part(z, to_own), each) for z, each in groups]
-            own = _shares(_likelihoods(kinds, parts), kinds.weights, worth)
+            own = _shares(_likelihoods(kinds, parts), kinds.weights, n_effective)
             self._parts.append((to_own, own))
             against = np.log((likelihoods @ shares) / (likelihoods @ own)).mean()
-            if against / overlap < _CONTRADICTED:  # the features are worth 1 / overlap free ones
+            if against / overlap < _CONTRADICTED:
                 shares = (overlap * own + _EVEN_OVERLAP * shares) / (overlap + _EVEN_OVERLAP)
             elif (shares - own) @ np.log(unseen) > 0:
-                # The factors are slower than the rest, and only their one record says how slow.
-                worth = min(worth, _WORTH_OF_FACTOR / overlap)
-                shares = _shares(likelihoods, kinds.weights, worth)
+                # The factors have more memory than the residuals, and few series say how much.
+                n_effective = min(n_effective, _FEATURES_IN_FACTOR / overlap)
+                shares = _shares(likelihoods, kinds.weights, n_effective)
                 self._parts.append((np.eye(len(to_own)) - to_own, kinds.weights))
         hidden = unseen > _HIDDEN
         self.shares, self.wary = shares, shares + _HIDDEN_SHARE * hidden / max(hidden.sum(), 1)
 
     def posterior(self, stand_ins: Array, variances: Array) -> tuple[Array, Array]:
-        """Return each kind's chance for each feature, and the effect's standard error under it.
+        """Return each feature's posterior over the kinds, and the effect's standard errors.
 
-        Fast noise in one part of a feature can hide slow noise in the other. So the errors are at
-        least as large as either part alone would make them.
+        A fast factor can hide slow residual noise, and the reverse. So the errors are at least as
+        large as either part alone would make them.
         """
         chances, errors = _posterior(self.shares, stand_ins, variances)
         for matrix, shares in self._parts:
@@ -81,11 +85,11 @@ class Prior:
         return chances, errors
 
 
-def worth_with_gaps(panel: Array, steps: Array) -> float:
-    """Return how many independent features these are worth, if most have gaps of their own.
+def n_effective_with_gaps(panel: Array, steps: Array) -> float:
+    """Return the effective number of features if most have gaps of their own, and else infinity.
 
-    Their stand-ins then differ, so the common factors cannot be taken out. Only a strong overlap
-    does harm, which is why it enters squared.
+    Their stand-ins then differ, so no factors can be fitted to them. The overlap comes from the
+    correlations of the first differences instead, and is squared since only a large one does harm.
     """
     panel = panel[:, ~np.isnan(panel).all(axis=0)]
     if 2 * max((len(x) for _, x in patterns(~np.isnan(panel))), default=0) >= panel.shape[1]:
@@ -97,7 +101,7 @@ def worth_with_gaps(panel: Array, steps: Array) -> float:
     squares, pairs = (changes**2).T @ present, np.triu(present.T @ present > FEWEST_STAND_INS, 1)
     pairs &= squares * squares.T > 0
     correlations = (changes.T @ changes)[pairs] / np.sqrt(squares * squares.T)[pairs]
-    return _WORTH_OF_FACTOR / np.mean(correlations**2) ** 2 if correlations.any() else np.inf
+    return _FEATURES_IN_FACTOR / np.mean(correlations**2) ** 2 if correlations.any() else np.inf
 
 
 def typical_error(chances: Array, errors: Array) -> Array:
@@ -106,7 +110,7 @@ def typical_error(chances: Array, errors: Array) -> Array:
 
 
 def _part(stand_ins: Array, matrix: Array) -> Array:
-    size = stand_ins.shape[1]  # which gaps may have lowered
+    size = stand_ins.shape[1]  # a feature with gaps may have fewer
     return stand_ins @ matrix[:size, :size]
 
 
@@ -120,12 +124,12 @@ def _likelihoods(kinds: Kinds, groups: Sequence[Group]) -> Array:
     return softmax(np.vstack([none, *(fit_kinds(*group)[0] for group in groups)]), axis=1)
 
 
-def _shares(likelihoods: Array, start: Array, worth: float) -> Array:
-    """Run the EM algorithm on features that are `worth` at most so many independent ones.
+def _shares(likelihoods: Array, start: Array, n_effective: float) -> Array:
+    """Fit the mixing weights by EM, shrunk towards the `start` if the features count as few.
 
     A single feature leaves the start as it is, or it would count twice.
     """
-    shares, others = start, min(len(likelihoods), worth) - 1
+    shares, others = start, min(len(likelihoods), n_effective) - 1
     kept = 1 / (1 + (others / _FEW) ** 2)
     for _ in range(_ROUNDS if others > 0 else 0):
         found = shares * (1 / (likelihoods @ shares) @ likelihoods) / len(likelihoods)
@@ -137,7 +141,7 @@ def _common_factors(stand_ins: Sequence[Array], covariance: Array) -> tuple[Arra
     """Return the matrix that takes the factors out, and the sum of their squared shares.
 
     There is no matrix if the factors are all there is, as in a field made of a few patterns.
-    The stand-ins are first made white, or the slowest of them would pass for a factor.
+    The stand-ins are first whitened by their `covariance`, or the slowest would pass for a factor.
     """
     m, size = sum(map(len, stand_ins)), len(covariance)
     if m < 2:

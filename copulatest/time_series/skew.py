@@ -1,4 +1,4 @@
-"""What skewed noise does to an effect over its stand-ins."""
+"""A bootstrap of the t statistic of a time series whose noise is skewed."""
 
 import numpy as np
 from scipy.special import stdtrit
@@ -12,10 +12,10 @@ _MOST_PRODUCTS, _FEWEST_DRAWS = 4 * 10**10, 100  # so that a long record takes a
 
 
 def shocks(residuals: Array, present: Array, steps: Array) -> tuple[Array, Array]:
-    """Return what each residual has beyond a share of the one before, at length 1.
+    """Return the innovations of an AR(1) fit to each column, centred and scaled to length 1.
 
-    Such shocks are nearly independent, so they can be flipped and drawn. The mask says where both
-    residuals were present.
+    They are nearly independent, so they can be resampled. The mask says where a residual and the
+    one before it were both present. The `residuals` must have length 1 too.
     """
     order = np.argsort(steps)
     earlier, later = residuals[order[:-1]], residuals[order[1:]]
@@ -27,7 +27,10 @@ def shocks(residuals: Array, present: Array, steps: Array) -> tuple[Array, Array
 
 
 class SkewedTails:
-    """The pooled law of the effect over its stand-ins, for `shocks` drawn with replacement."""
+    """The bootstrap law of t, pooled over the features, for `shocks` drawn with replacement.
+
+    t is the projection on the first of the `directions`, over the root mean square of the others.
+    """
 
     def __init__(self, directions: Array, shocks: Array) -> None:
         shocks, rng = shocks[:, :: 1 + shocks.shape[1] // _COLUMNS], np.random.default_rng(0)
@@ -40,6 +43,6 @@ class SkewedTails:
         self.pooled = np.sort(np.concatenate(pooled))
 
     def __call__(self, tails: Array, signs: Array | int) -> Array:
-        """Raise one-sided p-values for normal noise to what they are worth under this noise."""
+        """Turn one-sided p-values for normal noise into bootstrap ones, where those are larger."""
         t = -signs * stdtrit(self.df, np.clip(tails, 1e-100, 1 - 1e-12))
         return np.maximum(tails, share_beyond(self.pooled, t, signs))

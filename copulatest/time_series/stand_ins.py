@@ -1,7 +1,9 @@
-"""Stand-ins for an effect: slow directions that hold none of it, but vary about as it does.
+"""Stand-ins: projections of the data that have no effect, but about the effect's noise.
 
-With the effect's unit direction u, and t = 0 .. n - 1 in time order, the r-th is
-u_t cos(pi r (t + 1/2) / n), made orthonormal to the design and to the earlier ones.
+An effect is u'x, where u is the tested regressor after the rest of the model is projected out, at
+length 1. Its variance is the spectrum of u_t x_t at frequency 0. The r-th stand-in shows that
+spectrum at a low frequency: it is u_t cos(pi r (t + 1/2) / n) for t = 0 .. n - 1 in time order,
+made orthonormal to the model and to the earlier stand-ins.
 """
 
 from collections.abc import Iterator
@@ -13,7 +15,7 @@ from copulatest._validation import Array
 from copulatest.inputs.design import Design
 from copulatest.linear_model.least_squares import orthonormal, remove
 
-# Fewer cannot tell the kinds of memory apart. More would be so fast that they say little of u.
+# Fewer cannot tell the kinds of memory apart. Further ones lie too far from frequency 0.
 FEWEST_STAND_INS, MOST_STAND_INS = 8, 40
 _NOTHING_NEW = 1e-6  # the length below which a direction lies within the earlier ones
 _ROUNDING = 1e-10
@@ -42,7 +44,7 @@ def directions(design: Design, present: Array) -> Array | None:
         if not (new := np.abs(lengths := np.diag(triangle)) > _NOTHING_NEW).all():
             columns = np.delete(columns, new.argmin(), axis=1)
             continue
-        # Waves that differ little on these samples magnify rounding, which a second round mends.
+        # Nearly collinear columns magnify rounding errors, so repeat until nothing changes.
         basis *= np.sign(lengths)
         if np.abs((columns := remove(nuisance, absorbed(basis))) - basis).max() < _ROUNDING:
             return columns

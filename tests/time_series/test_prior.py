@@ -5,7 +5,7 @@ import pytest
 
 import copulatest as ct
 from copulatest.margins import serial
-from copulatest.time_series import kinds, prior
+from copulatest.time_series import families, kinds, prior
 from tests.checks.fitting import fit, is_rare
 from tests.laws import standard_error
 from tests.studies.series_designs import (
@@ -25,13 +25,18 @@ def null_pvalues(draw, runs):
     return np.array([observe(*draw(rng)[:3]).observed for _ in range(runs)])
 
 
+def no_family(name):
+    rows = [[each for each in row if each.__name__ != name] for row in families.FAMILIES]
+    return kinds, "FAMILIES", rows
+
+
 @pytest.mark.parametrize(
     ("name", "module", "constant", "without"),
     [
-        ("Random walks, a trend over 100", kinds, "_WALK", 0.1),
+        ("Random walks, a trend over 100", families, "_WALK", 0.1),
         ("Random walks that share 90 %, a trend over 100", prior, "_COMMON", np.inf),
-        ("Random walks under white noise, a trend over 100", kinds, "_WALK_HEIGHTS", ()),
-        ("The mean of long memory", kinds, "_LONG_RECORD", np.inf),
+        ("Random walks under white noise, a trend over 100", *no_family("walks_under_white")),
+        ("The mean of long memory", *no_family("long_memory")),
         ("A fast common factor over slow noise", prior, "typical_error", lambda x, _: x.sum(1)),
         ("One random walk that all share", prior, "typical_error", lambda x, _: x.sum(1)),
         ("A slow common factor", prior, "_CONTRADICTED", np.inf),
@@ -51,7 +56,7 @@ def test_near_copies_of_one_random_walk_count_as_few_features(monkeypatch):
 
     # All features err at once and seldom, so the share of small p-values would need many studies.
     guarded = np.median(null_pvalues(copies, 30), axis=1)
-    monkeypatch.setattr(prior, "_WORTH_OF_FACTOR", np.inf)
+    monkeypatch.setattr(prior, "_FEATURES_IN_FACTOR", np.inf)
     plain = np.median(null_pvalues(copies, 30), axis=1)
     assert is_rare(guarded < 0.05, 0.05) and np.max(guarded / plain) > 2
 
@@ -62,7 +67,7 @@ def test_walks_that_move_together_count_as_few_if_each_has_its_own_gaps(gaps, mo
         return with_gaps(gaps, rng, walks(120, rng, 0.9)[:, :30])
 
     guarded = np.median(null_pvalues(draw, 20), axis=1)
-    monkeypatch.setattr(serial, "worth_with_gaps", lambda *_: np.inf)
+    monkeypatch.setattr(serial, "n_effective_with_gaps", lambda *_: np.inf)
     plain = np.median(null_pvalues(draw, 20), axis=1)
     assert is_rare(guarded < 0.05, 0.05) and np.max(guarded / plain) > 2
 
@@ -70,12 +75,15 @@ def test_walks_that_move_together_count_as_few_if_each_has_its_own_gaps(gaps, mo
 def test_only_many_gaps_and_a_strong_overlap_lower_the_worth_of_features():
     rng, steps = np.random.default_rng(0), np.arange(120)
     weak, strong = (with_gaps("random", rng, walks(120, rng, x))[0] for x in (0.1, 0.9))
-    worth = prior.worth_with_gaps(strong, steps)
-    assert worth == pytest.approx(3 / 0.9**4, rel=0.25) and prior.worth_with_gaps(weak, steps) > 300
+    worth = prior.n_effective_with_gaps(strong, steps)
+    assert (
+        worth == pytest.approx(3 / 0.9**4, rel=0.25)
+        and prior.n_effective_with_gaps(weak, steps) > 300
+    )
     order = rng.permutation(120)
-    assert prior.worth_with_gaps(1e200 * strong[order], order) == pytest.approx(worth)
+    assert prior.n_effective_with_gaps(1e200 * strong[order], order) == pytest.approx(worth)
     ice_first = np.c_[strong, walks(120, rng, 0.9), walks(120, rng, 0.9)]
-    assert prior.worth_with_gaps(ice_first, steps) == np.inf
+    assert prior.n_effective_with_gaps(ice_first, steps) == np.inf
 
 
 def test_a_gap_may_leave_more_stand_ins_than_the_whole_record_has():
