@@ -65,8 +65,7 @@ def own_side_information(study: Study) -> dict[str, Array]:
     """
     if study.test.takes_counts:  # only the weighted mean is independent of a weighted effect
         return {"the features' means": cast(ModeratedMargins, study.margins).means}
-    # A skewed pair's mean goes with its difference, and slow noise moves both a mean and a slope.
-    if study.margins.name in ("bootstrap", "serial"):
+    if not study.margins.suits_own_weights:
         return {}
     design, means, variances = study.test.design, [np.empty(0)], [np.empty(0)]
     for columns in study.features.panels(study.testable):

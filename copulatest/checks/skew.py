@@ -1,7 +1,5 @@
 """Whether skewed data make a tail of the t statistic too heavy, and which one."""
 
-from typing import cast
-
 import numpy as np
 
 from copulatest._validation import Array
@@ -15,7 +13,6 @@ from copulatest.checks.reference import (
 )
 from copulatest.inputs.design import Design
 from copulatest.linear_model.least_squares import orthonormal, remove
-from copulatest.margins.serial import SerialMargins
 from copulatest.time_series.skew import SkewedTails, shocks
 
 _SYMMETRIC = 0.01  # a skewness of the effect below which both tails are alike
@@ -70,15 +67,16 @@ def is_skewed(residuals: Array, present: Array) -> bool:
     return stands_out(abs(own.mean()), np.abs(rotated), n_checks=2)
 
 
-def skewed_in_time(margins: SerialMargins, panel: Array) -> SkewedTails | None:
+def skewed_in_time(
+    design: Design, steps: Array, directions: Array, panel: Array
+) -> SkewedTails | None:
     """Return the tails of a time series' test, if its noise is skewed and its design feels that."""
-    design, u = margins.test.design, margins.directions[:, 0]
-    new, present = shocks(*unit_residuals(design, panel), cast(Array, design.steps))
+    new, present = shocks(*unit_residuals(design, panel), steps)
     if not new.size:
         return None
     typical = np.sqrt(np.mean(_skewness(new, present, np.ones((1, len(new)))) ** 2))
-    if typical * abs(np.sum(u**3)) > _SYMMETRIC and is_skewed(new, present):
-        return SkewedTails(margins.directions, new)
+    if typical * abs(np.sum(directions[:, 0] ** 3)) > _SYMMETRIC and is_skewed(new, present):
+        return SkewedTails(directions, new)
     return None
 
 

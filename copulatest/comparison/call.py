@@ -22,7 +22,7 @@ from copulatest.comparison.source import Source
 from copulatest.comparison.table import read_table
 from copulatest.counts.filtering import check_prevalence
 from copulatest.counts.validation import check_raw_counts
-from copulatest.feature_tests import check_adjustment, choose_test
+from copulatest.feature_tests import choose_test
 from copulatest.feature_tests.correlation import CorrelationTest
 from copulatest.feature_tests.custom import TestFunction
 from copulatest.feature_tests.log_linear import CountTest
@@ -179,15 +179,14 @@ def compare(
     # The test of counts would take doses for a slope, where these two ask for classes.
     if contrast is not None or reference is not None or (way and test in ("t", "f")):
         samples = samples.with_classes()
-    elif samples.time:
-        choices = choices.for_time_series(samples.y)
+    choices = choices.for_samples(samples)
     contrasts = name_contrasts(contrast, reference, samples.y, choices.test)
 
     if test != "auto":  # a fault of the arguments must not pass for one of each level
         own, own_y = pool_the_rest(next(iter(contrasts.values())), samples.y)
-        check_adjustment(choose_test(test, own_y, read_contrast(own, own_y)), samples)
-    if samples.time and way == COMMON_DEPTH:
-        check_adjustment(CountTest, samples)
+        choices.check_test(choose_test(test, own_y, read_contrast(own, own_y)), samples)
+    if way == COMMON_DEPTH and (refusal := choices.order.test_refusal(CountTest)):
+        raise ValueError(refusal)
     least = least_cells(min_cells, samples, levels_by, counts=bool(way))
     counting = Counting(way, prevalence, least) if way else None
     levels = make_levels(features, samples, levels_by, counting, workers)

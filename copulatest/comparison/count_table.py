@@ -22,6 +22,7 @@ from copulatest.counts.libraries import Libraries
 from copulatest.counts.scaling import PRIOR_COUNT, are_sparse, library_sizes, log_cpm
 from copulatest.counts.validation import ask_for_counts
 from copulatest.feature_tests import choose_test
+from copulatest.feature_tests.log_linear import CountTest
 from copulatest.inputs.contrasts import Contrast, read_contrast
 from copulatest.inputs.design import Design, make_design
 from copulatest.inputs.samples import Samples
@@ -107,7 +108,7 @@ class CountTable:
         fault = None if self.way == COMMON_DEPTH else self._fault(samples, contrast, choices)
         asked = f"test={choices.test!r}" if self.way == EITHER else f"counts={self.way!r}"
         obstacle, test = f"{asked} was asked for", _count_test(choices.test)
-        if samples.time:
+        if refused := choices.order.test_refusal(CountTest):
             obstacle, test = "the test of counts cannot take time", None
         if test and (self.way == COMMON_DEPTH or (self.way == EITHER and fault)):
             try:
@@ -139,7 +140,7 @@ class CountTable:
             obstacle = "the samples' depths do no harm to it"
         understates = y and study.test.has_sized_effects and are_sparse(self.counts)
         shrunk = _SHRUNK if understates else ""
-        if understates and not samples.time:
+        if understates and not refused:
             test = "counts-trend" if study.gives_slopes else "counts"
             with suppress(NoPairsError), withheld():  # its doubts concern unused p-values
                 plain = replace(choices, test=test, min_effect=0)

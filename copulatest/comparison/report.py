@@ -164,7 +164,7 @@ def _check(found: FeatureList) -> str:
             "The null rows showed the p-values to be too small, so they were corrected. The "
             "correction is an estimate, and the true FDR can stay somewhat above q."
         )
-    if found.description.margins == "serial":
+    if not found.description.order.can_shuffle:
         return ""
     if found.fit.n_checked >= FEWEST_CHECK_ROWS:
         return "In the null rows the p-values were not clearly too small."

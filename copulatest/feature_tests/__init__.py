@@ -1,7 +1,5 @@
 """The tests of one feature, one in each file, and their registry."""
 
-from dataclasses import replace
-
 from copulatest._validation import check_option
 from copulatest.feature_tests.anova import FTest
 from copulatest.feature_tests.base import FeatureTest
@@ -18,7 +16,6 @@ from copulatest.feature_tests.wilcoxon import WilcoxonTest
 from copulatest.inputs.contrasts import Contrast
 from copulatest.inputs.design import make_design, sign_design
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.times import steps_of
 from copulatest.inputs.variables import Outcome, Variable
 
 # test="auto" takes the first that is made for the kind of y at hand.
@@ -54,14 +51,7 @@ def choose_test(
 
 
 def check_adjustment(kind: type[FeatureTest], samples: Samples) -> None:
-    """Refuse covariates and groups that a test would ignore, and times likewise."""
-    if samples.time and "serial" not in kind.margins:
-        remedy = "Use test='auto'. With time it allows for unequal spread and skewed values too."
-        if kind is FTest:
-            remedy = "Compare two classes at a time, with contrast=(a, b)."
-        elif kind.takes_counts:
-            remedy = "Test log-CPM instead: give compare counts='logcpm', or put LogCPM first."
-        raise ValueError(f"test={kind.name!r} cannot take time into account. {remedy}")
+    """Refuse covariates and groups that a test would ignore."""
     if samples.y is None and samples.groups and kind.outcome is Outcome.ABSENT:
         raise ValueError(
             "Without y the mean is tested against 0, and groups would each take their own mean out "
@@ -94,6 +84,4 @@ def make_test(
     else:
         continuous = contrast is None and kind.reads_numbers(y)
         design = make_design(y, continuous, samples.covariates, samples.groups, contrast)
-    if samples.time:
-        design = replace(design, steps=steps_of(samples.time))
     return CallableTest(design, alternative, test) if callable(test) else kind(design, alternative)

@@ -22,7 +22,7 @@ class Design:
 
     `tested[codes]` are the regressors under test: any directions among the levels, one in each
     column. `nuisance` is an orthonormal basis of what the rest of the model adds to the groups'
-    means. Without groups, all samples are one. In a time series, sample i was taken at `steps[i]`.
+    means. Without groups, all samples are one.
     """
 
     levels: Array
@@ -34,7 +34,6 @@ class Design:
     covariates: Sequence[Variable] = ()
     continuous: bool = False
     contrast: Contrast | None = None
-    steps: Array | None = None
 
     @property
     def flips_signs(self) -> bool:

@@ -27,6 +27,7 @@ class BootstrapMargins(Margins):
     assumption = "the samples showing how skewed the values are, on average over the features"
 
     _pooled: Array  # in increasing order
+    suits_own_weights = False  # a skewed pair's mean goes with its difference
 
     @classmethod
     def refusal(cls, test: FeatureTest) -> str | None:

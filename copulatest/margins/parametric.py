@@ -27,7 +27,8 @@ class Margins:
     rotates_tiny_designs: ClassVar[bool] = False  # if they have too few assignments
     corrected_often: ClassVar[bool] = False  # so that a correction is no cause for a warning
     bound_factor: ClassVar[float] = 1  # on every p-value that a bound for sets counts
-    independent_steps = 0.0  # that the typical feature is worth, if the rows are a time series
+    suits_own_weights: ClassVar[bool] = True  # a null p-value is independent of its feature's mean
+    independent_steps = 0.0  # the median effective sample size, if the rows are a time series
 
     def __init__(self, test: FeatureTest) -> None:
         self.test = test
@@ -35,8 +36,6 @@ class Margins:
     @classmethod
     def refusal(cls, test: FeatureTest) -> str | None:
         """Return why these margins do not apply to a test and its design, or None if they do."""
-        if test.design.steps is not None:
-            return "they take the rows to be independent, which those in time order are not"
         return None if cls.name in test.margins else f"test={test.name!r} does not offer them"
 
     @property
@@ -76,3 +75,7 @@ class Margins:
     def rotated(self, each_panel: EachPanel) -> NullModel:
         """Return the model of null rows from rotations, which are Gaussian and fit the formula."""
         return self.test.rotated()
+
+    def to_rotate(self, features: Features) -> Features:
+        """Return the values that the model of `rotated` reads."""
+        return features

@@ -1,9 +1,13 @@
-"""Serial margins: p-values for rows in time order, averaged over many kinds of memory."""
+"""P-values and intervals for rows in time order.
+
+Each feature's standard error comes from its *stand-ins*: low-frequency projections that hold noise
+but no effect. How they relate to the effect's variance depends on the autocorrelation function, or
+*kind of memory*. So the t-test is averaged over a grid of kinds, by their posterior probabilities.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
@@ -12,10 +16,12 @@ from copulatest.feature_tests.base import CONFIDENCE, FeatureTest, Observation
 from copulatest.feature_tests.correlation import as_correlation
 from copulatest.feature_tests.linear import LinearTest
 from copulatest.inputs.features import Features
+from copulatest.linear_model.null_model import NullModel
 from copulatest.linear_model.tails import t_tail, tabulated_tail
 from copulatest.margins.parametric import EachPanel, Margins
 from copulatest.time_series.kinds import Kinds
 from copulatest.time_series.prior import Prior, n_effective_with_gaps, typical_error
+from copulatest.time_series.rotations import RotatedStandIns
 from copulatest.time_series.skew import SkewedTails
 from copulatest.time_series.stand_ins import (
     FEWEST_STAND_INS,
@@ -24,21 +30,21 @@ from copulatest.time_series.stand_ins import (
     patterns,
 )
 
-# Null rows rotate so many stand-ins. Slow changes are more alike between features than fast ones,
-# and with all 40, bounds for sets were wrong too often under a slow common factor.
+# Null rows rotate this many stand-ins. Features are more correlated at low frequencies, and with
+# all 40, bounds for sets were wrong too often under a slow common factor.
 _ROTATED = 12
-_PRIOR_FEATURES = 2000
+_PRIOR_FEATURES = 2000  # are enough to fit the prior
 _TABLE_ENDS = 1e-5  # the table of tails is too rough for smaller p-values
 # A few features with hidden memory hardly matter among many discoveries, but ruin a short list. So
-# only tails below this one must also hold under the wary prior.
+# only p-values below this one must also hold under the wary prior, which expects such features.
 _WARY_BELOW = 0.001
 _BISECTIONS = 16  # which find the end of an interval to four digits
 
 
 class SerialMargins(Margins):
-    """Each feature's t-test, averaged over the kinds of memory by their posterior chances.
+    """The posterior mixture of t-tests, for samples at these time `steps`.
 
-    After `observe`, `slow` holds the stand-ins that null rows rotate.
+    `directions` holds the tested regressor and the stand-ins, and `excerpt` some features.
     """
 
     name = "serial"
@@ -48,35 +54,25 @@ class SerialMargins(Margins):
         "a trend"
     )
 
-    # A small error in the learned memory moves all p-values at once. No null row shows that, and a
-    # bound for a large set would count it as effects.
+    # A small error in the prior moves all p-values at once. No null row shows that, and a bound for
+    # a large set would count it as effects.
     bound_factor = 2
+    suits_own_weights = False  # slow noise moves both a feature's mean and its slope
 
     test: LinearTest
-    skewed: SkewedTails | None = None
-    slow: Array
 
-    def __init__(self, test: FeatureTest) -> None:
+    def __init__(
+        self,
+        test: FeatureTest,
+        steps: Array,
+        directions: Array,
+        excerpt: Array,
+        skewed: SkewedTails | None,
+    ) -> None:
         super().__init__(test)
-        design, n = test.design, len(test.design.codes)
-        if (whole := directions(design, np.ones(n, dtype=bool))) is None:
-            raise ValueError(
-                f"With time, the test needs {FEWEST_STAND_INS} steps beyond the parameters of y, "
-                f"covariates and groups, to learn how much memory the noise has. These {n} rows "
-                "leave fewer in the comparison. Use a longer record, or adjust for less."
-            )
-        self.kinds = Kinds(cast(Array, design.steps), whole[:, 0])
-        self.directions, self._variances = whole, self.kinds.variances(whole)
-
-    @classmethod
-    def refusal(cls, test: FeatureTest) -> str | None:
-        """Refuse a design without times."""
-        return "they need time=" if test.design.steps is None else None
-
-    @property
-    def rows_are_evidence(self) -> bool:
-        """Whether null rows say anything, which they do for any record that can be tested."""
-        return True
+        self.kinds, self.skewed = Kinds(steps, directions[:, 0]), skewed
+        self.directions, self._variances = directions, self.kinds.variances(directions)
+        self._n_effective = n_effective_with_gaps(excerpt, steps)
 
     def learn(self, features: Features) -> None:
         """Learn from some features which kinds of memory occur."""
@@ -87,19 +83,26 @@ class SerialMargins(Margins):
             for _, stand_ins, variances in self._stand_ins(panel):
                 noisy = np.abs(stand_ins).max(axis=1) > 1e-9
                 groups.append((stand_ins[noisy], variances))
-        n_effective = n_effective_with_gaps(features.read_some(), self.kinds.steps)
-        self._prior = Prior(self.kinds, self.directions, self._variances, groups, n_effective)
+        self._prior = Prior(self.kinds, self.directions, self._variances, groups, self._n_effective)
 
     def observe(self, each_panel: EachPanel) -> Observation:
         """Test every column, against any least effect too."""
-        found, slow, worth = zip(*each_panel(self._observe_panel), strict=True)
-        self.slow, steps = np.hstack(slow), np.concatenate(worth)
-        self.independent_steps = float(np.median(steps)) if steps.size else 0.0
+        found, slowest, effective_sizes = zip(*each_panel(self._observe_panel), strict=True)
+        self._slowest, sizes = np.hstack(slowest), np.concatenate(effective_sizes)
+        self.independent_steps = float(np.median(sizes)) if sizes.size else 0.0
         return Observation.joined(found)
 
     def beyond(self, found: Observation, each_panel: EachPanel) -> Observation:
         """Return what was found, since `observe` allowed for the least effect."""
         return found
+
+    def rotated(self, each_panel: EachPanel) -> NullModel:
+        """Return the model that tests a random direction among the slowest stand-ins."""
+        return RotatedStandIns(len(self._slowest), self.test.tail_sign)
+
+    def to_rotate(self, features: Features) -> Features:
+        """Return those stand-ins, each divided by its posterior standard deviation."""
+        return Features(self._slowest)
 
     def _stand_ins(self, panel: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Yield the columns of each pattern of gaps, their stand-ins, and the kinds' variances."""
@@ -107,11 +110,14 @@ class SerialMargins(Margins):
         for present, columns in patterns(~np.isnan(panel)):
             if present.all():
                 yield columns, values[:, columns].T @ self.directions[:, 1:], self._variances
-            elif (own := directions(self.test.design, present)) is not None:
-                own = own[:, : self.directions.shape[1]]  # the prior knows no further ones
+            elif (own := directions(self.test.design, self.kinds.steps, present)) is not None:
+                own = own[
+                    :, : self.directions.shape[1]
+                ]  # the prior was fitted to no more than these
                 yield columns, values[:, columns].T @ own[:, 1:], self.kinds.variances(own)
 
     def _observe_panel(self, panel: Array) -> tuple[Observation, Array, Array]:
+        """Return the tests, the stand-ins for null rows, and the effective sample sizes."""
         test, shape = self.test, (panel.shape[1], len(self._variances))
         chances, errors, df = np.ones(shape), np.ones(shape), np.full(len(panel.T), np.nan)
         slow = np.zeros((min(_ROTATED, self.directions.shape[1] - 1), panel.shape[1]))
@@ -123,7 +129,7 @@ class SerialMargins(Margins):
 
         squares, typical = test.squares(panel), typical_error(chances, errors)
         error = np.where(squares.error > 0, typical**2, 0) * df
-        # The correlation's own interval is for independent rows, so it starts from the slope too.
+        # Fisher's interval assumes independent rows, so a correlation's is a rescaled slope's.
         found = LinearTest.from_squares(test, squares, replace(squares, error=error, df=df))
         wary = chances * (self._prior.wary / self._prior.shares)
         wary /= wary.sum(axis=1, keepdims=True)
@@ -132,8 +138,8 @@ class SerialMargins(Margins):
         if not test.has_sized_effects:
             found = as_correlation(found, squares, test.effect_unit)
         known = ~np.isnan(found.pvalue) & (squares.error > 0)
-        worth = np.minimum(squares.error / np.maximum(squares.df, 1) / typical**2, 1)
-        return found, slow, (np.sum(~np.isnan(panel), axis=0) * worth)[known]
+        efficiency = np.minimum(squares.error / np.maximum(squares.df, 1) / typical**2, 1)
+        return found, slow, (np.sum(~np.isnan(panel), axis=0) * efficiency)[known]
 
     def _with_tails(self, found: Observation, mixture: "_Mixture") -> Observation:
         """Replace the p-values and intervals of Student's law by those of the mixture."""
@@ -157,7 +163,7 @@ class SerialMargins(Margins):
 
     @cached_property
     def _tails_of_interval(self) -> tuple[float, float]:
-        """The upper and lower tail under normal noise that leave 2.5 % under the real noise."""
+        """The nominal upper and lower tail probabilities that are 2.5 % under any skewness."""
         tail = (1 - CONFIDENCE) / 2
         if (skewed := self.skewed) is None:
             return tail, tail

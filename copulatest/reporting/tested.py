@@ -12,11 +12,6 @@ _COMMON_DEPTH = (
     "none. A log-linear model was fitted to these scores, in which each sample was weighted by the "
     "precision that its depth gives it."
 )
-_SERIAL = (
-    "To allow for serial correlation, the variance of each effect was estimated from slow "
-    "components of the residuals (after Lazarus et al. 2018), and its p-value was averaged over "
-    "autocorrelation functions whose prior was learned from all features."
-)
 _WITH_SANDWICH = (
     "Since the samples differed in spread, each feature got the p-value of a test with sandwich "
     "standard errors where that was the larger."
@@ -88,7 +83,7 @@ def rests_on(description: Description | None, n_checked: int) -> str:
     if description and not description.n_samples:
         return "the statistics being jointly normal, with the given correlations."
     need = MARGINS[description.margins].assumption if description else "valid p-values"
-    if description and description.margins == "serial":
+    if description and not description.order.can_shuffle:
         return f"{need}."
     if n_checked >= FEWEST_CHECK_ROWS:
         return f"{need}. In {n_checked:,} null rows the p-values were not clearly too small."
@@ -102,9 +97,7 @@ def unchecked(description: Description | None) -> str:
     if description is None or not description.n_samples:
         return ""
     units = "subjects" if description.n_subjects else "samples"
-    needs = [f"the {units} are independent", "no hidden batch passes for an effect"]
-    if description.margins == "serial":
-        needs = ["no hidden batch, such as a change of instruments, passes for an effect"]
+    needs = description.order.unchecked(units)
     if description.depths:
         needs.append("most features do not change")
     clauses = listed([f"that {each}" for each in needs])
@@ -151,13 +144,11 @@ def name_of_test(description: Description, source: str = "") -> str:
     alternative = description.alternative
     if alternative != "two-sided":
         alternative = f"one-sided, {alternative}"
-    title = description.title
+    title = description.title + description.order.test_suffix
     if description.margins == "moderated":
         title = "the moderated " + title.partition(" ")[2]
     elif description.margins == "permutation":
         title = "the permutation form of " + title.replace("Student's", "the")
-    elif description.margins == "serial":
-        title += " for time series"
     elif description.margins == "bootstrap":
         title += " with bootstrap tails"
     brackets = "; ".join(filter(None, [alternative if description.sign else "", source]))
@@ -215,10 +206,8 @@ def methods(
 
 def model(description: Description | None) -> str:
     """Give the sentences of a methods section on a model that a reader cannot know by its name."""
-    if description and description.margins == "serial":
-        return _SERIAL
     if description is None or not description.of_counts:
-        return ""
+        return description.order.model if description else ""
     return f"{_COMMON_DEPTH} {_WITH_SANDWICH}" if description.with_sandwich else _COMMON_DEPTH
 
 

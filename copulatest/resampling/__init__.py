@@ -2,8 +2,7 @@
 
 from copulatest.resampling.base import Resampling
 from copulatest.resampling.permutations import Permutations
-from copulatest.resampling.rotations import Rotations
-from copulatest.resampling.serial import SerialRotations
+from copulatest.resampling.rotations import Rotations, SerialRotations
 from copulatest.resampling.study import Study
 
 CHOSEN_BY_NAME = [Permutations.name, Rotations.name]
@@ -14,8 +13,6 @@ RESAMPLINGS: dict[str, type[Resampling]] = {
 
 def make_resampling(asked: str, study: Study, size: int) -> Resampling:
     """Return the way that a user asks for, unless a time series or a tiny design needs another."""
-    if study.test.design.steps is not None:
-        return SerialRotations(study, size)
     if study.margins.rotates_tiny_designs and study.resolution.n_assignments < size:
         return Rotations(study, size)
-    return RESAMPLINGS[asked](study, size)
+    return RESAMPLINGS[study.choices.order.resampling(asked)](study, size)

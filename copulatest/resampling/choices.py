@@ -21,6 +21,7 @@ from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Variable
 from copulatest.linear_model.tails import TAIL_SIGNS
+from copulatest.resampling.order import Independent, InTime
 from copulatest.subjects.designs import reduce_to_subjects
 from copulatest.subjects.units import Units
 
@@ -38,6 +39,7 @@ class Choices:
     contrast: ContrastChoice
     min_effect: float = 0
     adapts_to_spread: bool = False
+    order: Independent = Independent()
 
     def __post_init__(self) -> None:
         check_option(self.alternative, "alternative", TAIL_SIGNS)
@@ -49,12 +51,19 @@ class Choices:
                 "size, whichever way the effect goes."
             )
 
-    def for_time_series(self, y: Variable | None) -> Self:
-        """Return the same choices, with a slope for any numeric y, even a year in many rows."""
-        numeric = y is not None and y.numbers is not None and len(y.levels) > 2
-        if numeric and self.test == "auto" and self.contrast is None:
-            return replace(self, test="slope")
-        return self
+    def for_samples(self, samples: Samples) -> Self:
+        """Return the same choices with the order of these samples, and its default test."""
+        order = InTime() if samples.time else Independent()
+        is_open = self.test == "auto" and self.contrast is None
+        return replace(
+            self, order=order, test=order.default_test(samples.y) if is_open else self.test
+        )
+
+    def check_test(self, kind: type[FeatureTest], samples: Samples) -> None:
+        """Refuse a test that would ignore the times, covariates or groups."""
+        if refusal := self.order.test_refusal(kind):
+            raise ValueError(refusal)
+        check_adjustment(kind, samples)
 
     def with_slope(self, y: Variable | None) -> Self:
         """Return the same choices, with the slope in the place of any correlation with y."""
@@ -68,7 +77,7 @@ def find_units(features: Features, samples: Samples, choices: Choices) -> Units:
     kind = choose_test(choices.test, samples.y, contrast)
     if contrast is None:
         kind.check_outcome(samples.y)
-    check_adjustment(kind, samples)
+    choices.check_test(kind, samples)
     if samples.y is None:  # before the subjects' summaries turn categories into numbers
         check_zero_points(samples.covariates)
     continuous = contrast is None and kind.reads_numbers(samples.y)
@@ -114,7 +123,9 @@ def set_up_test(units: Units, choices: Choices) -> tuple[Features, FeatureTest]:
     kind = choose_test(choices.test, y, contrast)
     if len(y.levels) == 2 or not issubclass(kind, LinearTest) or choices.margins == "permutation":
         return own_features, make_test(choices.test, choices.alternative, pair)
-    may_permute = choices.margins == "auto" and not samples.time and "permutation" in kind.margins
+    may_permute = (
+        choices.margins == "auto" and choices.order.can_shuffle and "permutation" in kind.margins
+    )
     if may_permute and not choices.min_effect and not samples.covariates and _stands_alone(pair):
         test = make_test(choices.test, choices.alternative, pair)
         if Resolution(own_features, test.design, test.tail_sign).suffices:

@@ -12,7 +12,8 @@ from copulatest.feature_tests.linear import MeanTest
 from copulatest.feature_tests.sandwich import SandwichTest
 from copulatest.feature_tests.welch import WelchTest
 from copulatest.inputs.contrasts import Contrast
-from copulatest.margins import MARGINS, Margins
+from copulatest.margins import MARGINS, Margins, SerialMargins
+from copulatest.resampling.order import Independent, InTime
 from copulatest.subjects.units import Units
 
 
@@ -51,7 +52,7 @@ class Description:
     min_effect: float = 0.0
     depths: str = ""  # of the classes, if X held counts
     with_sandwich: bool = False  # whether the test of counts protected itself from unequal spread
-    independent_steps: float = 0.0  # that the typical feature's time series is worth
+    independent_steps: float = 0.0  # the median effective sample size of a time series
     effect_units: str = ""  # such as "K per year", as far as X and y tell them
     left_out: str = ""  # a sentence on subjects that could not be used
     checks: tuple[str, ...] = ()  # the faults that were looked for
@@ -67,6 +68,11 @@ class Description:
     def of_counts(self) -> bool:
         """Whether raw counts were tested at a common depth."""
         return self.test in TESTS and TESTS[self.test].takes_counts
+
+    @property
+    def order(self) -> Independent:
+        """The order of the rows, which has its own sentences."""
+        return InTime() if self.margins == SerialMargins.name else Independent()
 
     @property
     def corrected_often(self) -> bool:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from copulatest.margins import SerialMargins
 from copulatest.resampling.base import Resampling
 from copulatest.resampling.batches import NullRows
 from copulatest.resampling.permutations import heavier_threshold, permuted_check
@@ -17,10 +18,22 @@ class Rotations(Resampling):
     def rows(self, rng: np.random.Generator) -> ResampledRows:
         """Return the null rows."""
         self._check_size()
-        model = self.study.margins.rotated(self.study.each_testable_panel)
-        size = self.size if self.study.test.can_resample else 0
-        return self._rows(model, rotated, size, int(rng.integers(2**63)))
+        study, seed = self.study, int(rng.integers(2**63))
+        model = study.margins.rotated(study.each_testable_panel)
+        values, size = study.margins.to_rotate(study.features), self.size * study.test.can_resample
+        return ResampledRows(values, study.testable, model, rotated, size, seed)
 
     def permuted_beside(self, rows: ResampledRows) -> NullRows | None:
         """Return permuted rows, since Gaussian ones cannot show skewness."""
         return permuted_check(self.study, rows, heavier_threshold(self.study))
+
+
+class SerialRotations(Rotations):
+    """Rotations of a time series' low-frequency components, which its margins supply."""
+
+    name = SerialMargins.name
+    title = "random rotations of the residuals' slowest components"
+
+    def permuted_beside(self, rows: ResampledRows) -> NullRows | None:
+        """Return none, since permuting the rows would destroy their autocorrelation."""
+        return None

@@ -12,11 +12,12 @@ from copulatest._parallel import Workers
 from copulatest._validation import Array
 from copulatest._warnings import warn
 from copulatest.checks.columns import doubt_columns
-from copulatest.checks.depth import doubt_one_direction, doubt_raw_counts
-from copulatest.checks.design import doubt_design
+from copulatest.checks.depth import doubt_raw_counts
+from copulatest.checks.groups import doubt_nesting
 from copulatest.checks.resolution import Resolution
+from copulatest.checks.row_order import dates_of_rows, doubt_yearly_cycle
 from copulatest.checks.scale import is_standardised
-from copulatest.checks.skew import doubt_skewed_mean, is_skewed, skewed_in_time
+from copulatest.checks.skew import doubt_skewed_mean, is_skewed
 from copulatest.checks.spread import doubt_spread, unequal_spread
 from copulatest.checks.twins import doubt_twins
 from copulatest.checks.untestable import doubt_untestable, only_in_one_class
@@ -42,9 +43,7 @@ from copulatest.margins import (
     Margins,
     ModeratedMargins,
     PermutationMargins,
-    make_margins,
 )
-from copulatest.margins.serial import SerialMargins
 from copulatest.resampling.choices import Choices, find_units, set_up_test
 from copulatest.resampling.description import Description
 
@@ -77,8 +76,6 @@ class Study:
         self.libraries = libraries
         self._slope_units = slope_units("" if libraries else given.units, samples.y)
         self.effects_from: FeatureTest | None = None
-        if samples.time:
-            choices = choices.for_time_series(samples.y)
         kind = choose_test(choices.test, None, None)
         if kind.takes_counts and libraries:
             continuous = choices.contrast is None and kind.reads_numbers(samples.y)
@@ -109,6 +106,7 @@ class Study:
         features = Features(X)
         doubt_indexes(X=X, y=y, covariates=covariates, groups=groups, subjects=subjects, time=time)
         samples = Samples.read(features, y, covariates, groups, subjects, time=time)
+        choices = choices.for_samples(samples)
         if not choose_test(choices.test, samples.y, None).takes_counts:
             return cls(features, samples, choices, workers)
         check_raw_counts(features)
@@ -147,6 +145,10 @@ class Study:
             plain = self.found.pvalue
         self.choices = choices
         self.features, self.test = set_up_test(self.units, choices)
+        samples = self.units.samples
+        if samples.n > self.features.shape[0] and samples.y and (contrast := self.units.contrast):
+            samples = samples.take(np.flatnonzero(contrast.over(samples.y)[samples.y.codes]))
+        self._samples = samples
         self.test.require(float(choices.min_effect))
         self.test.learn(self.features)
         if adapt:
@@ -155,10 +157,10 @@ class Study:
         self.resolution = Resolution(self.features, self.test.design, self.test.tail_sign)
         self._skewed_mean = self._has_skewed_mean()
         unsuited = self._unsuited() if choices.margins == "auto" else ()
-        self.margins = make_margins(choices.margins, self.test, unsuited)
+        self.margins = choices.order.margins(
+            choices.margins, self.test, unsuited, self.features, samples.time
+        )
         self.margins.learn(self.features)
-        if isinstance(self.margins, SerialMargins):
-            self.margins.skewed = skewed_in_time(self.margins, self.features.read_some())
 
         each_panel = partial(self._each_panel, np.arange(self.features.shape[1]))
         self.found = self.margins.observe(each_panel)
@@ -244,7 +246,7 @@ class Study:
             spread_factor=self.spread_factor,
             suits_welch=suits_welch(self.test.design),
             suits_permutation=PermutationMargins not in self._unsuited()
-            and not PermutationMargins.refusal(self.test),
+            and not self._refusal(PermutationMargins),
         )
 
     @property
@@ -255,8 +257,9 @@ class Study:
             "identical samples": True,
             "numbers that stand for missing values": not self.test.takes_counts,
             "unequal spread": self._pools_spread,
-            "an order of the rows that matters": self.units.summary is None and not self._in_time,
-            "skewed values": design.flips_signs and not BootstrapMargins.refusal(self.test),
+            "an order of the rows that matters": self.units.summary is None
+            and self.choices.order.can_shuffle,
+            "skewed values": design.flips_signs and not self._refusal(BootstrapMargins),
         }
         return tuple(name for name, is_run in applies.items() if is_run)
 
@@ -268,22 +271,20 @@ class Study:
         return "" if self.libraries else self.features.units
 
     @property
-    def _in_time(self) -> bool:
-        return self.test.design.steps is not None
-
-    @property
     def _pools_spread(self) -> bool:
-        """Stand-ins weigh the samples as the effect does, so a time series pools nothing."""
-        return self.test.pools_spread and not self._in_time
+        return self.choices.order.pools_spread(self.test)
+
+    def _refusal(self, kind: type[Margins]) -> str | None:
+        return self.choices.order.margins_refusal(kind, self.test)
 
     @property
     def _can_moderate(self) -> bool:
-        return not ModeratedMargins.refusal(self.test) and not self._is_standardised
+        return not self._refusal(ModeratedMargins) and not self._is_standardised
 
     def _has_skewed_mean(self) -> bool:
         """Return whether a mean is tested whose values are skewed. Even pairs are symmetric."""
         design = self.test.design
-        if BootstrapMargins.refusal(self.test) or not (design.flips_signs or self.units.uneven):
+        if self._refusal(BootstrapMargins) or not (design.flips_signs or self.units.uneven):
             return False
         return is_skewed(*MeanModel(design).residuals(self.features.read_some()))
 
@@ -293,7 +294,7 @@ class Study:
         if not self._skewed_mean:
             unsuited.append(BootstrapMargins)
         # The rank-sum test has no p-value that could go lower for features with few values.
-        has_other = not ModeratedMargins.refusal(self.test)
+        has_other = not self._refusal(ModeratedMargins)
         if not (self.resolution.suffices if has_other else self.resolution.design_suffices):
             unsuited.append(PermutationMargins)
         return unsuited
@@ -313,7 +314,13 @@ class Study:
             doubt_spread(self.spread_factor, self.test)
         if self._skewed_mean and not isinstance(self.margins, BootstrapMargins):
             doubt_skewed_mean()
-        doubt_design(self.test, self.features, self.units)
+        if len(self.test.design.groups) > 1:
+            doubt_nesting(self.test.design)
+        if self.units.summary is None:  # subjects are independent, and have no order
+            panel, dates = self.additive.read_some(), dates_of_rows(self.features, self._samples)
+            self.choices.order.doubt_rows(self.test, self.features, panel, dates)
+            if dates:
+                doubt_yearly_cycle(self.test.design, panel, dates)
         moderated = isinstance(self.margins, ModeratedMargins)
         if moderated and self._is_standardised:
             warn(
@@ -324,7 +331,7 @@ class Study:
             )
         if isinstance(self.margins, PermutationMargins):
             remedy = "Only more samples can help this test."
-            if not ModeratedMargins.refusal(self.test):
+            if not self._refusal(ModeratedMargins):
                 other = "moderated" if self._can_moderate else "parametric"
                 remedy = f"With margins={other!r} they can be."
             self.resolution.doubt_lowest_pvalues(self.hypotheses.testable, remedy)
@@ -336,11 +343,11 @@ class Study:
         self.resolution.doubt_exact_fits(exact, self.hypotheses.m, f"{remedy}.")
 
     def doubt_discoveries(self, rejected: Array) -> None:
-        """Warn of discoveries that suggest a shift of whole samples. In time, that may be real."""
+        """Warn of discoveries that suggest a shift of whole samples."""
         compares = self.test.design.y is not None or self.units.summary is not None
-        if compares and self.test.directional and not self._in_time:
+        if compares and self.test.directional:
             directions = self.found.effect - self.test.no_effect
-            doubt_one_direction(directions, rejected, self.hypotheses.m)
+            self.choices.order.doubt_discoveries(directions, rejected, self.hypotheses.m)
 
     @property
     def testable(self) -> Array:

@@ -50,7 +50,7 @@ def in_step_with_y(lags: Array, cycles: float) -> Iterator[Array]:
 
     A regressor with under two cycles is covered by the slow families.
     """
-    rhos = _rhos(lags, 0.5, 0, 0.4) if cycles >= 2 else []
+    rhos = _rhos(lags, 0.5, 0, 0.4) if cycles >= 2 else np.empty(0)
     return _under_white(lags, cycles, rhos, (3, 10, 30, 100, 1000))
 
 

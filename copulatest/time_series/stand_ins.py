@@ -7,7 +7,6 @@ made orthonormal to the model and to the earlier stand-ins.
 """
 
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 
@@ -21,12 +20,23 @@ _NOTHING_NEW = 1e-6  # the length below which a direction lies within the earlie
 _ROUNDING = 1e-10
 
 
-def directions(design: Design, present: Array) -> Array | None:
+def whole_directions(design: Design, steps: Array) -> Array:
+    """Return the `directions` of a feature without gaps, and refuse too short a record."""
+    if (whole := directions(design, steps, np.ones(len(steps), dtype=bool))) is None:
+        raise ValueError(
+            f"With time, the test needs {FEWEST_STAND_INS} steps beyond the parameters of y, "
+            f"covariates and groups, to learn how much memory the noise has. These {len(steps)} "
+            "rows leave fewer in the comparison. Use a longer record, or adjust for less."
+        )
+    return whole
+
+
+def directions(design: Design, steps: Array, present: Array) -> Array | None:
     """Return u and its stand-ins as columns, for the samples that are `present`; None if too few.
 
     They are 0 in the other samples.
     """
-    steps, weights = cast(Array, design.steps), present[:, None]
+    weights = present[:, None]
 
     def absorbed(values: Array) -> Array:
         return values * weights if design.flips_signs else design.groups.centre(values, weights)

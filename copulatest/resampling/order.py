@@ -1,0 +1,165 @@
+"""Whether the rows are independent or in time order, and all that follows from it."""
+
+from collections.abc import Collection
+from typing import cast
+
+from copulatest._validation import Array, check_option
+from copulatest.checks.depth import doubt_one_direction
+from copulatest.checks.groups import doubt_exchange
+from copulatest.checks.row_order import doubt_neighbours
+from copulatest.checks.skew import skewed_in_time
+from copulatest.feature_tests import TESTS
+from copulatest.feature_tests.base import FeatureTest
+from copulatest.inputs.features import Features
+from copulatest.inputs.times import steps_of
+from copulatest.inputs.variables import Variable
+from copulatest.margins import (
+    MARGINS,
+    BootstrapMargins,
+    Margins,
+    ModeratedMargins,
+    PermutationMargins,
+    SerialMargins,
+)
+from copulatest.time_series.stand_ins import whole_directions
+
+
+class Independent:
+    """Rows that can be exchanged. It is also the interface of other orders."""
+
+    # For the report: what follows the test's name, and what the methods say of its model.
+    test_suffix, model = "", ""
+    can_shuffle = True
+
+    def default_test(self, y: Variable | None) -> str:
+        """Return what test="auto" stands for without a contrast."""
+        return "auto"
+
+    def test_refusal(self, kind: type[FeatureTest]) -> str | None:
+        """Return the error for a test that these rows cannot take, or None."""
+        return None
+
+    def margins_refusal(self, kind: type[Margins], test: FeatureTest) -> str | None:
+        """Return why some margins do not apply to a test of these rows, or None."""
+        return "they need time=" if kind is SerialMargins else kind.refusal(test)
+
+    def margins(
+        self,
+        asked: str,
+        test: FeatureTest,
+        unsuited: Collection[type[Margins]],
+        features: Features,
+        time: Variable | None,
+    ) -> Margins:
+        """Return the margins that are asked for. "auto" passes over those that are `unsuited`."""
+        if asked in ("auto", "parametric") and test.takes_counts:  # its usual formula is moderated
+            return ModeratedMargins(test)
+        if asked == "auto":
+            liked = (BootstrapMargins, PermutationMargins, ModeratedMargins, Margins)
+            return next(x for x in liked if x not in unsuited and not x.refusal(test))(test)
+        return self._checked(asked, test)(test)
+
+    def resampling(self, asked: str) -> str:
+        """Return the name of the way in which null rows are made."""
+        return asked
+
+    def pools_spread(self, test: FeatureTest) -> bool:
+        """Return whether the test takes all rows to be equally noisy."""
+        return test.pools_spread
+
+    def doubt_rows(
+        self, test: FeatureTest, features: Features, panel: Array, dates: Variable | None
+    ) -> None:
+        """Warn if the rows seem not to be exchangeable. The `panel` holds some features."""
+        if len(test.design.groups) > 1:
+            doubt_exchange(test.exchangeable(features), test.design)
+        doubt_neighbours(test.design, panel, dates)
+
+    def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
+        """Warn of discoveries that suggest a shift of whole samples."""
+        doubt_one_direction(directions, rejected, m)
+
+    def unchecked(self, units: str) -> list[str]:
+        """Return the assumptions that no data can confirm."""
+        return [f"the {units} are independent", "no hidden batch passes for an effect"]
+
+    def _checked(self, asked: str, test: FeatureTest) -> type[Margins]:
+        kind = MARGINS[check_option(asked, "margins", ["auto", *MARGINS])]
+        if reason := self.margins_refusal(kind, test):
+            tests = ", ".join(repr(name) for name, each in TESTS.items() if asked in each.margins)
+            others = (
+                name for name, each in MARGINS.items() if not self.margins_refusal(each, test)
+            )
+            raise ValueError(
+                f"margins={asked!r} cannot be used here: {reason}. They are for the tests {tests}. "
+                f"This design takes margins={' or '.join(map(repr, others))}."
+            )
+        return kind
+
+
+class InTime(Independent):
+    """Rows in time order. Their noise may be autocorrelated, so they cannot be shuffled."""
+
+    test_suffix = " for time series"
+    model = (
+        "To allow for serial correlation, the variance of each effect was estimated from slow "
+        "components of the residuals (after Lazarus et al. 2018), and its p-value was averaged "
+        "over autocorrelation functions whose prior was learned from all features."
+    )
+    can_shuffle = False
+
+    def default_test(self, y: Variable | None) -> str:
+        """Take any numeric y for a slope, even a year that stands in many rows."""
+        return "slope" if y and y.numbers is not None and len(y.levels) > 2 else "auto"
+
+    def test_refusal(self, kind: type[FeatureTest]) -> str | None:
+        """Refuse all but the tests of one coefficient of least squares."""
+        if SerialMargins.name in kind.margins:
+            return None
+        remedy = "Use test='auto'. With time it allows for unequal spread and skewed values too."
+        if not kind.directional:
+            remedy = "Compare two classes at a time, with contrast=(a, b)."
+        elif kind.takes_counts:
+            remedy = "Test log-CPM instead: give compare counts='logcpm', or put LogCPM first."
+        return f"test={kind.name!r} cannot take time into account. {remedy}"
+
+    def margins_refusal(self, kind: type[Margins], test: FeatureTest) -> str | None:
+        """Refuse all but the serial margins."""
+        reason = "they take the rows to be independent, which those in time order are not"
+        return None if kind is SerialMargins else reason
+
+    def margins(
+        self,
+        asked: str,
+        test: FeatureTest,
+        unsuited: Collection[type[Margins]],
+        features: Features,
+        time: Variable | None,
+    ) -> Margins:
+        """Return the serial margins, with bootstrap tails if the noise is skewed."""
+        steps = steps_of(cast(Variable, time))
+        if asked not in ("auto", "parametric"):
+            self._checked(asked, test)
+        directions, excerpt = whole_directions(test.design, steps), features.read_some()
+        skewed = skewed_in_time(test.design, steps, directions, excerpt)
+        return SerialMargins(test, steps, directions, excerpt, skewed)
+
+    def resampling(self, asked: str) -> str:
+        """Rotate the stand-ins, whatever was asked for."""
+        return SerialMargins.name
+
+    def pools_spread(self, test: FeatureTest) -> bool:
+        """Return False, since a row weighs as much in the error's estimate as in the effect."""
+        return False
+
+    def doubt_rows(
+        self, test: FeatureTest, features: Features, panel: Array, dates: Variable | None
+    ) -> None:
+        """Expect neighbouring rows to be alike."""
+
+    def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
+        """Accept a change in all features at once, such as warming."""
+
+    def unchecked(self, units: str) -> list[str]:
+        """Return the assumptions that no data can confirm."""
+        return ["no hidden batch, such as a change of instruments, passes for an effect"]
