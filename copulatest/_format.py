@@ -1,7 +1,7 @@
 """Stored objects: every pickle of a release opens in every later one.
 
-Format 1 is that of release 0.1.0, which recorded no version. Formats 2, 3 and 4 are those of
-0.2.0, 0.3.0 and 0.4.0. Format 5 adds tests and fields that those do not know.
+Format 1 is that of release 0.1.0, which recorded no version. Formats 2 to 5 are those of
+0.2.0 to 0.5.0. Format 6 is the present one.
 """
 
 import importlib
@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator
 
 from copulatest._warnings import Arguments, one_call
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 # Modules that pickles name, and where their classes are now.
 _MOVED_MODULES = {
     "copulatest.calibration.correction": "copulatest.calibration.guard.correction",

@@ -14,6 +14,7 @@ Result = TypeVar("Result")
 # The packages that stand between a user's line and ours.
 _LIBRARIES = {"copulatest", "sklearn", "joblib", "contextlib"}
 _given: ContextVar["list[CopulaTestWarning] | None"] = ContextVar("given", default=None)
+_checks: ContextVar[list[str]] = ContextVar("checks")
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
@@ -77,6 +78,21 @@ def withheld() -> Iterator[list[CopulaTestWarning]]:
     finally:
         _given.reset(given)
         _quiet.reset(quiet)
+
+
+def looked_for(fault: str) -> None:
+    """Note that a check ran, so that a report can name it."""
+    _checks.get([]).append(fault)
+
+
+@contextmanager
+def recorded_checks() -> Iterator[list[str]]:
+    """List the faults that are `looked_for` within the block."""
+    token = _checks.set([])
+    try:
+        yield _checks.get()
+    finally:
+        _checks.reset(token)
 
 
 def warnings_so_far() -> tuple[str, ...]:

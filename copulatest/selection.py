@@ -33,9 +33,10 @@ from copulatest.inputs.feature_sets import FeatureSets
 from copulatest.inputs.features import is_sparse_frame, matrix_of
 from copulatest.inputs.names import KeepsSampleNames, check_names, record_names
 from copulatest.inputs.pvalues import with_untestable
+from copulatest.planning.choices import Choices
+from copulatest.planning.plan import plan_of_arguments
 from copulatest.reporting import Report, tabulate
 from copulatest.resampling import CHOSEN_BY_NAME, make_resampling
-from copulatest.resampling.choices import Choices
 from copulatest.resampling.sources import NullSource
 from copulatest.resampling.study import Study
 from copulatest.weights import learn_weights, own_side_information, read_side_information
@@ -126,7 +127,8 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
     ) -> Self:
         self._unfitted_procedure()  # a wrong argument is named before the data are read
         choices = Choices(self.test, self.margins, self.alternative, self.contrast, self.min_effect)
-        study = Study.read(X, y, choices, Workers(self.n_jobs, self.verbose), **design)
+        workers = Workers(self.n_jobs, self.verbose)
+        study = Study(plan_of_arguments(X, y, choices, **design), workers)
         return self._calibrate(study, side_information)
 
     def _unfitted_procedure(self) -> Kind:
@@ -451,7 +453,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
 @all_or_nothing
 def fit_to_study(selector: SelectCopulaFdr, study: Study) -> SelectCopulaFdr:
     """Fit a selector to a study that is already built, and give it that study's choices."""
-    choices = study.choices
+    choices = study.plan.choices
     selector.set_params(
         test=choices.test,
         margins=choices.margins,

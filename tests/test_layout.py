@@ -18,9 +18,9 @@ MODULES = {
 # A part may import the parts before it.
 ORDER = [
     "inputs", "subjects", "linear_model", "time_series", "counts", "feature_tests", "margins",
-    "checks", "resampling", "copulas", "fdr", "estimation", "rules", "calibration", "reporting",
-    "procedure", "adaptive", "exceedance", "weights", "selection", "preprocessing", "comparison",
-    "plotting",
+    "checks", "planning", "resampling", "copulas", "fdr", "estimation", "rules", "calibration",
+    "reporting", "procedure", "adaptive", "exceedance", "weights", "selection", "preprocessing",
+    "comparison", "plotting",
 ]  # fmt: skip
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from copulatest._validation import Array
-from copulatest._warnings import warn
+from copulatest._warnings import looked_for, warn
 from copulatest.checks.reference import N_REFERENCES, NEGLIGIBLE, stands_out, unit_residuals
 from copulatest.inputs.design import Design
 from copulatest.inputs.features import Features
@@ -37,6 +37,7 @@ def doubt_neighbours(design: Design, panel: Array, dates: Variable | None) -> No
 
     An effect's variance is then too small by about twice the product of those two correlations.
     """
+    looked_for("an order of the rows that matters")
     if design.y and design.y.factors:  # classes that were pooled into a rest may well differ
         codes = np.unique([each.codes for each in design.y.factors], axis=1, return_inverse=True)[1]
         centred = Groups(codes.ravel()).centre(np.nan_to_num(panel), ~np.isnan(panel))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest._warnings import warn
+from copulatest._warnings import looked_for, warn
 from copulatest.checks.reference import (
     MOST_ROTATED,
     N_REFERENCES,
@@ -80,14 +80,16 @@ def skewed_in_time(
     return None
 
 
-def doubt_skewed_mean() -> None:
-    """Warn that null rows cannot show this fault."""
-    warn(
-        "skewed mean",
-        "The values are clearly skewed, so the test of their mean gives p-values that are too "
-        "small, and the error rate does not hold. No null row can show that. Use "
-        "margins='bootstrap' or 'auto'.",
-    )
+def doubt_skewed_mean(ignored: bool) -> None:
+    """Warn of skewness that the margins have `ignored`, since null rows cannot show it."""
+    looked_for("skewed values")
+    if ignored:
+        warn(
+            "skewed mean",
+            "The values are clearly skewed, so the test of their mean gives p-values that are too "
+            "small, and the error rate does not hold. No null row can show that. Use "
+            "margins='bootstrap' or 'auto'.",
+        )
 
 
 def _skewness(unit_columns: Array, present: Array, signs: Array) -> Array:

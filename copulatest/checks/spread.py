@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest._warnings import warn
+from copulatest._warnings import looked_for, warn
 from copulatest.checks.reference import (
     MOST_ROTATED,
     N_REFERENCES,
@@ -122,8 +122,11 @@ def _rotations_of(residuals: Array) -> Iterator[Array]:
     return (residuals[rng.permutation(n)] for _ in range(N_REFERENCES))
 
 
-def doubt_spread(factor: float, test: FeatureTest) -> None:
-    """Warn of unequal spread, with a remedy that this design can use."""
+def doubt_spread(factor: float | None, test: FeatureTest) -> None:
+    """Warn if `unequal_spread` found a `factor`, with a remedy that this design can use."""
+    looked_for("unequal spread")
+    if not factor:
+        return
     design = test.design
     remedy = "Transform the values so that their spread evens out, or add samples."
     if not test.directional and len(design.levels) > 2:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest._warnings import warn
+from copulatest._warnings import looked_for, warn
 from copulatest.inputs.features import Features
 
 _BY_CHANCE = 1e-4  # the most that a study may have of twins as unlikely as those that are named
@@ -13,6 +13,7 @@ _LISTED = 3
 
 def doubt_twins(features: Features) -> None:
     """Warn of identical samples, unless few or discrete features can explain them."""
+    looked_for("identical samples")
     if not (sets := _identical_rows(features)):
         return
     panel = np.nan_to_num(features.read_some(), nan=np.inf)

@@ -1,6 +1,6 @@
 """Features that cannot be tested, of which some are a finding of their own."""
 
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -9,41 +9,42 @@ from copulatest._warnings import warn
 from copulatest.inputs.design import Design
 from copulatest.inputs.features import Features
 from copulatest.inputs.groups import Groups
+from copulatest.inputs.variables import Variable
 
 OnlyIn: TypeAlias = tuple[tuple[object, tuple[object, ...]], ...]
 
 
-def only_in_one_class(features: Features, design: Design, untestable: Array) -> OnlyIn:
-    """Return each class with the features that all its samples have, and no other sample."""
-    if design.y is None or design.continuous:
-        return ()
-    classes, owners = Groups(design.codes), np.full(len(untestable), -1)
-    for columns in features.panels(np.flatnonzero(untestable)):
-        counts = classes.sums(1.0 * ~np.isnan(features.read(columns)))
-        alone = (counts == classes.sizes[:, None]) & (counts == counts.sum(axis=0))
-        owners[columns] = np.where(alone.any(axis=0), alone.argmax(axis=0), -1)
-    names = np.arange(len(owners)) if features.labels is None else features.labels
-    return tuple(
-        (design.y.labels[code], tuple(names[owners == code].tolist()))
-        for code in np.unique(owners[owners >= 0])
+def doubt_untestable(features: Features, design: Design, untestable: Array) -> OnlyIn:
+    """Warn once of all features without a p-value, but for the land of a field.
+
+    Return each class with the features that all its samples have, and no other sample.
+    """
+    classes, owners, untestable = (
+        Groups(design.codes),
+        np.full(len(untestable), -1),
+        untestable.copy(),
     )
-
-
-def doubt_untestable(features: Features, untestable: Array, only_in: OnlyIn) -> None:
-    """Warn once of all features without a p-value, but for the land of a field."""
-    if features.is_field:
-        untestable = untestable.copy()
-        for columns in features.panels(np.flatnonzero(untestable)):
-            untestable[columns] = ~np.isnan(features.read(columns)).all(axis=0)
+    for columns in features.panels(np.flatnonzero(untestable)):
+        present = ~np.isnan(features.read(columns))
+        untestable[columns] = present.any(axis=0) | (not features.is_field)
+        if design.y and not design.continuous:
+            counts = classes.sums(1.0 * present)
+            alone = (counts == classes.sizes[:, None]) & (counts == counts.sum(axis=0))
+            owners[columns] = np.where(alone.any(axis=0), alone.argmax(axis=0), -1)
     if not untestable.any():
-        return
+        return ()
     message = (
         f"{untestable.sum()} of {len(untestable)} features cannot be tested, being constant or "
         "having too few values. They get the p-value NaN and are never rejected."
     )
-    if count := sum(len(names) for _, names in only_in):
+    if count := np.sum(owners >= 0):
         message += (
             f" Of these, {count} are present in every sample of one class and in no other; the "
             "report names them."
         )
     warn("untestable", message)
+    names = np.arange(len(owners)) if features.labels is None else features.labels
+    return tuple(
+        (cast(Variable, design.y).labels[code], tuple(names[owners == code].tolist()))
+        for code in np.unique(owners[owners >= 0])
+    )

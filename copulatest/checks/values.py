@@ -3,7 +3,7 @@
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest._warnings import warn
+from copulatest._warnings import looked_for, warn
 from copulatest.inputs.features import Features
 
 _FEWEST_WITH_ZEROS = 0.005  # of the features
@@ -44,6 +44,7 @@ def doubt_zeros(panel: Array) -> None:
 
 def doubt_fill_values(features: Features, excerpt: Array) -> None:
     """Warn of one repeated value far from all others, as files write for a missing one."""
+    looked_for("numbers that stand for missing values")
     panels = features.panels(np.arange(features.shape[1]))
     read = [excerpt] if features.is_sparse else map(features.read, panels)
     sides = zip(*((_highest(each), _highest(-each)) for each in read), strict=True)

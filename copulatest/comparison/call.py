@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from numpy.typing import ArrayLike
 from sklearn.base import clone
@@ -14,28 +14,29 @@ from copulatest._validation import Seed, check_count, check_flag, check_fraction
 from copulatest._warnings import one_call, repeat, warn, warnings_so_far, withheld
 from copulatest.checks.columns import doubt_columns
 from copulatest.comparison.contrast_names import name_contrasts, pool_the_rest
-from copulatest.comparison.count_table import COMMON_DEPTH, Counting, read_way
 from copulatest.comparison.levels import Level, least_cells, make_levels
-from copulatest.comparison.lists import FeatureList, merge_doubts
+from copulatest.comparison.lists import FeatureList, Skipped, merge_doubts
 from copulatest.comparison.result import Comparison
 from copulatest.comparison.source import Source
 from copulatest.comparison.table import read_table
 from copulatest.counts.filtering import check_prevalence
 from copulatest.counts.validation import check_raw_counts
 from copulatest.feature_tests import choose_test
-from copulatest.feature_tests.correlation import CorrelationTest
 from copulatest.feature_tests.custom import TestFunction
 from copulatest.feature_tests.log_linear import CountTest
 from copulatest.inputs.containers import Matrix
 from copulatest.inputs.contrasts import ContrastChoice, read_contrast
 from copulatest.inputs.doubts import list_choices, list_some
 from copulatest.inputs.variables import Variable
-from copulatest.resampling.choices import Choices
+from copulatest.planning.choices import COMMON_DEPTH, Choices, read_way
 from copulatest.resampling.study import Study
 from copulatest.selection import SelectCopulaFdr, fit_to_study
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+Built: TypeAlias = tuple[FeatureList, Study] | Skipped
 
 
 @one_call
@@ -188,8 +189,8 @@ def compare(
     if way == COMMON_DEPTH and (refusal := choices.order.test_refusal(CountTest)):
         raise ValueError(refusal)
     least = least_cells(min_cells, samples, levels_by, counts=bool(way))
-    counting = Counting(way, prevalence, least) if way else None
-    levels = make_levels(features, samples, levels_by, counting, workers)
+    choices = replace(choices, counts=way, min_prevalence=prevalence, min_cells=least)
+    levels = make_levels(features, samples, levels_by, choices, workers)
     if levels_by is None:  # the warnings of the only level concern the whole table
         repeat(levels[0].doubts)
         levels = [replace(levels[0], doubts=[])]
@@ -200,8 +201,8 @@ def compare(
     built = _build(levels, contrasts, choices, selector, workers)
     lists, rows = _calibrate(built, random_state, workers, "Lists" if levels_by else "Contrasts")
     general += _warn_once(lists, levels_by)
-    for found, error in lists:
-        if error is None:
+    for found in lists:
+        if isinstance(found, FeatureList):
             found.selector.set_params(n_jobs=n_jobs)
     units = {level.label: level.units.described_by(table.described) for level in levels}
     return Comparison(lists, rows, table, Source.of(table, layer), units, general)
@@ -220,11 +221,11 @@ def _build(
     choices: Choices,
     selector: SelectCopulaFdr,
     workers: Workers,
-) -> list[tuple[FeatureList, Study | ValueError]]:
+) -> list[Built]:
     """Build every study in this process, so that no other is sent more than its study needs."""
     outer, inner = _share_out(workers, len(levels) * len(contrasts))
 
-    def build(place: tuple[Level, str], choices: Choices) -> tuple[FeatureList, Study | ValueError]:
+    def build(place: tuple[Level, str], choices: Choices) -> Built:
         level, name = place
         own = replace(choices, contrast=contrasts[name])
         return level.build_list(name, own, clone(selector), inner)
@@ -232,31 +233,28 @@ def _build(
     threads = Workers(1) if callable(choices.test) else outer.here()
     places = list(product(levels, contrasts))
     built = threads.each(build, places, choices)
-    studies = {i: each for i, (_, each) in enumerate(built) if isinstance(each, Study)}
-    if any(each.gives_slopes for each in studies.values()):  # one column must not mix two units
-        for i, study in studies.items():
-            if study.test.effect_title == CorrelationTest.effect_title:
-                built[i] = build(places[i], replace(choices, test="slope"))
+    plans = {i: each[1].plan for i, each in enumerate(built) if not isinstance(each, Skipped)}
+    if any(plan.gives_slopes for plan in plans.values()):  # one column must not mix two units
+        for i in (i for i, plan in plans.items() if plan.gives_correlations):
+            built[i] = build(places[i], replace(choices, test="slope"))
     return built
 
 
 def _calibrate(
-    built: Sequence[tuple[FeatureList, Study | ValueError]], seed: Seed, workers: Workers, text: str
-) -> tuple[list[tuple[FeatureList, ValueError | None]], list["pd.DataFrame"]]:
-    """Return each list with any reason to skip it, and the table's rows of those tested."""
-    lists = [(found, each if isinstance(each, ValueError) else None) for found, each in built]
-    for found, _ in lists:  # every list starts from the same state of a generator
-        found.selector.set_params(random_state=deepcopy(seed) if len(lists) > 1 else seed)
-    if len(lists) > 1:
+    built: Sequence[Built], seed: Seed, workers: Workers, text: str
+) -> tuple[list[FeatureList | Skipped], list["pd.DataFrame"]]:
+    """Return all lists, and the table's rows of those that were tested."""
+    tested = {i: each for i, each in enumerate(built) if not isinstance(each, Skipped)}
+    for found, _ in tested.values():  # every list starts from the same state of a generator
+        found.selector.set_params(random_state=deepcopy(seed) if len(built) > 1 else seed)
+    if len(built) > 1:
         check_rng(seed).random()
     # The longest lists go first, so that no worker begins one at the very end.
-    tested = [i for i, (_, error) in enumerate(lists) if error is None]
-    order = sorted(tested, key=lambda i: -lists[i][0].kept.sum())
-    outer, rows = _share_out(workers, len(lists))[0], {}
-    fitted = outer.each(_fit, [built[i] for i in order], text=text)
-    for i, (found, own_rows) in zip(order, fitted, strict=True):
-        lists[i], rows[i] = (found, None), own_rows
-    return lists, [rows[i] for i in tested]
+    order = sorted(tested, key=lambda i: -tested[i][0].kept.sum())
+    results = _share_out(workers, len(built))[0].each(_fit, [tested[i] for i in order], text=text)
+    fitted = dict(zip(order, results, strict=True))
+    lists = [each if isinstance(each, Skipped) else fitted[i][0] for i, each in enumerate(built)]
+    return lists, [fitted[i][1] for i in tested]
 
 
 def _fit(built: tuple[FeatureList, Study]) -> tuple[FeatureList, "pd.DataFrame"]:
@@ -267,14 +265,12 @@ def _fit(built: tuple[FeatureList, Study]) -> tuple[FeatureList, "pd.DataFrame"]
     return replace(found, doubts=tuple(doubts)), found.rows(study.sides())
 
 
-def _warn_once(
-    lists: Sequence[tuple[FeatureList, ValueError | None]], by: Variable | None
-) -> tuple[str, ...]:
+def _warn_once(lists: Sequence[FeatureList | Skipped], by: Variable | None) -> tuple[str, ...]:
     """Give each kind of warning once. Name the lists that are skipped, and return that message."""
-    tested = [found for found, error in lists if error is None]
-    skipped = [(found, error) for found, error in lists if error]
+    tested = [each for each in lists if isinstance(each, FeatureList)]
+    skipped = [each for each in lists if isinstance(each, Skipped)]
     # If nothing could be tested, a warning may explain the error.
-    for (kind, about), messages in merge_doubts(tested or [found for found, _ in lists]).items():
+    for (kind, about), messages in merge_doubts(tested or skipped).items():
         first, *others = messages.values()
         sentences = [first, f"This concerns {list_choices(list(messages))}."]
         if set(others) - {first}:
@@ -285,17 +281,17 @@ def _warn_once(
     if not skipped:
         return ()
     if not tested:
-        found, error = skipped[0]
+        level, _, error, _ = skipped[0]
         if by is None:
             raise error
-        raise ValueError(f"No level of by can be tested. In {found.level!r}: {error}") from error
+        raise ValueError(f"No level of by can be tested. In {level!r}: {error}") from error
     if by is None:
-        reasons = " ".join(f"{found.name!r} is skipped. {error}" for found, error in skipped)
+        reasons = " ".join(f"{found.name!r} is skipped. {found.error}" for found in skipped)
         message = f"Not every contrast can be tested. {reasons}"
     else:
         tested_levels = {found.level for found in tested}
         names = dict.fromkeys(
-            found.name if found.level in tested_levels else found.level for found, _ in skipped
+            found.name if found.level in tested_levels else found.level for found in skipped
         )
         message = (
             f"These cannot be tested, and are skipped: {list_some(list(names), len(names))}. "

@@ -1,9 +1,8 @@
 """Sentences on a comparison's y and `by`, and on the units that it left out."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Collection, Mapping
 
-from copulatest.comparison.lists import FeatureList, name_of
+from copulatest.comparison.lists import FeatureList, Skipped
 from copulatest.comparison.units import UnitTable
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.variables import Variable
@@ -12,35 +11,28 @@ from copulatest.reporting.tested import listed
 _MOST_NAMED = 20
 
 
-class DesignSentences(NamedTuple):
-    """What was `examined`, and what was `left_out`."""
-
-    examined: str
-    left_out: str
-
-
 def design_sentences(
     y: Variable | None,
     by: str | None,
-    lists: Mapping[tuple[object, str], FeatureList | str],
+    lists: Collection[FeatureList | Skipped],
     units: Mapping[object, UnitTable],
-) -> DesignSentences:
-    """Describe the `lists`, of which those that were skipped are text."""
-    tested = [each for each in lists.values() if not isinstance(each, str)]
+) -> tuple[str, str]:
+    """Say what was examined, and what was left out."""
+    tested = [each for each in lists if isinstance(each, FeatureList)]
     levels = list(dict.fromkeys(each.level for each in tested))
     examined = _question(y, tested)
     if by:
         name = "subsets of the samples" if by == "by" else f"levels of {by!r}"
         examined += f", separately in each of {len(levels)} {name}"
     skipped = dict.fromkeys(
-        name_of(level, contrast) if level in levels else plain(level)
-        for (level, contrast), each in lists.items()
-        if isinstance(each, str)
+        each.name if each.level in levels else plain(each.level)
+        for each in lists
+        if isinstance(each, Skipped)
     )
     sentences = [_unused({level: units[level] for level in levels if level in units}, tested[0])]
     if skipped:
         sentences.append(f"We could not test {_some(list(skipped))}.")
-    return DesignSentences(f"{examined}.", " ".join(filter(None, sentences)))
+    return f"{examined}.", " ".join(filter(None, sentences))
 
 
 def _question(y: Variable | None, lists: list[FeatureList]) -> str:
@@ -68,8 +60,8 @@ def _unused(units: Mapping[object, UnitTable], first: FeatureList) -> str:
         for unit, label, cells in unused.itertuples(index=False):
             places = ", ".join(plain(x) for x in (label, level) if x is not None and x != "")
             names.append(f"{plain(unit)} ({places})" if places else plain(unit))
-            few_cells = cells < first.min_cells
-            reasons.add(f"fewer than {first.min_cells} cells" if few_cells else "too few counts")
+            few_cells = cells < own.min_cells
+            reasons.add(f"fewer than {own.min_cells} cells" if few_cells else "too few counts")
     if not names:
         return ""
     if first.tested_units is None:  # release 0.4.0 did not keep min_cells

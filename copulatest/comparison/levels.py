@@ -9,15 +9,17 @@ from copulatest._parallel import Workers
 from copulatest._validation import Array, check_count
 from copulatest._warnings import CopulaTestWarning, repeat, warn, withheld
 from copulatest.comparison.contrast_names import name_of_whole, pool_the_rest
-from copulatest.comparison.count_table import Counting, CountTable
-from copulatest.comparison.lists import FeatureList
+from copulatest.comparison.lists import FeatureList, Skipped
 from copulatest.comparison.units import UnitTable, describe_units
 from copulatest.counts.libraries import Libraries, cells_in_units
+from copulatest.counts.table import CountTable
 from copulatest.feature_tests.log_linear import CountTest
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Variable
-from copulatest.resampling.choices import Choices
+from copulatest.planning.choices import LOG_CPM, Choices
+from copulatest.planning.counts import plan_counts
+from copulatest.planning.plan import Plan, make_plan
 from copulatest.resampling.study import Study
 from copulatest.selection import SelectCopulaFdr
 from copulatest.subjects.cells import Cells
@@ -31,67 +33,68 @@ class Level:
     """The samples that have one `label` of `by`. Without `by` there is one, whose label is None.
 
     Any `counts` are summed, filtered and scaled once for all contrasts. `doubts` are the warnings
-    of that, and a level with an `error` cannot be tested.
+    of that. Row i of the level belongs to the unit `unit_codes[i]`.
     """
 
     label: object
     features: Features
     samples: Samples
     units: UnitTable
+    unit_codes: Array
     counts: CountTable | None
     doubts: list[CopulaTestWarning]
-    error: ValueError | None
+    skipped: Skipped | None
 
     def build_list(
         self, name: str, choices: Choices, selector: SelectCopulaFdr, workers: Workers
-    ) -> tuple[FeatureList, Study | ValueError]:
-        """Return the list of one contrast with its study, or with the reason why it has none.
+    ) -> tuple[FeatureList, Study] | Skipped:
+        """Plan and observe one contrast. Its `selector` is yet to be fitted.
 
-        The `selector` is yet to be fitted. Warnings are not given, but noted in the list.
+        Warnings are not given, but noted in the list.
         """
-        counts = self.counts
-        samples = counts.libraries.samples if counts else self.samples
+        samples = self.counts.libraries.samples if self.counts else self.samples
         if choices.contrast is None and samples.y and len(samples.y.levels) > 1:
             name = name_of_whole(samples.y, choices.test)  # this level may lack some classes
-        kept = counts.kept if counts else np.ones(self.features.shape[1], dtype=bool)
+        if self.skipped:
+            return self.skipped._replace(contrast=name, doubts=self.doubts)
         with withheld() as doubts:
             repeat(self.doubts)
-            found = FeatureList(self.label, name, selector, kept, doubts)
-            if self.error:
-                return found, self.error
             try:
                 contrast, y = pool_the_rest(choices.contrast, samples.y)
                 choices = replace(choices, contrast=contrast)
-                if counts:
-                    study, way, figure = counts.study(y, choices, workers)
-                    account = counts.account(study, with_numbers=self.label is None)
-                    found = replace(
-                        found,
-                        preparation=account,
-                        way=way,
-                        figure=figure,
-                        min_cells=counts.min_cells,
-                    )
+                if self.counts:
+                    study = Study(plan_counts(self.counts, y, choices), workers)
                 else:
-                    if choices.min_effect and choices.test == "auto":
-                        choices = choices.with_slope(y)
-                    study = Study(self.features, replace(samples, y=y), choices, workers)
+                    study = Study(make_plan(self.features, replace(samples, y=y), choices), workers)
             except ValueError as error:
-                return found, error
-        return self._with_units(replace(found, switched=study.switched), study), study
+                return Skipped(self.label, name, error, doubts)
+        everything = np.ones(self.features.shape[1], dtype=bool)
+        found = FeatureList(self.label, name, selector, everything, doubts, study.plan.switched)
+        return self._with_plan(found, study.plan), study
 
-    def _with_units(self, found: FeatureList, study: Study) -> FeatureList:
-        """Note which units a study tested and at what sizes, for pictures of its features."""
-        rows, subjects = study.tested_rows, self.samples.subjects
-        found = replace(found, on_numbers=study.test.design.continuous or study.gives_slopes)
-        if not self.counts:
-            units = np.unique(Cells.of(subjects, self.samples.y).codes[rows]) if subjects else rows
-            return replace(found, tested_units=units)
-        sizes, mean_size = self.counts.sizes[rows], self.counts.sizes.mean()
-        if isinstance(study.test, CountTest):
-            sizes, mean_size = study.test.counts.sizes, study.test.counts.sizes.mean()
-        units = self.counts.libraries.places[rows]
-        return replace(found, tested_units=units, sizes=sizes, mean_size=mean_size)
+    def _with_plan(self, found: FeatureList, plan: Plan) -> FeatureList:
+        """Note which units were tested and how, for the report and for pictures of features."""
+        rows, counts = plan.tested_rows, self.counts
+        found = replace(found, on_numbers=plan.test.design.continuous or plan.gives_slopes)
+        if not counts:
+            return replace(found, tested_units=np.unique(self.unit_codes[rows]))
+        sizes, mean_size = counts.sizes[rows], counts.sizes.mean()
+        if isinstance(plan.test, CountTest):
+            sizes, mean_size = plan.test.counts.sizes, plan.test.counts.sizes.mean()
+        return replace(
+            found,
+            kept=counts.kept,
+            preparation=counts.account(
+                as_log_cpm=not plan.test.takes_counts,
+                other_effects=bool(plan.effects_from),
+                with_numbers=self.label is None,
+            ),
+            way=plan.way,
+            figure=plan.figure,
+            tested_units=counts.libraries.places[rows],
+            sizes=sizes,
+            mean_size=mean_size,
+        )
 
 
 def least_cells(asked: int | None, samples: Samples, by: Variable | None, *, counts: bool) -> int:
@@ -114,15 +117,15 @@ def make_levels(
     features: Features,
     samples: Samples,
     by: Variable | None,
-    counting: Counting | None,
+    choices: Choices,
     workers: Workers,
 ) -> list[Level]:
     """Split the table by the levels of `by`, and prepare each."""
     if by is None:
         with ONE_BLAS_THREAD.held():
-            return [_prepare(None, features, samples, np.arange(samples.n), samples.n, counting)]
+            return [_prepare(None, features, samples, np.arange(samples.n), samples.n, choices)]
     sums = None
-    if counting and samples.subjects:  # one pass over the cells sums them for all levels
+    if choices.counts and samples.subjects:  # one pass over the cells sums them for all levels
         cells = _cells_in_levels(samples.subjects, samples.y, by)
         sums, owners = cells.add_up(features), by.codes[cells.first]
         features = features.summarised(sums[:0], np.empty(0))  # only the names are still needed
@@ -133,7 +136,7 @@ def make_levels(
             (features.take(rows), None) if sums is None else (features, sums[owners == code])
         )
         return _prepare(
-            by.labels[code], own, samples.take(rows), rows, samples.n, counting, own_sums
+            by.labels[code], own, samples.take(rows), rows, samples.n, choices, own_sums
         )
 
     return workers.here().each(prepare, range(len(by.levels)))
@@ -145,22 +148,23 @@ def _prepare(
     samples: Samples,
     rows: Array,
     n_rows: int,
-    counting: Counting | None,
+    choices: Choices,
     sums: Array | None = None,
 ) -> Level:
     """Prepare the level that has these `rows` among the `n_rows` of X."""
-    counts, error = None, None
+    counts, skipped = None, None
+    cells = Cells.of(samples.subjects, samples.y) if samples.subjects else None
+    codes = np.arange(samples.n) if cells is None else cells.codes
     with withheld() as doubts:
         try:
-            if counting:
-                libraries = _libraries(features, samples, sums, counting.min_cells)
-                counts = CountTable(libraries, counting)
-        except ValueError as raised:
-            error = raised
-        units = describe_units(
-            features, samples, rows, n_rows, counts, sums, are_counts=bool(counting)
-        )
-    return Level(label, features, samples, units, counts, doubts, error)
+            if choices.counts:
+                libraries = _libraries(features, samples, codes, sums, choices.min_cells)
+                keep_shallow = choices.counts == LOG_CPM
+                counts = CountTable(libraries, choices.min_prevalence, keep_shallow=keep_shallow)
+        except ValueError as error:
+            skipped = Skipped(label, "", error)
+        units = describe_units(features, samples, cells, rows, n_rows, counts, sums, choices)
+    return Level(label, features, samples, units, codes, counts, doubts, skipped)
 
 
 def _cells_in_levels(subjects: Variable, y: Variable | None, by: Variable) -> Cells:
@@ -168,12 +172,13 @@ def _cells_in_levels(subjects: Variable, y: Variable | None, by: Variable) -> Ce
     return Cells.of(subjects, replace(by, codes=within))
 
 
-def _libraries(features: Features, samples: Samples, sums: Array | None, least: int) -> Libraries:
+def _libraries(
+    features: Features, samples: Samples, units: Array, sums: Array | None, least: int
+) -> Libraries:
     """Return the libraries that have at least so many cells."""
     enough = cells_in_units(samples) >= least
     if enough.all():
         return Libraries.of(features, samples, sums)
-    units = Cells.of(samples.subjects, samples.y).codes if samples.subjects else slice(None)
     rows = np.flatnonzero(enough[units])
     kept, noun = (
         samples.take(rows),

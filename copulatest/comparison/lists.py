@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -44,7 +44,6 @@ class FeatureList:
     sizes: Array | None = None
     mean_size: float = 0.0
     on_numbers: bool = False
-    min_cells: int = 0  # below which a unit was left out
 
     @property
     def fit(self) -> Calibration:
@@ -54,7 +53,7 @@ class FeatureList:
     @property
     def name(self) -> str:
         """The contrast, after any level."""
-        return name_of(self.level, self.contrast)
+        return _name_of(self.level, self.contrast)
 
     @property
     def description(self) -> Description:
@@ -104,6 +103,7 @@ class FeatureList:
             "up": up,
             "down": None if up is None else int(found.sum()) - up,
             "method": f"{values}{description.test}, {description.margins}",
+            "skipped": "",
             "effect": description.effect_label,
         }
 
@@ -128,12 +128,29 @@ class FeatureList:
         return rows.assign(rejected=rejected)
 
 
-def name_of(level: object, contrast: str) -> str:
-    """Return the name of a list."""
+class Skipped(NamedTuple):
+    """A list that cannot be tested, with the `error` that says why."""
+
+    level: object
+    contrast: str
+    error: ValueError
+    doubts: Sequence[CopulaTestWarning] = ()
+
+    @property
+    def name(self) -> str:
+        """The contrast, after any level."""
+        return _name_of(self.level, self.contrast)
+
+    def overview(self) -> dict[str, Any]:
+        """Return its row of the overview."""
+        return {"method": "", "skipped": str(self.error), "effect": ""}
+
+
+def _name_of(level: object, contrast: str) -> str:
     return contrast if level is None else f"{plain(level)}, {contrast}"
 
 
-def merge_doubts(lists: Iterable[FeatureList]) -> dict[tuple[str, str], dict[str, str]]:
+def merge_doubts(lists: Iterable[FeatureList | Skipped]) -> dict[tuple[str, str], dict[str, str]]:
     """Return each list's message, by the warning's kind and the variable that it is about."""
     merged: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
     for found in lists:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from copulatest._validation import Array
-from copulatest.comparison.design_report import DesignSentences
 from copulatest.comparison.lists import FeatureList, merge_doubts
 from copulatest.inputs.contrasts import plain
 from copulatest.margins import MARGINS
@@ -32,7 +31,7 @@ def headline(found: FeatureList) -> str:
     )
 
 
-def describe_one(found: FeatureList, warnings: Sequence[str], design: DesignSentences) -> Report:
+def describe_one(found: FeatureList, warnings: Sequence[str], design: tuple[str, str]) -> Report:
     """Describe the only list in full. The `warnings` concern the whole table."""
     fit = replace(found.fit, warnings=(*warnings, *found.fit.warnings))
     first, *others = account(fit, found.selector.pvalues_)
@@ -53,13 +52,13 @@ def describe_one(found: FeatureList, warnings: Sequence[str], design: DesignSent
 
 
 def describe_several(
-    lists: Sequence[FeatureList], overall: Array, warnings: Sequence[str], design: DesignSentences
+    lists: Sequence[FeatureList], overall: Array, warnings: Sequence[str], design: tuple[str, str]
 ) -> Report:
     """Give a line for each list, and then each sentence once, with the lists that it concerns.
 
     `overall` says of each discovery over all lists together whether it is one of its own list too.
     """
-    doubts = [*warnings, *_doubts(lists)]
+    doubts, (_, left_out) = [*warnings, *_doubts(lists)], design
     beyond = ""
     if not overall.all():
         beyond = (
@@ -87,7 +86,7 @@ def describe_several(
         *_once(lists, _sign),
         *_once(lists, lambda each: joined(tested.meaning(each.description)[1:])),
         *_once(lists, _effect),
-        design.left_out,
+        left_out,
     ]
     only_in = _once(
         lists, lambda each: joined(tested.only_in_one_class(each.description)[: None if few else 1])
@@ -237,7 +236,7 @@ def _switch(found: FeatureList) -> str:
     )
 
 
-def _methods(lists: Sequence[FeatureList], design: DesignSentences) -> str:
+def _methods(lists: Sequence[FeatureList], design: tuple[str, str]) -> str:
     def steps(each: FeatureList) -> str:
         test = tested.methods(each.fit, "each feature", _reason(each), count_units=False)
         return joined([each.preparation, tested.model(each.description), test])

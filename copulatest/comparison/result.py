@@ -14,7 +14,7 @@ from copulatest._warnings import CopulaTestWarning
 from copulatest.comparison.clusters import describe_clusters
 from copulatest.comparison.dataset import fold
 from copulatest.comparison.design_report import design_sentences
-from copulatest.comparison.lists import FeatureList, name_of
+from copulatest.comparison.lists import FeatureList, Skipped
 from copulatest.comparison.report import as_html, describe_one, describe_several, headline
 from copulatest.comparison.source import Source
 from copulatest.comparison.table import Table
@@ -83,7 +83,7 @@ class Comparison:
 
     def __init__(
         self,
-        lists: Sequence[tuple[FeatureList, ValueError | None]],
+        lists: Sequence[FeatureList | Skipped],
         rows: Sequence["pd.DataFrame"],
         given: Table,
         source: Source,
@@ -94,9 +94,10 @@ class Comparison:
 
         features, by = given.features.hypotheses(np.ones(given.features.shape[1], bool)), given.by
         self._source, self._y = source, given.samples.y
-        # A list that is skipped has its reason in place of its results.
-        self._lists: dict[Key, FeatureList | str] = {
-            (found.level, found.contrast): str(error) if error else found for found, error in lists
+        # The traceback of an error would keep X alive.
+        self._lists: dict[Key, FeatureList | Skipped] = {
+            (x.level, x.contrast): x if isinstance(x, FeatureList) else _skipped(*x[:3])
+            for x in lists
         }
         self._features, self._units, self._warnings = features, dict(units), warnings
         self.selectors = {
@@ -159,12 +160,7 @@ class Comparison:
         """
         import pandas as pd
 
-        rows = [
-            {"method": "", "skipped": each, "effect": ""}
-            if isinstance(each, str)
-            else each.overview() | {"skipped": ""}
-            for each in self._lists.values()
-        ]
+        rows = [each.overview() for each in self._lists.values()]
         overview = pd.DataFrame(rows, columns=[*_OVERVIEW, "effect"]).astype(
             dict.fromkeys(_OVERVIEW[:-2], "Int64")
         )
@@ -261,7 +257,7 @@ class Comparison:
 
     def report(self) -> Report:
         """Describe what was done and found. The result's `methods` is for a methods section."""
-        design = design_sentences(self._y, self._by, self._lists, self._units)
+        design = design_sentences(self._y, self._by, self._lists.values(), self._units)
         if len(self._tested) == 1 and not self._by:
             return describe_one(self._tested[0], self._warnings, design)
         overall = self.discoveries(overall=True)["rejected"].to_numpy(bool)
@@ -314,7 +310,9 @@ class Comparison:
         return as_html(self._tested, overview, top, self._attention())
 
     def __setstate__(self, state: State) -> None:
-        self.__dict__.update(_from_format_3(state) if stored_format(self, state) == 3 else state)
+        version = stored_format(self, state)
+        state = _from_format_3(state) if version == 3 else state
+        self.__dict__.update(_from_format_5(state) if version <= 5 else state)
         self.format_version_ = FORMAT_VERSION
 
     @property
@@ -323,7 +321,7 @@ class Comparison:
 
     @property
     def _tested(self) -> list[FeatureList]:
-        return [each for each in self._lists.values() if not isinstance(each, str)]
+        return [each for each in self._lists.values() if isinstance(each, FeatureList)]
 
     def _attention(self) -> list[str]:
         doubts = self._warnings or any(each.doubts for each in self._tested)
@@ -386,15 +384,15 @@ class Comparison:
     def _list(self, contrast: str | None, level: object) -> FeatureList:
         level = self._level(level)
         lists = {name: each for (own, name), each in self._lists.items() if own == level}
-        tested = [name for name, each in lists.items() if not isinstance(each, str)]
+        tested = [name for name, each in lists.items() if isinstance(each, FeatureList)]
         if contrast is None and len(tested or lists) == 1:
             (contrast,) = tested or lists
         if not isinstance(contrast, str) or contrast not in lists:
             raise ValueError(
                 f"contrast must name one of {list_choices(list(lists))}; got {contrast=}."
             )
-        if isinstance(found := lists[contrast], str):
-            raise ValueError(f"{name_of(level, contrast)!r} could not be tested. {found}")
+        if isinstance(found := lists[contrast], Skipped):
+            raise ValueError(f"{found.name!r} could not be tested. {found.error}")
         return found
 
 
@@ -402,6 +400,21 @@ def _overall_qvalues(lists: Sequence[FeatureList]) -> Array:
     """Return Benjamini-Hochberg's adjusted p-values over all lists, after their corrections."""
     p = np.concatenate([each.corrected_pvalues() for each in lists])
     return with_untestable(step_up_pvalues(p[~np.isnan(p)]), ~np.isnan(p))
+
+
+def _skipped(level: object, contrast: str, reason: object) -> Skipped:
+    return Skipped(level, contrast, ValueError(str(reason)))
+
+
+def _from_format_5(state: State) -> State:
+    """A skipped list was the text of its reason, and every other list held `min_cells`."""
+    lists = {
+        key: _skipped(key[0], key[1], x) if isinstance(x, str) else x
+        for key, x in state["_lists"].items()
+    }
+    least = max(getattr(each, "min_cells", 0) for each in lists.values())
+    units = {level: own._replace(min_cells=least) for level, own in state["_units"].items()}
+    return state | {"_lists": lists, "_units": units}
 
 
 def _from_format_3(state: State) -> State:

@@ -104,7 +104,8 @@ def read_table(X: Matrix, layer: str | None, **design: Any) -> Table:
     if grid and is_data_array(X):
         coords = cast(Any, X).coords.items()
         described = {name: x for name, x in coords if x.ndim == 1 and x.dims[0] not in grid.dims}
-    return Table(features, samples, by, grid, described, used)
+    arrays = {name: np.asarray(each) for name, each in described.items()}
+    return Table(features, samples, by, grid, arrays, used)
 
 
 def features_of(X: Matrix, no_features: list[Hashable], layer: str | None) -> Features:

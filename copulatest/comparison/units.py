@@ -5,17 +5,17 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.decomposition import PCA
 
 from copulatest._validation import Array
-from copulatest.comparison.count_table import CountTable
 from copulatest.counts.libraries import cells_in_units
 from copulatest.counts.scaling import PRIOR_COUNT, log_cpm
+from copulatest.counts.table import CountTable
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Outcome
+from copulatest.planning.choices import Choices
 from copulatest.subjects.cells import Cells
 
 if TYPE_CHECKING:
@@ -49,29 +49,29 @@ class UnitTable(NamedTuple):
     n_rows: int
     design: UnitDesign | None = None
     described: Mapping[Hashable, Array] | None = None
+    min_cells: int = 0  # below which a unit was left out
 
-    def described_by(self, columns: Mapping[Hashable, ArrayLike]) -> Self:
+    def described_by(self, columns: Mapping[Hashable, Array]) -> Self:
         """Return the same with each unit's value of some columns, if the units are few enough."""
         if len(self.first_rows) > _MOST_DESCRIBED:
             return self
-        own = {name: np.asarray(each)[self.first_rows] for name, each in columns.items()}
+        own = {name: each[self.first_rows] for name, each in columns.items()}
         return self._replace(described=own)
 
 
 def describe_units(
     features: Features,
     samples: Samples,
+    cells: Cells | None,
     rows: Array,
     n_rows: int,
     counts: CountTable | None,
     sums: Array | None,
-    *,
-    are_counts: bool,
+    choices: Choices,
 ) -> UnitTable:
     """Describe the samples in these `rows` of X, or each subject's class if there are subjects."""
     import pandas as pd
 
-    cells = Cells.of(samples.subjects, samples.y) if samples.subjects else None
     first = np.arange(samples.n) if cells is None else cells.first
     names = samples.subjects.values[first] if samples.subjects else features.row_labels()
     totals, factors, used = (
@@ -92,7 +92,7 @@ def describe_units(
         values = _log_cpm_of_all(counts)
         seen = ~np.isnan(values[:, 0])
         scores[read[seen]], explained = _components(Features(values[seen]), used[read[seen]])
-    elif not are_counts:
+    elif not choices.counts:
         used[:] = True
         if cells is not None:
             features = features.summarised(cells.summarise(features, lambda means: means), names)
@@ -113,7 +113,9 @@ def describe_units(
         "PC2": scores[:, 1],
     }
     design = UnitDesign(rows, replace(samples, covariates=()), features.units)
-    return UnitTable(pd.DataFrame(columns), rows[first], explained, n_rows, design)
+    return UnitTable(
+        pd.DataFrame(columns), rows[first], explained, n_rows, design, min_cells=choices.min_cells
+    )
 
 
 def storable(labels: Array) -> list[object]:

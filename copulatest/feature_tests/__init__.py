@@ -5,7 +5,6 @@ from copulatest.feature_tests.anova import FTest
 from copulatest.feature_tests.base import FeatureTest
 from copulatest.feature_tests.correlation import CorrelationTest
 from copulatest.feature_tests.custom import CallableTest, TestFunction
-from copulatest.feature_tests.linear import LinearTest
 from copulatest.feature_tests.log_linear import CountTest, CountTrendTest
 from copulatest.feature_tests.one_sample import OneSampleTest
 from copulatest.feature_tests.sandwich import SandwichTest
@@ -14,7 +13,6 @@ from copulatest.feature_tests.student import StudentTest
 from copulatest.feature_tests.welch import WelchTest
 from copulatest.feature_tests.wilcoxon import WilcoxonTest
 from copulatest.inputs.contrasts import Contrast
-from copulatest.inputs.design import make_design, sign_design
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Outcome, Variable
 
@@ -65,23 +63,3 @@ def check_adjustment(kind: type[FeatureTest], samples: Samples) -> None:
             raise ValueError(
                 f"test={kind.name!r} cannot take {name} into account. Only {able} can."
             )
-
-
-def make_test(
-    test: str | TestFunction, alternative: str, samples: Samples, contrast: Contrast | None = None
-) -> FeatureTest:
-    """Return the test of independent samples that a user asks for, or say why it does not apply."""
-    kind, y = choose_test(test, samples.y, contrast), samples.y
-    if contrast is None:
-        kind.check_outcome(y)
-    elif not issubclass(kind, LinearTest):
-        raise ValueError(
-            f"test={kind.name!r} compares two classes, so its contrast must be a pair (a, b). "
-            "test='t' takes any contrast."
-        )
-    if y is None:
-        design = sign_design(samples.n, samples.covariates)
-    else:
-        continuous = contrast is None and kind.reads_numbers(y)
-        design = make_design(y, continuous, samples.covariates, samples.groups, contrast)
-    return CallableTest(design, alternative, test) if callable(test) else kind(design, alternative)

@@ -13,6 +13,6 @@ RESAMPLINGS: dict[str, type[Resampling]] = {
 
 def make_resampling(asked: str, study: Study, size: int) -> Resampling:
     """Return the way that a user asks for, unless a time series or a tiny design needs another."""
-    if study.margins.rotates_tiny_designs and study.resolution.n_assignments < size:
+    if study.margins.rotates_tiny_designs and study.plan.resolution.n_assignments < size:
         return Rotations(study, size)
-    return RESAMPLINGS[study.choices.order.resampling(asked)](study, size)
+    return RESAMPLINGS[study.plan.choices.order.resampling(asked)](study, size)

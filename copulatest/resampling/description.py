@@ -8,13 +8,15 @@ import numpy as np
 from copulatest._validation import Array
 from copulatest.checks.untestable import OnlyIn
 from copulatest.feature_tests import TESTS
+from copulatest.feature_tests.base import FeatureTest
 from copulatest.feature_tests.linear import MeanTest
 from copulatest.feature_tests.sandwich import SandwichTest
-from copulatest.feature_tests.welch import WelchTest
+from copulatest.feature_tests.welch import WelchTest, suits_welch
 from copulatest.inputs.contrasts import Contrast
-from copulatest.margins import MARGINS, Margins, SerialMargins
-from copulatest.resampling.order import Independent, InTime
-from copulatest.subjects.units import Units
+from copulatest.inputs.times import slope_units
+from copulatest.margins import MARGINS, PermutationMargins, SerialMargins
+from copulatest.planning.order import Independent, InTime
+from copulatest.planning.plan import Plan
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,9 +101,10 @@ class Description:
         )
 
     @classmethod
-    def of(cls, units: Units, contrast: Contrast | None, margins: Margins, resampling: str) -> Self:
-        """Describe a test on its margins. `contrast` is the one that the user asked for."""
-        test, design, summary = margins.test, margins.test.design, units.summary
+    def of(cls, plan: Plan, resampling: str) -> Self:
+        """Describe a plan whose margins have seen the data."""
+        units, contrast, margins, test = plan.units, plan.contrast, plan.margins, plan.test
+        design, summary = test.design, units.summary
         y = None if design.continuous and len(design.levels) > 2 else design.y
         adjusted = units.adjusted if summary else design.covariates
         # A covariate of categories may have become several regressors, but is named once.
@@ -121,6 +124,18 @@ class Description:
             sign = contrast.explain_sign() if test.directional else ""
             if isinstance(test, MeanTest | WelchTest | SandwichTest):
                 effect_title = "Interaction" if contrast.is_interaction else "Contrast"
+        if plan.effects_from:
+            effect_title = plan.effects_from.test.effect_title
+        elif plan.libraries and not test.takes_counts and test.has_sized_effects:
+            is_difference = effect_title == FeatureTest.effect_title
+            effect_title = (
+                "log₂ fold change"
+                if is_difference
+                else f"{effect_title}, in log₂ counts per million"
+            )
+        effect_units = "" if plan.libraries else plan.features.units
+        if plan.gives_slopes:
+            effect_units = slope_units(effect_units, plan.y)
         return cls(
             test=test.name,
             title=title,
@@ -142,4 +157,10 @@ class Description:
             effect_title=effect_title,
             min_effect=test.min_effect,
             independent_steps=margins.independent_steps,
+            effect_units=effect_units if test.has_sized_effects else "",
+            depths=plan.libraries.describe(contrast) if plan.libraries else "",
+            pools_spread=plan.pools_spread,
+            with_sandwich=plan.switched and test.takes_counts,
+            suits_welch=suits_welch(design),
+            suits_permutation=PermutationMargins in plan.suited,
         )

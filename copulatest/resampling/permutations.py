@@ -24,7 +24,7 @@ class Permutations(Resampling):
     @property
     def n_rows(self) -> int:
         """The most rows that there can be."""
-        return min(self.size, self.study.resolution.n_assignments)
+        return min(self.size, self.study.plan.resolution.n_assignments)
 
     def rows(self, rng: np.random.Generator, tail_sign: int = 0) -> ResampledRows:
         """Return the null rows. A `tail_sign` makes those of a two-sided test one-sided."""
@@ -56,7 +56,7 @@ def heavier_threshold(study: Study) -> int:
 
 def permuted_check(study: Study, rows: ResampledRows, tail_sign: int) -> NullRows | None:
     """Return permuted rows to set beside `rows`, if the design has enough to show an excess."""
-    size = min(rows.shape[0], MOST_CHECK_ROWS, study.resolution.n_assignments)
+    size = min(rows.shape[0], MOST_CHECK_ROWS, study.plan.resolution.n_assignments)
     if size < FEWEST_CHECK_ROWS or rows.shape[1] == 0:
         return None
     return Permutations(study, size).rows(np.random.default_rng(rows.seed + 1), tail_sign)

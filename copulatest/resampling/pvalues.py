@@ -10,10 +10,11 @@ from copulatest._warnings import one_call, warn, warnings_so_far
 from copulatest.feature_tests.custom import TestFunction
 from copulatest.inputs.containers import Matrix
 from copulatest.inputs.contrasts import ContrastChoice
+from copulatest.planning.choices import Choices
+from copulatest.planning.plan import plan_of_arguments
 from copulatest.resampling import make_resampling
 from copulatest.resampling.base import Resampling
 from copulatest.resampling.batches import NullRows
-from copulatest.resampling.choices import Choices
 from copulatest.resampling.result import ResampledPValues
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.sources import BY_CLASS_BAR, PERMUTED_BAR
@@ -141,9 +142,8 @@ def permutation_pvalues(
         )
     size, workers = check_count(n_permutations, "n_permutations"), Workers(n_jobs, verbose)
     choices = Choices(test, margins, alternative, contrast, min_effect)
-    study = Study.read(
-        X, y, choices, workers, covariates=covariates, groups=groups, subjects=subjects
-    )
+    plan = plan_of_arguments(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
+    study = Study(plan, workers)
     return _resample(make_resampling("permutation", study, size), "n_permutations", random_state)
 
 
@@ -209,9 +209,8 @@ def bootstrap_pvalues(
     """
     size, workers = check_count(n_resamples, "n_resamples"), Workers(n_jobs, verbose)
     choices = Choices(test, margins, alternative, contrast, min_effect)
-    study = Study.read(
-        X, y, choices, workers, covariates=covariates, groups=groups, subjects=subjects, time=time
-    )
+    design = {"covariates": covariates, "groups": groups, "subjects": subjects, "time": time}
+    study = Study(plan_of_arguments(X, y, choices, **design), workers)
     return _resample(make_resampling("bootstrap", study, size), "n_resamples", random_state)
 
 

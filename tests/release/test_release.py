@@ -169,7 +169,7 @@ def test_objects_of_format_2_work(stored):
             assert f"rejects {found}" in item.report() and item.report().methods
             assert ct.StepUpDisplay.from_estimator(item, ax=Figure().gca()).n_rejected == found
             assert ct.VolcanoDisplay.from_estimator(item, ax=Figure().gca()).rejected.sum() == found
-            assert item.format_version_ == item.procedure_.format_version_ == 5
+            assert item.format_version_ == item.procedure_.format_version_ == 6
     old = stored["recommended"]
     assert "qvalue" not in old.summary() and len(old.discoveries()) and not hasattr(old, "qvalues_")
     for ask in (lambda: old.qvalues_, lambda: old.discoveries(0.01), old.true_discoveries):
@@ -219,7 +219,7 @@ def test_a_released_fit_keeps_the_settings_that_it_was_fitted_with(stored):
 @pytest.mark.parametrize("kind", [ct.AdaptiveLSU, ct.KendallRealizedCopula, ct.MLCopula])
 def test_a_fit_records_its_format_and_a_later_one_is_refused(kind):
     fit = kind().fit(program_1.NULL[:50])
-    assert pickle.loads(pickle.dumps(fit)).format_version_ == 5
-    fit.format_version_ = 6
-    with pytest.raises(ValueError, match="format 6.*Upgrade"):
+    assert pickle.loads(pickle.dumps(fit)).format_version_ == 6
+    fit.format_version_ = 7
+    with pytest.raises(ValueError, match="format 7.*Upgrade"):
         pickle.loads(pickle.dumps(fit))

@@ -1,6 +1,6 @@
 """Whether the rows are independent or in time order, and all that follows from it."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import cast
 
 from copulatest._validation import Array, check_option
@@ -15,10 +15,8 @@ from copulatest.inputs.times import steps_of
 from copulatest.inputs.variables import Variable
 from copulatest.margins import (
     MARGINS,
-    BootstrapMargins,
     Margins,
     ModeratedMargins,
-    PermutationMargins,
     SerialMargins,
 )
 from copulatest.time_series.stand_ins import whole_directions
@@ -47,16 +45,15 @@ class Independent:
         self,
         asked: str,
         test: FeatureTest,
-        unsuited: Collection[type[Margins]],
+        suited: Sequence[type[Margins]],
         features: Features,
         time: Variable | None,
     ) -> Margins:
-        """Return the margins that are asked for. "auto" passes over those that are `unsuited`."""
+        """Return the margins that are asked for. "auto" takes the first that is `suited`."""
         if asked in ("auto", "parametric") and test.takes_counts:  # its usual formula is moderated
             return ModeratedMargins(test)
         if asked == "auto":
-            liked = (BootstrapMargins, PermutationMargins, ModeratedMargins, Margins)
-            return next(x for x in liked if x not in unsuited and not x.refusal(test))(test)
+            return [*suited, Margins][0](test)
         return self._checked(asked, test)(test)
 
     def resampling(self, asked: str) -> str:
@@ -132,7 +129,7 @@ class InTime(Independent):
         self,
         asked: str,
         test: FeatureTest,
-        unsuited: Collection[type[Margins]],
+        suited: Sequence[type[Margins]],
         features: Features,
         time: Variable | None,
     ) -> Margins:

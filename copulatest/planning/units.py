@@ -1,0 +1,118 @@
+"""The independent units of a study, and the rows of them that its test reads."""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from copulatest._validation import Array
+from copulatest.checks.resolution import Resolution
+from copulatest.checks.row_order import doubt_dates_as_classes
+from copulatest.feature_tests.base import FeatureTest
+from copulatest.feature_tests.custom import CallableTest, TestFunction
+from copulatest.feature_tests.linear import LinearTest
+from copulatest.feature_tests.welch import WelchTest
+from copulatest.inputs.contrasts import Contrast
+from copulatest.inputs.design import check_zero_points, make_design, sign_design
+from copulatest.inputs.features import Features
+from copulatest.inputs.samples import Samples
+from copulatest.planning.choices import Choices
+from copulatest.subjects.designs import reduce_to_subjects
+from copulatest.subjects.units import Units
+
+
+def find_units(units: Units, kind: type[FeatureTest], choices: Choices) -> Units:
+    """Check the choices against the design, and reduce any repeated measures to their subjects."""
+    samples, contrast = units.samples, units.contrast
+    if contrast is None:
+        kind.check_outcome(samples.y)
+    choices.check_test(kind, samples)
+    if samples.y is None:  # before the subjects' summaries turn categories into numbers
+        check_zero_points(samples.covariates)
+    continuous = contrast is None and kind.reads_numbers(samples.y)
+    samples.doubt(continuous=continuous)
+    if choices.test == "auto" and contrast is None and not continuous and samples.y:
+        doubt_dates_as_classes(samples.y)
+    if samples.subjects is None:
+        return units
+
+    units = reduce_to_subjects(
+        units, samples.subjects, continuous=continuous, counts=kind.takes_counts
+    )
+    if (units.samples.y is None or units.summary == "pairs") and not issubclass(kind, LinearTest):
+        raise ValueError(
+            f"test={kind.name!r} compares different subjects, but here each subject is compared "
+            "with itself. Use test='auto', which needs no equal spread for that."
+        )
+    return units
+
+
+def set_up_test(
+    units: Units, kind: type[FeatureTest], choices: Choices
+) -> tuple[Array, Features, Samples, FeatureTest]:
+    """Return which units the test reads, their features and variables, and the test.
+
+    A pair of classes is tested on its own samples where the test needs that, or where it lets
+    permutation margins work.
+    """
+    samples, contrast, y = units.samples, units.contrast, units.samples.y
+    if contrast and contrast.sides and not contrast.pair and kind is WelchTest:
+        a, b = contrast.sides
+        found = set_up_test(replace(units, contrast=Contrast({a: 1, b: -1})), kind, choices)
+        cast(WelchTest, found[-1]).effect_unit = contrast.weights[a]
+        return found
+    if y and contrast and contrast.pair:
+        rows = np.flatnonzero(contrast.over(y)[y.codes])
+        features, pair = units.features.take(rows), samples.take(rows)
+        if pair.y and pair.y.labels[0] == contrast.pair[0]:
+            pair = replace(pair, y=pair.y.reversed())
+        if (
+            len(y.levels) == 2
+            or not issubclass(kind, LinearTest)
+            or choices.margins == "permutation"
+        ):
+            return rows, features, pair, _make_test(kind, choices, pair, None)
+        may_permute = choices.margins == "auto" and choices.order.can_shuffle
+        may_permute &= "permutation" in kind.margins and not choices.min_effect
+        if may_permute and not samples.covariates and _stands_alone(pair):
+            test = _make_test(kind, choices, pair, None)
+            if Resolution(features, test.design, test.tail_sign).suffices:
+                return rows, features, pair, test
+    return (
+        np.arange(samples.n),
+        units.features,
+        samples,
+        _make_test(kind, choices, samples, contrast),
+    )
+
+
+def _make_test(
+    kind: type[FeatureTest], choices: Choices, samples: Samples, contrast: Contrast | None
+) -> FeatureTest:
+    y = samples.y
+    if contrast is None:
+        kind.check_outcome(y)
+    elif not issubclass(kind, LinearTest):
+        raise ValueError(
+            f"test={kind.name!r} compares two classes, so its contrast must be a pair (a, b). "
+            "test='t' takes any contrast."
+        )
+    if y is None:
+        design = sign_design(samples.n, samples.covariates)
+    else:
+        continuous = contrast is None and kind.reads_numbers(y)
+        design = make_design(y, continuous, samples.covariates, samples.groups, contrast)
+    if kind is CallableTest:
+        return CallableTest(design, choices.alternative, cast(TestFunction, choices.test))
+    return kind(design, choices.alternative)
+
+
+def _stands_alone(pair: Samples) -> bool:
+    """Return whether two classes meet in some group, and leave a degree of freedom."""
+    if pair.y is None or pair.groups is None:
+        return pair.n > 2
+    n_groups, n_cells = (
+        len(pair.groups.levels),
+        len(np.unique(2 * pair.groups.codes + pair.y.codes)),
+    )
+    return n_cells > n_groups and pair.n > n_groups + 1
