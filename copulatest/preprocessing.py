@@ -17,6 +17,7 @@ from copulatest.counts.choice import NORMALISED, depth_follows_y
 from copulatest.counts.filtering import MIN_COUNT, check_prevalence, choose_features, kept_counts
 from copulatest.counts.scaling import PRIOR_COUNT, log_cpm, log_factors, most_typical
 from copulatest.counts.validation import check_counts, doubt_fractions
+from copulatest.inputs.adapters import read_features
 from copulatest.inputs.containers import Matrix, is_frame
 from copulatest.inputs.design import make_design
 from copulatest.inputs.doubts import doubt_indexes
@@ -39,9 +40,9 @@ class _Scaler(OneToOneFeatureMixin, TransformerMixin, Versioned):
 
     def transform(self, X: Matrix) -> Matrix:
         check_is_fitted(self)
-        features = Features(X)
+        features = read_features(X)
         check_counts(features)
-        check_names(self, X, features.shape[1])
+        check_names(self, features, features.shape[1])
         if is_frame(X):  # scikit-learn checks the labels only if they are text
             self._columns.check_order(X, "X")
         counts = kept_counts(features, self.support_)
@@ -119,11 +120,11 @@ class LogCPM(KeepsSampleNames, _Scaler):
             raise ValueError(f"min_count must be at least 0, got min_count={self.min_count!r}.")
         if not (isinstance(self.prior_count, Real) and 0 < self.prior_count < np.inf):
             raise ValueError(f"prior_count must be above 0, got prior_count={self.prior_count!r}.")
-        prevalence, features = check_prevalence(self.min_prevalence), Features(X)
+        prevalence, features = check_prevalence(self.min_prevalence), read_features(X)
         highest = check_counts(features)
         doubt_fractions(features, highest, refuse_logarithms=False)
         doubt_columns(features, counts=True)
-        record_names(self, features.labels, features.shape[1], features.is_anndata)
+        record_names(self, features, features.shape[1])
         doubt_indexes(X=X, y=y)
         classes = Samples.read(features, y, None, None, None).y
 

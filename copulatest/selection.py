@@ -27,10 +27,12 @@ from copulatest.adaptive import AdaptiveLSU, CopulaChoice
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.exceedance import AdaptiveFDX
 from copulatest.feature_tests.custom import TestFunction
+from copulatest.inputs.adapters import unwrap
+from copulatest.inputs.adapters.array import as_stored
+from copulatest.inputs.adapters.frame import is_sparse_frame
 from copulatest.inputs.containers import Matrix, is_anndata, is_frame
 from copulatest.inputs.contrasts import ContrastChoice
 from copulatest.inputs.feature_sets import FeatureSets
-from copulatest.inputs.features import is_sparse_frame, matrix_of
 from copulatest.inputs.names import KeepsSampleNames, check_names, record_names
 from copulatest.inputs.pvalues import with_untestable
 from copulatest.planning.choices import Choices
@@ -52,11 +54,11 @@ class _ColumnChooser(SelectorMixin, Versioned):
 
     def transform(self, X: Matrix) -> Matrix:
         check_is_fitted(self)
-        values = matrix_of(X)
+        values = as_stored(given := unwrap(X))
         # scikit-learn checks the labels only if they are text.
         if is_frame(X) and not hasattr(self, "feature_names_in_"):
             self.procedure_.calibration_.hypotheses.check_order(X, "X")
-        check_names(self, X, values.shape[1])
+        check_names(self, given, values.shape[1])
         if not (chosen := self.get_support(indices=True)).size:
             warn(
                 "no features",
@@ -143,8 +145,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
     def _calibrate(self, study: Study, side_information: ArrayLike | None = None) -> Self:
         procedure, n_rows = self._unfitted_procedure(), int(self.n_permutations)
         rng = check_rng(self.random_state)
-        features = study.features
-        record_names(self, features.labels, features.shape[1], features.is_anndata)
+        record_names(self, study.features, study.features.shape[1])
         given = read_side_information(side_information, study.hypotheses)
         source = NullSource.of_study(make_resampling(self.resampling, study, n_rows), rng)
         procedure.fit(source)

@@ -15,7 +15,7 @@ from sklearn.linear_model import LogisticRegression
 from copulatest._validation import Array, as_floats, first_position, is_pandas
 from copulatest.fdr.stepup import step_up
 from copulatest.inputs.containers import check_loaded, is_frame
-from copulatest.inputs.correlation import places_of
+from copulatest.inputs.labels import places_of
 from copulatest.inputs.pvalues import Hypotheses
 from copulatest.margins import ModeratedMargins
 from copulatest.resampling.study import Study

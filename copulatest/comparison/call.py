@@ -18,12 +18,12 @@ from copulatest.comparison.levels import Level, least_cells, make_levels
 from copulatest.comparison.lists import FeatureList, Skipped, merge_doubts
 from copulatest.comparison.result import Comparison
 from copulatest.comparison.source import Source
-from copulatest.comparison.table import read_table
 from copulatest.counts.filtering import check_prevalence
 from copulatest.counts.validation import check_raw_counts
 from copulatest.feature_tests import choose_test
 from copulatest.feature_tests.custom import TestFunction
 from copulatest.feature_tests.log_linear import CountTest
+from copulatest.inputs.adapters import read_table
 from copulatest.inputs.containers import Matrix
 from copulatest.inputs.contrasts import ContrastChoice, read_contrast
 from copulatest.inputs.doubts import list_choices, list_some

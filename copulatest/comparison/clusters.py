@@ -92,15 +92,8 @@ def _touches_next(grid: Grid) -> list[Array]:
     touches = [own < n - 1 for own, n in zip(np.indices(sizes, sparse=True), sizes, strict=True)]
     if (name := grid.find("longitude")) is None:
         return touches
-    degrees = grid.spread(name).astype(float)
-    all_steps = [
-        np.abs((np.roll(degrees, -1, axis) - degrees + 180) % 360 - 180)
-        for axis in range(len(sizes))
-    ]
-    usual = [np.median(np.nan_to_num(steps)) for steps in all_steps]
-    axis = int(np.argmax(usual))  # a curvilinear longitude changes along both
-    steps, inner = all_steps[axis], touches[axis]
+    axis, steps = grid.longitude_steps(name)
     closes = steps <= _SEAM * steps.take([0, -2], axis).max(axis, keepdims=True)
-    jumps = (steps > _JUMP * usual[axis]) & (len(grid.coords[name].dims) == 1)
-    touches[axis] = np.where(inner, ~jumps, closes)
+    jumps = (steps > _JUMP * np.median(np.nan_to_num(steps))) & (len(grid.coords[name].dims) == 1)
+    touches[axis] = np.where(touches[axis], ~jumps, closes)
     return touches

@@ -17,7 +17,6 @@ from copulatest.comparison.design_report import design_sentences
 from copulatest.comparison.lists import FeatureList, Skipped
 from copulatest.comparison.report import as_html, describe_one, describe_several, headline
 from copulatest.comparison.source import Source
-from copulatest.comparison.table import Table
 from copulatest.comparison.units import UnitTable, storable
 from copulatest.comparison.values import UnitValues, values_in_units
 from copulatest.fdr.stepup import step_up_pvalues
@@ -27,6 +26,7 @@ from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.feature_sets import FeatureSet, FeatureSets, SetReader, named_sets
 from copulatest.inputs.grid import Coordinate, Grid
 from copulatest.inputs.pvalues import Hypotheses, with_untestable
+from copulatest.inputs.table import Table
 from copulatest.inputs.variables import Variable
 from copulatest.reporting.report import Report
 from copulatest.reporting.sets import bound_sets

@@ -1,6 +1,6 @@
 """What a comparison remembers of X, so that it can read some features from it again."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,10 +8,11 @@ import numpy as np
 
 from copulatest._validation import Array
 from copulatest._warnings import withheld
-from copulatest.comparison.table import Table, features_of
-from copulatest.inputs.containers import is_data_array
+from copulatest.inputs.adapters import read_features
+from copulatest.inputs.adapters.field import read_cells
 from copulatest.inputs.features import Features
 from copulatest.inputs.grid import Grid
+from copulatest.inputs.table import Table
 
 _PROBED = 16  # features, by which X is known again
 _TRIES = 50  # for each of them, to find one that is not land or all zeros
@@ -27,7 +28,7 @@ class Source:
 
     shape: tuple[int, int]
     layer: str | None
-    no_features: list[Hashable]
+    no_features: Sequence[Hashable]
     grid: Grid | None
     probes: Array
     fingerprint: Array
@@ -44,31 +45,23 @@ class Source:
     def read(self, X: Any, columns: Array) -> Array:
         """Return these features of X, which must be the X that was compared."""
         wanted, places = np.unique(np.r_[columns, self.probes], return_inverse=True)
-        if self.grid:
-            values = Features(_cells(X, self.grid, wanted)).read(np.arange(len(wanted)))
-        else:
-            with withheld():  # compare gave these warnings
-                features = features_of(X, self.no_features, self.layer)
-            values = features.read(wanted) if features.shape == self.shape else np.empty((0, 0))
-        if len(values) == self.shape[0]:
+        with withheld():  # compare gave these warnings
+            if self.grid:
+                features, wanted = read_cells(X, self.grid, wanted), np.arange(len(wanted))
+            else:
+                features = read_features(X, self.layer, self.no_features)
+        if features and features.shape == (
+            self.shape[0],
+            len(wanted) if self.grid else self.shape[1],
+        ):
+            values = features.read(wanted)
             own = _weighted_sums(values[:, places[len(columns) :]])
             if np.allclose(own, self.fingerprint, 1e-6, 1e-6 * np.abs(own).max()):
                 return values[:, places[: len(columns)]]
-        raise _another_table()
-
-
-def _cells(X: Any, grid: Grid, columns: Array) -> Array:
-    """Return some cells of a field, without loading the others."""
-    places = np.unravel_index(columns, grid.shape)
-    if is_data_array(X) and tuple(map(X.sizes.get, grid.dims)) == grid.shape:
-        cells = {
-            dim: type(X)(own, dims="_cell") for dim, own in zip(grid.dims, places, strict=True)
-        }
-        return X.isel(cells).transpose(..., "_cell").to_numpy()
-    if np.shape(X)[1:] != grid.shape:
-        raise _another_table()
-    series = [X[(slice(None), *place)] for place in zip(*places, strict=True)]
-    return np.ma.column_stack([np.asanyarray(each) for each in series])
+        raise ValueError(
+            "X is not the table that compare was given. Pass that one, with the same rows and "
+            "columns in the same order, and before any normalisation."
+        )
 
 
 def _probes(features: Features) -> Array:
@@ -83,10 +76,3 @@ def _probes(features: Features) -> Array:
 
 def _weighted_sums(values: Array) -> Array:
     return np.cos(np.arange(len(values))) / len(values) @ np.nan_to_num(values)
-
-
-def _another_table() -> ValueError:
-    return ValueError(
-        "X is not the table that compare was given. Pass that one, with the same rows and columns "
-        "in the same order, and before any normalisation."
-    )

@@ -70,12 +70,9 @@ def check_raw_counts(features: Features) -> None:
 
 def ask_for_counts(features: Features) -> str:
     """Return the remedy for values that are no counts."""
-    remedy = "Pass the raw counts, before any logarithm or scaling."
-    if features.layers:
-        return f"{remedy} Name them with layer=; the AnnData has {list_choices(features.layers)}."
-    if features.is_anndata:
-        return f"{remedy} The AnnData has no layers; they may be in adata.raw.to_adata()."
-    return remedy
+    return (
+        f"Pass the raw counts, before any logarithm or scaling. {features.where_counts_are}".strip()
+    )
 
 
 def doubt_fractions(features: Features, highest: float, *, refuse_logarithms: bool) -> None:

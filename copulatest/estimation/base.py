@@ -16,7 +16,7 @@ from copulatest._warnings import warn
 from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.goodness import GoodnessOfFit, bootstrap_fit_test
-from copulatest.inputs.containers import column_labels
+from copulatest.inputs.adapters import unwrap
 from copulatest.inputs.names import check_names, record_names
 from copulatest.inputs.pvalues import UsableNull, usable_null
 from copulatest.resampling.result import PValues, null_of
@@ -36,7 +36,7 @@ class CopulaEstimator(Versioned, ABC):
         """Estimate eta from null p-values, one resample in each row. `y` is ignored."""
         self._candidates()
         null = usable_null(null_of(P), min_columns=2)
-        record_names(self, column_labels(null_of(P)), len(null.testable))
+        record_names(self, unwrap(null_of(P)), len(null.testable))
         self._fit(null)
         return self
 
@@ -104,7 +104,7 @@ class CopulaEstimator(Versioned, ABC):
         values = check_unit_values(P, "P")
         if values.ndim != 2:
             raise ValueError(f"P must be a 2D matrix, got shape {values.shape}. Reshape your data.")
-        check_names(self, P, values.shape[1])
+        check_names(self, unwrap(P), values.shape[1])
         return usable_null(values, min_columns=2).matrix() if np.isnan(values).any() else values
 
 

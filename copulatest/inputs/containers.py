@@ -67,24 +67,6 @@ def check_loaded(data: object, name: str) -> None:
         )
 
 
-def header_of(X: object) -> "pd.DataFrame | None":
-    """Return a frame whose columns name the features of X, if anything does."""
-    if is_anndata(X):
-        return X.var.iloc[:, :0].T
-    return X if is_frame(X) else None
-
-
-def anndata_values(data: AnnData) -> Matrix:
-    """Return the matrix, read into memory if it is backed by a file."""
-    if (values := data.X) is None:
-        raise ValueError("The AnnData has no X. Put the layer that you want to test into adata.X.")
-    if hasattr(values, "compute"):  # an array of Dask, whose chunks may be sparse
-        values = values.compute()
-    if sparse.issparse(values):
-        return values
-    return values.to_memory() if hasattr(values, "to_memory") else np.asarray(values)
-
-
 def label_names(data: object) -> tuple[object, ...]:
     """Return the names of the levels of a pandas object's labels."""
     if not is_pandas(data):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from copulatest._validation import Array, as_floats, first_position, is_pandas
 from copulatest.inputs.containers import column_labels, has_names, is_series
-from copulatest.inputs.doubts import list_some
+from copulatest.inputs.labels import places_of
 
 _ROUNDING = 5e-4 * (1 + 1e-6)  # of an entry that was printed with three digits
 
@@ -68,15 +68,3 @@ def correlation_root(matrix: Array, names: Sequence[object]) -> Array:
         )
     root = axes[:, sizes > 0] * np.sqrt(sizes[sizes > 0])
     return root / np.linalg.norm(root, axis=1, keepdims=True)
-
-
-def places_of(wanted: list[object], given: list[object], title: str) -> Array:
-    """Return where each wanted label stands among those given, or say which are missing."""
-    if wanted == given:
-        return np.arange(len(given))
-    places = {label: place for place, label in enumerate(given)}
-    if len(places) < len(given):
-        raise ValueError(f"Names are repeated in {title}, so they cannot be matched.")
-    if missing := [label for label in wanted if label not in places]:
-        raise ValueError(f"These names are missing from {title}: {list_some(missing)}.")
-    return np.array([places[label] for label in wanted])

@@ -9,6 +9,7 @@ import numpy as np
 from copulatest._validation import Array
 from copulatest.inputs.containers import is_data_array
 from copulatest.inputs.doubts import list_choices
+from copulatest.inputs.labels import find_labels
 
 _NAMES = {
     "longitude": {"lon", "long", "longitude", "nav_lon", "degrees_east", "degree_east"},
@@ -82,6 +83,16 @@ class Grid:
                 return name
         return None
 
+    def longitude_steps(self, name: Hashable) -> tuple[int, Array]:
+        """Return the axis along which a longitude changes most, and each cell's step to the next.
+
+        The last cell's next is the first, and a step goes the short way round the globe.
+        """
+        degrees, axes = self.spread(name).astype(float), range(len(self.shape))
+        steps = [np.abs((np.roll(degrees, -1, axis) - degrees + 180) % 360 - 180) for axis in axes]
+        axis = int(np.argmax([np.median(np.nan_to_num(each)) for each in steps]))
+        return axis, steps[axis]
+
     def flatten_mask(self, mask: Any) -> Any:
         """Return a mask of the grid as one over the features, and any other set as it is."""
         if is_data_array(mask) and (len(self.dims) > 1 or self._is_own_mask(mask)):
@@ -125,14 +136,17 @@ class Grid:
 
 def _places_of(labels: Array, index: Any, dim: Hashable) -> Array:
     """Return where a mask's index has each of the grid's labels."""
+    import pandas as pd
+
     if np.array_equal(labels, index):
         return np.arange(len(labels))
+    if not index.is_unique:
+        raise ValueError(f"The mask has a value of {dim!r} more than once.")
     if labels.dtype.kind == "f" == index.dtype.kind:
-        order, tolerance = index.argsort(), _ROUNDING * np.abs(labels).max()
-        places = index[order].get_indexer(labels, "nearest", tolerance=tolerance)
-        places = np.where(places < 0, -1, order[places])
-    else:
-        places = index.get_indexer(labels)
+        own, tolerance = index.sort_values(), _ROUNDING * np.abs(labels).max()
+        nearest = own.get_indexer(labels, "nearest", tolerance=tolerance)
+        labels = np.where(nearest < 0, labels, own[nearest])
+    places = find_labels(pd.Index(labels), index)
     if np.any(places < 0):
         raise ValueError(
             f"The mask lacks {np.sum(places < 0)} of the grid's values of {dim!r}, such as "

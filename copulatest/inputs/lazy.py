@@ -43,6 +43,7 @@ class Scratch:
         self._bands, numbers = spans.pop(axis), np.arange(self.shape[1]).reshape(grid)
         # Each column belongs to one box of the grid, and has a place in each tile of that box.
         self._box, self._place = np.empty((2, self.shape[1]), dtype=int)
+        self._sums = np.zeros(self.shape[1])
         self._boxes: list[tuple[int, int]] = []  # the first byte, and the number of columns
         for number, box in enumerate(product(*spans)):
             columns = numbers[box].ravel()
@@ -52,19 +53,27 @@ class Scratch:
                 tile = X[(*box[:axis], band, *box[axis:])].compute()
                 tile = np.ma.filled(np.asanyarray(tile, self.dtype), np.nan)
                 self._file.write(np.ascontiguousarray(np.moveaxis(tile, axis, -1)).data)
+                with np.errstate(over="ignore", invalid="ignore"):
+                    self._sums[columns] += tile.sum(axis, float).ravel()
         self._file.flush()
 
-    def read(self, columns: Array) -> Array:
-        """Return these columns."""
-        values, boxes = np.empty((len(columns), self.shape[0]), self.dtype), self._box[columns]
+    def sum(self, axis: int, dtype: type) -> Array:
+        """Return the columns' sums, as an array does for axis 0, without reading them again."""
+        return self._sums
+
+    def __getitem__(self, index: tuple[Array | slice, Array | slice]) -> Array:
+        """Return some rows of some columns, each a slice or as `numpy.ix_` gives them."""
+        rows, columns = (x if isinstance(x, slice) else x.ravel() for x in index)
+        boxes, places = self._box[columns], self._place[columns]
+        values = np.empty((len(boxes), self.shape[0]), self.dtype)
         for number in np.unique(boxes):
             (start, width), own = self._boxes[number], np.flatnonzero(boxes == number)
             for band in self._bands:
                 offset = start + width * band.start * self.dtype.itemsize
                 shape = width, band.stop - band.start
                 tile = np.memmap(self._file, self.dtype, "r", offset, shape)
-                values[own, band] = tile[self._place[columns[own]]]
-        return values.T
+                values[own, band] = tile[places[own]]
+        return values.T[rows]
 
 
 def _tile_spans(X: Any, axis: int, most_values: int) -> list[list[slice]]:

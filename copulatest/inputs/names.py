@@ -6,29 +6,28 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from copulatest._validation import Array, is_pandas
+from copulatest._validation import is_pandas
 from copulatest._warnings import warn
-from copulatest.inputs.containers import Matrix, column_labels, header_of, is_anndata
+from copulatest.inputs.containers import Matrix, is_anndata
 from copulatest.inputs.doubts import list_some
+from copulatest.inputs.features import Features
 
 
-def record_names(
-    estimator: BaseEstimator, labels: Array | None, width: int, of_anndata: bool = False
-) -> None:
-    """Set `n_features_in_`, and `feature_names_in_` if the `labels` are text."""
-    _validate(estimator, labels, width, of_anndata, reset=True)
+def record_names(estimator: BaseEstimator, features: Features, width: int) -> None:
+    """Set `n_features_in_`, and `feature_names_in_` if the labels are text."""
+    _validate(estimator, features, width, reset=True)
 
 
-def check_names(estimator: BaseEstimator, X: Matrix, width: int) -> None:
+def check_names(estimator: BaseEstimator, features: Features, width: int) -> None:
     """Refuse an X whose `width` or names are not those of the fit.
 
     scikit-learn's own warnings could be made ours only by `catch_warnings`, which is not safe in
     threads. So it is asked only where it has none to give.
     """
-    labels, owner = column_labels(header_of(X)), type(estimator).__name__
+    labels, owner = features.labels, type(estimator).__name__
     named = labels is not None and any(isinstance(label, str) for label in labels)
     if named == hasattr(estimator, "feature_names_in_"):
-        _validate(estimator, labels, width, is_anndata(X), reset=False)
+        _validate(estimator, features, width, reset=False)
     elif named:
         warn("feature names", f"X has feature names, but {owner} was fitted without feature names")
     else:
@@ -57,12 +56,10 @@ class KeepsSampleNames:
         return result
 
 
-def _validate(
-    estimator: BaseEstimator, labels: Array | None, width: int, of_anndata: bool, *, reset: bool
-) -> None:
+def _validate(estimator: BaseEstimator, features: Features, width: int, *, reset: bool) -> None:
     """Hand scikit-learn a pandas frame without rows, whose names all of its versions can read."""
     header: Matrix = np.empty((0, width))
-    if labels is not None:
+    if (labels := features.labels) is not None:
         import pandas as pd
 
         header = pd.DataFrame(header, columns=pd.Index(labels, tupleize_cols=False))
@@ -71,9 +68,8 @@ def _validate(
     except ValueError as error:
         counts = Counter([] if labels is None else labels.tolist())
         if repeated := [label for label, count in counts.items() if count > 1]:
-            remedy = "adata.var_names_make_unique()" if of_anndata else "X.columns = new_names"
             raise ValueError(
                 f"These names of features are repeated: {list_some(repeated)}. Give each feature "
-                f"a name of its own, with {remedy}."
+                f"a name of its own, with {features.how_to_rename}."
             ) from error
         raise

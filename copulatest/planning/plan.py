@@ -21,6 +21,7 @@ from copulatest.feature_tests.log_linear import CountTest
 from copulatest.feature_tests.sandwich import SandwichTest, suits_sandwich
 from copulatest.feature_tests.slope import SlopeTest
 from copulatest.feature_tests.welch import suits_welch
+from copulatest.inputs.adapters import read_features
 from copulatest.inputs.containers import Matrix
 from copulatest.inputs.contrasts import Contrast, read_contrast
 from copulatest.inputs.doubts import doubt_indexes
@@ -181,7 +182,7 @@ def _plan_test(
 
 def plan_of_arguments(X: Matrix, y: ArrayLike | None, choices: Choices, **design: Any) -> Plan:
     """Read the arguments of an estimator, whose `design` holds values and no names."""
-    features = Features(X)
+    features = read_features(X)
     doubt_indexes(X=X, y=y, **design)
     samples = Samples.read(features, y, **design)
     choices = choices.for_samples(samples)

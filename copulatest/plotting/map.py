@@ -76,14 +76,16 @@ class MapDisplay(Display):
                 f"{grid.shape}. For one, use ProfileDisplay. For more, draw a slice of to_xarray()."
             )
         kept, (effects, title) = comparison.kept(contrast, level=level), effects_of(selector)
-        (x, x_title), (y, y_title) = (_positions(grid, name) for name in _axes_of(grid))
+        across, up = _axes_of(grid)
+        (x, x_title), (y, y_title) = _positions(grid, across), _positions(grid, up)
         rejected = with_untestable(1.0 * selector.get_support(), kept) == 1
-        cells = (x, y, with_untestable(effects, kept), rejected)
-        x, y, effects, rejected = (each.reshape(grid.shape).squeeze() for each in cells)
-        if np.nanmedian(np.abs(np.diff(x, axis=0))) > np.nanmedian(np.abs(np.diff(x, axis=1))):
-            x, y, effects, rejected = x.T, y.T, effects.T, rejected.T
-        if grid.find("longitude") is not None:
-            x, y, effects, rejected = _without_jumps(x, y, effects, rejected)
+        cells = [x, y, with_untestable(effects, kept), rejected]
+        if is_longitude := across == grid.find("longitude"):
+            cells.append(grid.longitude_steps(across)[1])
+        cells = [each.reshape(grid.shape).squeeze() for each in cells]
+        down, along = (np.nanmedian(np.abs(np.diff(cells[0], axis=axis))) for axis in (0, 1))
+        cells = [each.T if down > along else each for each in cells]
+        x, y, effects, rejected = _without_jumps(*cells) if is_longitude else cells
         description = calibration_of(selector).description
         centre = TESTS[description.test].no_effect if description and description.sign else None
         return cls(x, y, effects, rejected, (x_title, y_title, title), centre, style).plot(ax)
@@ -156,10 +158,12 @@ def _positions(grid: Grid, name: Hashable) -> tuple[Array, str]:
     return values, f"{name} ({str(units).replace('_', ' ')})" if units else str(name)
 
 
-def _without_jumps(x: Array, *others: Array) -> list[Array]:
+def _without_jumps(
+    x: Array, y: Array, effects: Array, rejected: Array, steps: Array
+) -> list[Array]:
     """Let the longitudes run on past 360 or 180, and join a region that was cut there."""
-    steps = np.abs((np.roll(x[0], -1) - x[0] + 180) % 360 - 180)
+    steps = steps[0]
     start = steps.argmax() + 1 if steps.max() > 2 * steps[-1] > 0 and not np.ptp(x, 0).any() else 0
-    x, *rolled = (np.roll(each, -start, axis=1) for each in (x, *others))
+    x, *rolled = (np.roll(each, -start, axis=1) for each in (x, y, effects, rejected))
     x = np.unwrap(np.unwrap(x.astype(float), period=360), period=360, axis=0)
     return [x - 360 * (x.max() > 360), *rolled]

@@ -64,7 +64,7 @@ def test_a_large_file_without_dask_is_read_in_parts(tmp_path, encoding):
 def test_any_columns_of_an_array_of_dask_are_read():
     values, columns = np.arange(6720, dtype="f4").reshape(8, 70, 12), np.array([95, 3, 4, 40, 3])
     scratch = lazy.Scratch(dask_array.from_array(values, (3, 9, 5)), 1)
-    assert_array_equal(scratch.read(columns), np.moveaxis(values, 1, 0).reshape(70, -1)[:, columns])
+    assert_array_equal(scratch[:, columns], np.moveaxis(values, 1, 0).reshape(70, -1)[:, columns])
 
 
 @pytest.mark.slow

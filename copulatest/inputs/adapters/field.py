@@ -5,12 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from copulatest._validation import Array
 from copulatest._warnings import warn
+from copulatest.inputs.adapters import array
 from copulatest.inputs.containers import is_data_array, is_dataset, is_frame, row_labels
 from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.features import Features
 from copulatest.inputs.grid import Grid
+from copulatest.inputs.labels import find_labels
 from copulatest.inputs.lazy import Scratch, is_lazy
+from copulatest.inputs.table import Table, make_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,30 +32,49 @@ def is_field(X: Any) -> bool:
     return ndim > 2 or (ndim == 2 and (is_data_array(X) or is_lazy(X)))
 
 
-def read_field(X: Any, design: dict[str, Any]) -> tuple[Features, Grid, dict[str, Any]]:
-    """Return the cells as features, their grid, and the design in the order of the samples."""
-    axis, index = 0, None
+unwrap = array.unwrap  # an estimator takes a table of two dimensions, and no labels from it
+
+
+def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
+    """Read the cells as features, with a design that may name coordinates or carry labels."""
+    axis, index, units, described = 0, None, "", {}
     if is_data_array(X):
-        design = {name: _look_up(X, value, name) for name, value in design.items()}
+        design = {name: _coordinates(X, value, name) for name, value in design.items()}
         axis = _samples_axis(X, design)
         dim = X.dims[axis]
         # Tables of samples by features are matched by position, as pandas' are.
         is_table = X.ndim == 2 and axis == 0 and design["time"] is None
         design = {name: _along(X, dim, value, name, is_table) for name, value in design.items()}
         index = None if is_table else X.indexes.get(dim)
+        units = str(X.attrs.get("units", ""))
+        described = {name: each for name, each in X.coords.items() if each.dims == (dim,)}
     _check_length(X, axis, design)
-    grid = Grid.of(X, axis)
-    if is_lazy(X) and X.size and X.dtype.kind in "biuf":
-        features = Features(Scratch(X, axis))
-    else:
-        values = np.moveaxis(np.asanyarray(X), axis, 0)
-        features = Features(values.reshape(len(values), int(np.prod(grid.shape))))
-    features.sample_labels, features.is_field = index, X.ndim > 2 or is_data_array(X)
-    features.units = str(X.attrs.get("units", "")) if is_data_array(X) else ""
-    return features, grid, design
+    values = (
+        Scratch(X, axis) if is_lazy(X) and X.size and X.dtype.kind in "biuf" else _flat(X, axis)
+    )
+    has_land = X.ndim > 2 or is_data_array(X)
+    features = Features(values, sample_labels=index, is_field=has_land, units=units)
+    return make_table(X, array.checked(features), design, described)._replace(grid=Grid.of(X, axis))
 
 
-def _look_up(X: Any, value: Any, argument: str) -> Any:
+def read_cells(X: Any, grid: Grid, columns: Array) -> Features | None:
+    """Return some cells without loading the others, or None if X does not lie on this grid."""
+    places = np.unravel_index(columns, grid.shape)
+    if is_data_array(X) and tuple(map(X.sizes.get, grid.dims)) == grid.shape:
+        cells = {dim: type(X)(x, dims="_cell") for dim, x in zip(grid.dims, places, strict=True)}
+        return array.checked(Features(_flat(X.isel(cells).transpose(..., "_cell"), 0)))
+    if np.shape(X)[1:] != grid.shape:
+        return None
+    series = [_flat(X[(slice(None), *place)], 0) for place in zip(*places, strict=True)]
+    return array.checked(Features(np.ma.hstack(series)))
+
+
+def _flat(X: Any, axis: int) -> Array:
+    values = np.moveaxis(np.asanyarray(X), axis, 0)
+    return values.reshape(len(values), int(np.prod(values.shape[1:])))
+
+
+def _coordinates(X: Any, value: Any, argument: str) -> Any:
     """Return the coordinates that an argument names, or else the argument itself."""
     if isinstance(value, str):
         try:
@@ -68,7 +91,7 @@ def _look_up(X: Any, value: Any, argument: str) -> Any:
         labels = len(value) in X.shape and not any(
             _is_series(each) or each.partition(".")[0] in X.coords for each in value
         )
-        return value if labels else [_look_up(X, each, argument) for each in value] or None
+        return value if labels else [_coordinates(X, each, argument) for each in value] or None
     return value
 
 
@@ -141,9 +164,7 @@ def _places(own: "pd.Index", index: "pd.Index", dim: Hashable, argument: str) ->
             f"{argument} has the label {index[index.duplicated()][0]} more than once, so it cannot "
             f"be matched with X along {dim!r}. {by_position}"
         )
-    # A dict also compares labels that pandas refuses to, such as dates of two calendars.
-    known = {_key(label): place for place, label in enumerate(index)}
-    places = np.array([known.get(_key(label), -1) for label in own])
+    places = find_labels(own, index)
     if np.any(places < 0):
         remedy = f"Cut X to the part that both cover, with X.sel({dim}=slice(first, last))."
         if np.all(places < 0):
@@ -157,10 +178,6 @@ def _places(own: "pd.Index", index: "pd.Index", dim: Hashable, argument: str) ->
             f"{_span(index)}. {remedy} {by_position}"
         )
     return places
-
-
-def _key(label: object) -> tuple[object, object]:
-    return getattr(label, "calendar", None), label
 
 
 def _span(index: "pd.Index") -> str:
