@@ -2,16 +2,14 @@
 
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, cast
+from typing import Any, TypeAlias, TypeGuard, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from copulatest._warnings import warn
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
@@ -83,8 +81,8 @@ def check_rng(random_state: Seed) -> np.random.Generator:
         ) from error
 
 
-def is_pandas(data: object) -> TypeGuard["pd.DataFrame | pd.Series"]:
-    """Tell a pandas frame or series without importing pandas."""
+def is_pandas(data: object) -> TypeGuard[pd.DataFrame | pd.Series]:
+    """Tell a pandas frame or series."""
     return hasattr(data, "iloc")
 
 

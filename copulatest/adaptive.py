@@ -1,8 +1,9 @@
 """The step-up test at a level adapted to the dependence."""
 
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.metadata_routing import UNUSED
@@ -24,9 +25,6 @@ from copulatest.reporting.sets import bound_sets
 from copulatest.resampling.result import PValues, observed_of
 from copulatest.resampling.sources import NullSource
 from copulatest.rules import RULES, LinearRule, Rule, TwoStageRule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 CopulaChoice: TypeAlias = str | Estimator | ArchimedeanCopula | None
 

@@ -1,8 +1,9 @@
 """What the procedures share: p-values matched by name, decisions, tables and reports."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Generic, Self, TypeVar
+from typing import Generic, Self, TypeVar
 
+import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
@@ -15,9 +16,6 @@ from copulatest.inputs.containers import Vector
 from copulatest.reporting import Report, describe, tabulate
 from copulatest.resampling.result import PValues, observed_of
 from copulatest.resampling.sources import NullSource
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Result = TypeVar("Result", bound=Fit)
 
@@ -57,7 +55,7 @@ class Procedure(Versioned, ABC, Generic[Result]):
         """Fit and predict on the same p-values, as suits a known copula or a whole result."""
         return self.fit(P).predict(P)
 
-    def summary(self, p: PValues) -> "pd.DataFrame":
+    def summary(self, p: PValues) -> pd.DataFrame:
         """Return a table of the decisions for one vector, beside those of the usual tests."""
         values = self._one_family(p)
         return tabulate(self.calibration_, values)

@@ -1,9 +1,10 @@
 """Feature selection from X and y, by either procedure."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
+from typing import Any, Generic, Self, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.feature_selection import SelectorMixin
@@ -42,9 +43,6 @@ from copulatest.resampling import CHOSEN_BY_NAME, make_resampling
 from copulatest.resampling.sources import NullSource
 from copulatest.resampling.study import Study
 from copulatest.weights import learn_weights, own_side_information, read_side_information
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Kind = TypeVar("Kind", AdaptiveLSU, AdaptiveFDX)
 
@@ -172,7 +170,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
             return X.iloc[:, self.get_support()].set_axis(result.columns, axis=1)
         return sparse.csr_matrix(result) if is_sparse_frame(X) and not is_frame(result) else result
 
-    def summary(self) -> "pd.DataFrame":
+    def summary(self) -> pd.DataFrame:
         """Return a table with a row for each feature, beside the usual tests."""
         check_is_fitted(self)
         fit, (low, high) = self.procedure_.calibration_, self.effect_intervals_.T
@@ -180,7 +178,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         table.insert(0, "statistic", self.scores_)
         return table
 
-    def discoveries(self) -> "pd.DataFrame":
+    def discoveries(self) -> pd.DataFrame:
         """Return the rejected rows of `summary`, with the smallest p-value first."""
         table = self.summary()
         return table[table["rejected"]].sort_values("pvalue", kind="stable")
@@ -395,7 +393,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         weights = np.ones(fit.hypotheses.m) if fit.weights is None else fit.weights.copy()
         return with_untestable(weights, fit.hypotheses.testable)
 
-    def discoveries(self, q: float | None = None) -> "pd.DataFrame":
+    def discoveries(self, q: float | None = None) -> pd.DataFrame:
         """Return the rows of `summary` whose q-value is at most `q`, the smallest p-value first.
 
         None means the fitted `q`. Any other is as valid, if it is not chosen for its result.

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
@@ -31,10 +32,6 @@ from copulatest.inputs.variables import Variable
 from copulatest.planning.choices import COMMON_DEPTH, Choices, read_way
 from copulatest.resampling.study import Study
 from copulatest.selection import SelectCopulaFdr, fit_to_study
-
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 Built: TypeAlias = tuple[FeatureList, Study] | Skipped
 
@@ -242,7 +239,7 @@ def _build(
 
 def _calibrate(
     built: Sequence[Built], seed: Seed, workers: Workers, text: str
-) -> tuple[list[FeatureList | Skipped], list["pd.DataFrame"]]:
+) -> tuple[list[FeatureList | Skipped], list[pd.DataFrame]]:
     """Return all lists, and the table's rows of those that were tested."""
     tested = {i: each for i, each in enumerate(built) if not isinstance(each, Skipped)}
     for found, _ in tested.values():  # every list starts from the same state of a generator
@@ -257,7 +254,7 @@ def _calibrate(
     return lists, [fitted[i][1] for i in tested]
 
 
-def _fit(built: tuple[FeatureList, Study]) -> tuple[FeatureList, "pd.DataFrame"]:
+def _fit(built: tuple[FeatureList, Study]) -> tuple[FeatureList, pd.DataFrame]:
     found, study = built
     with withheld() as doubts:
         repeat(found.doubts)

@@ -1,9 +1,9 @@
 """Connected regions of a grid, each with a bound on its real effects."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -12,19 +12,14 @@ from copulatest.comparison.lists import FeatureList
 from copulatest.inputs.grid import Grid
 from copulatest.inputs.pvalues import with_untestable
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _SEAM = 1.5  # the longest gap between the last longitude and the first, in steps beside it
 _JUMP = 10  # usual steps; a region around Greenwich has such a jump if it is cut from 0 to 360
 
 
 def describe_clusters(
     found: FeatureList, grid: Grid, labels: Sequence[object], threshold: float, alpha: float
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Return a row for each region of a list, the one with the most real effects first."""
-    import pandas as pd
-
     selector, (thresholds, counted) = found.selector, found.bound_inputs(alpha)
     p, effects = (with_untestable(x, found.kept) for x in (selector.pvalues_, selector.effects_))
     signs = np.where(p < threshold, found.signs, 0)

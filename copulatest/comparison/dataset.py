@@ -4,13 +4,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from copulatest._validation import Array
 from copulatest.comparison.lists import FeatureList
 from copulatest.inputs.grid import Grid
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
 _TITLES = {
@@ -30,15 +30,13 @@ _TITLES = {
 
 
 def fold(
-    table: "pd.DataFrame",
+    table: pd.DataFrame,
     grid: Grid,
     labels_of_lists: Mapping[str, Sequence[object]],
     lists: Sequence[FeatureList],
     methods: str,
 ) -> "xr.Dataset":
     """Return each result as a variable. The table has all the cells of one list after another."""
-    import pandas as pd
-
     try:
         import xarray as xr
     except ImportError as error:

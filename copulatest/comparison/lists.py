@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+import pandas as pd
 
 from copulatest._validation import Array
 from copulatest._warnings import CopulaTestWarning
@@ -16,9 +17,6 @@ from copulatest.inputs.contrasts import plain
 from copulatest.inputs.pvalues import with_untestable
 from copulatest.resampling.description import Description
 from copulatest.selection import SelectCopulaFdr
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +105,8 @@ class FeatureList:
             "effect": description.effect_label,
         }
 
-    def rows(self, sides: Mapping[str, Array]) -> "pd.DataFrame":
+    def rows(self, sides: Mapping[str, Array]) -> pd.DataFrame:
         """Return a row for each feature of X, with NaN for those that were not kept."""
-        import pandas as pd
-
         selector, rejected = self.selector, np.zeros(len(self.kept), dtype=bool)
         rejected[self.kept] = selector.get_support()
         columns = {

@@ -4,9 +4,9 @@ import html
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from copulatest._validation import Array
 from copulatest.comparison.lists import FeatureList, merge_doubts
@@ -16,9 +16,6 @@ from copulatest.reporting import level, tested
 from copulatest.reporting.report import METHODS, Report, account, attention, joined, software
 from copulatest.resampling import RESAMPLINGS
 from copulatest.resampling.base import FEWEST_CHECK_ROWS
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_IN_DETAIL = 3  # lists, or versions of one warning
 
@@ -112,11 +109,11 @@ def describe_several(
 
 
 def as_html(
-    lists: Sequence[FeatureList], overview: "pd.DataFrame", top: "pd.DataFrame", notes: list[str]
+    lists: Sequence[FeatureList], overview: pd.DataFrame, top: pd.DataFrame, notes: list[str]
 ) -> str:
     """Show the `overview` and the `top` discoveries in a notebook, without their empty columns."""
 
-    def shown(table: "pd.DataFrame", missing: str) -> str:
+    def shown(table: pd.DataFrame, missing: str) -> str:
         filled = table.loc[:, (table.notna() & (table != "")).any()]
         style = {"index": False, "float_format": "{:.3g}".format, "border": 0}
         return str(filled.to_html(na_rep=missing, **style)) if len(table) else ""

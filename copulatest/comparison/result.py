@@ -6,6 +6,7 @@ from itertools import repeat
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from sklearn.exceptions import NotFittedError
 
 from copulatest._format import FORMAT_VERSION, State, stored_format
@@ -33,7 +34,6 @@ from copulatest.reporting.sets import bound_sets
 from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
 Key: TypeAlias = tuple[object, str]  # a level, or None without `by`, and a contrast
@@ -84,14 +84,12 @@ class Comparison:
     def __init__(
         self,
         lists: Sequence[FeatureList | Skipped],
-        rows: Sequence["pd.DataFrame"],
+        rows: Sequence[pd.DataFrame],
         given: Table,
         source: Source,
         units: Mapping[object, UnitTable],
         warnings: Sequence[str],
     ) -> None:
-        import pandas as pd
-
         features, by = given.features.hypotheses(np.ones(given.features.shape[1], bool)), given.by
         self._source, self._y = source, given.samples.y
         # The traceback of an error would keep X alive.
@@ -124,17 +122,15 @@ class Comparison:
         self.format_version_ = FORMAT_VERSION
 
     @property
-    def samples(self) -> "pd.DataFrame":
+    def samples(self) -> pd.DataFrame:
         """A row for each unit, with its depth and its first two principal components."""
-        import pandas as pd
-
         tables = [self.units(level=level).table for level in self._units or [None]]
         samples = pd.concat(tables, ignore_index=True)
         if self._by:
             samples[self._by] = np.repeat(self._level_column(self._units), list(map(len, tables)))
         return samples
 
-    def discoveries(self, q: float | None = None, *, overall: bool = False) -> "pd.DataFrame":
+    def discoveries(self, q: float | None = None, *, overall: bool = False) -> pd.DataFrame:
         """Return the rows with a q-value of at most `q`, the strongest first within each list.
 
         None means the `q` of the call. The FDR holds within each list, or with ``overall=True``
@@ -151,15 +147,13 @@ class Comparison:
         order = [places[key] for key in self._keys_of(found)]
         return found.iloc[np.lexsort((-found["statistic"].abs(), found["pvalue"], order))]
 
-    def overview(self) -> "pd.DataFrame":
+    def overview(self) -> pd.DataFrame:
         """Return a row for each list.
 
         It has the number of `units`, those on each side (`n_a` and `n_b`), the features that were
         `tested`, the `discoveries` with those that go `up` and `down`, the `method`, the reason
         if the list was `skipped`, and what the `effect` measures.
         """
-        import pandas as pd
-
         rows = [each.overview() for each in self._lists.values()]
         overview = pd.DataFrame(rows, columns=[*_OVERVIEW, "effect"]).astype(
             dict.fromkeys(_OVERVIEW[:-2], "Int64")
@@ -197,7 +191,7 @@ class Comparison:
         alpha: float = 0.05,
         contrast: str | None = None,
         level: object = None,
-    ) -> "pd.DataFrame":
+    ) -> pd.DataFrame:
         """Return a row for each connected region of one sign with p-values below `threshold`.
 
         Cells are neighbours if they share a face, also across the seam of a longitude that goes
@@ -334,7 +328,7 @@ class Comparison:
     def _shown_key(self, found: FeatureList) -> Key:
         return self._shown_levels.get(found.level), found.contrast
 
-    def _keys_of(self, rows: "pd.DataFrame") -> Iterator[Key]:
+    def _keys_of(self, rows: pd.DataFrame) -> Iterator[Key]:
         return zip(rows[self._by] if self._by else repeat(None), rows["contrast"], strict=False)
 
     def _list_of_rows(

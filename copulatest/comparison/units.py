@@ -2,9 +2,10 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.decomposition import PCA
 
 from copulatest._validation import Array
@@ -17,9 +18,6 @@ from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Outcome
 from copulatest.planning.choices import Choices
 from copulatest.subjects.cells import Cells
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # The components are those of the most variable features: 500 as in limma's plotMDS, or fewer if
 # there are very many samples.
@@ -43,7 +41,7 @@ class UnitTable(NamedTuple):
     columns of X or of its `obs` that describe them. Release 0.4.0 kept no `design` nor those.
     """
 
-    table: "pd.DataFrame"
+    table: pd.DataFrame
     first_rows: Array
     explained: Array
     n_rows: int
@@ -70,8 +68,6 @@ def describe_units(
     choices: Choices,
 ) -> UnitTable:
     """Describe the samples in these `rows` of X, or each subject's class if there are subjects."""
-    import pandas as pd
-
     first = np.arange(samples.n) if cells is None else cells.first
     names = samples.subjects.values[first] if samples.subjects else features.row_labels()
     totals, factors, used = (

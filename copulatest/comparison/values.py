@@ -1,9 +1,10 @@
 """Some features' values in each unit, as a list tested them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from copulatest._validation import Array
 from copulatest.comparison.lists import FeatureList
@@ -17,9 +18,6 @@ from copulatest.inputs.pvalues import with_untestable
 from copulatest.inputs.variables import Variable
 from copulatest.subjects.cells import Cells
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 @dataclass(frozen=True, eq=False)
 class UnitValues:
@@ -30,7 +28,7 @@ class UnitValues:
     subject or pair.
     """
 
-    values: "pd.DataFrame"
+    values: pd.DataFrame
     names: list[str]
     title: str
     y_title: str
@@ -53,8 +51,6 @@ def values_in_units(
     units: UnitTable,
 ) -> UnitValues:
     """Sum or average the `columns` of X that were `read`, and scale any counts."""
-    import pandas as pd
-
     design, tested = cast(UnitDesign, units.design), cast(Array, found.tested_units)
     features, samples = Features(read[design.rows]), design.samples
     values, title = read[design.rows], design.units or "Value"

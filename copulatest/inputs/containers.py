@@ -1,31 +1,29 @@
 """The kinds of table that users bring, recognised without importing their libraries."""
 
-from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeGuard, Union
+from typing import Protocol, TypeAlias, TypeGuard
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from copulatest._validation import Array, is_pandas
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class AnnData(Protocol):
     """What is read of anndata's class of this name."""
 
     X: sparse.sparray | None
-    obs_names: "pd.Index"
-    var: "pd.DataFrame"
+    obs_names: pd.Index
+    var: pd.DataFrame
 
 
-Matrix: TypeAlias = Union[ArrayLike, "pd.DataFrame", sparse.sparray, sparse.spmatrix, AnnData]
+Matrix: TypeAlias = ArrayLike | pd.DataFrame | sparse.sparray | sparse.spmatrix | AnnData
 # What goes in as a pandas series comes out as one.
-Vector: TypeAlias = Union[Array, "pd.Series"]
+Vector: TypeAlias = Array | pd.Series
 
 
-def is_frame(data: object) -> TypeGuard["pd.DataFrame"]:
+def is_frame(data: object) -> TypeGuard[pd.DataFrame]:
     """Tell a frame of pandas or polars. A series with the label "columns" is none."""
     return hasattr(type(data), "columns")
 
@@ -35,7 +33,7 @@ def is_pandas_frame(data: object) -> bool:
     return hasattr(type(data), "select_dtypes")
 
 
-def is_series(data: object) -> TypeGuard["pd.Series"]:
+def is_series(data: object) -> TypeGuard[pd.Series]:
     """Tell a pandas series."""
     return is_pandas(data) and not is_frame(data)
 
@@ -89,7 +87,7 @@ def column_labels(data: object) -> Array | None:
     return np.fromiter(labels, dtype=object, count=len(labels))
 
 
-def row_labels(data: object) -> "pd.Index | None":
+def row_labels(data: object) -> pd.Index | None:
     """Return the index of a pandas object, or the names of an AnnData's samples."""
     if is_anndata(data):
         return data.obs_names

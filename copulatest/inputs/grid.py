@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from copulatest._validation import Array
 from copulatest.inputs.containers import is_data_array
@@ -136,8 +137,6 @@ class Grid:
 
 def _places_of(labels: Array, index: Any, dim: Hashable) -> Array:
     """Return where a mask's index has each of the grid's labels."""
-    import pandas as pd
-
     if np.array_equal(labels, index):
         return np.arange(len(labels))
     if not index.is_unique:

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
@@ -60,8 +61,6 @@ def _validate(estimator: BaseEstimator, features: Features, width: int, *, reset
     """Hand scikit-learn a pandas frame without rows, whose names all of its versions can read."""
     header: Matrix = np.empty((0, width))
     if (labels := features.labels) is not None:
-        import pandas as pd
-
         header = pd.DataFrame(header, columns=pd.Index(labels, tupleize_cols=False))
     try:
         validate_data(estimator, header, skip_check_array=True, reset=reset)

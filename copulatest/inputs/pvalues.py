@@ -1,9 +1,10 @@
 """A user's p-values: which hypotheses count, and which value belongs to which."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulatest._validation import Array, check_unit_values, doubt_one_column
@@ -16,9 +17,6 @@ from copulatest.inputs.containers import (
     is_series,
     label_names,
 )
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +45,10 @@ class Hypotheses:
         """How many count."""
         return int(self.testable.sum())
 
-    def index(self) -> "pd.Index | None":
+    def index(self) -> pd.Index | None:
         """Return the labels as pandas had them."""
         if self.labels is None:
             return None
-        import pandas as pd
-
         if len(self.label_names) > 1:
             return pd.MultiIndex.from_tuples(self.labels, names=self.label_names)
         return pd.Index(list(self.labels), name=self.label_names[0], tupleize_cols=False)

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Self, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -168,8 +169,6 @@ def _columns(table: ArrayLike) -> list[tuple[object, ArrayLike]]:
 
 
 def _present_values(data: ArrayLike, title: str, n: int) -> Array:
-    import pandas as pd
-
     is_list = isinstance(data, list | tuple)
     values = np.array(data, dtype=object) if is_list else np.asanyarray(data)
     if values.ndim == 2 and values.shape[1] == 1:
@@ -201,8 +200,6 @@ def _present_values(data: ArrayLike, title: str, n: int) -> Array:
 
 def _declared_ranks(data: ArrayLike) -> tuple[bool, Array | None]:
     """Return whether the values are declared categories, and their ranks if those are ordered."""
-    import pandas as pd
-
     dtype = getattr(data, "dtype", None)
     if isinstance(dtype, pd.CategoricalDtype):
         return True, pd.Categorical(data).codes if dtype.ordered else None

@@ -5,6 +5,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
 
 from copulatest._validation import Array
 from copulatest.comparison import Comparison
@@ -14,7 +15,6 @@ from copulatest.inputs.feature_sets import FeatureSet
 from copulatest.plotting.base import BLUE, GREY, VERMILION, check_comparison, import_pyplot
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 _MOST_FEATURES, _IN_A_ROW = 36, 4
@@ -72,7 +72,7 @@ class FeatureDisplay:
         return cls(comparison.unit_values(X, features, contrast=contrast, level=level)).plot(ax)
 
     @property
-    def values(self) -> "pd.DataFrame":
+    def values(self) -> pd.DataFrame:
         """The numbers that are drawn."""
         return self.shown.values
 

@@ -5,6 +5,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulatest._validation import Array
@@ -94,8 +95,6 @@ class SamplesDisplay(Display):
         return cls(points, units.explained, colours, title, used, named).plot(ax)
 
     def _draw(self, ax: "Axes") -> None:
-        import pandas as pd
-
         codes, levels = pd.factorize(
             self.colours, sort=self.colours.dtype.kind != "O", use_na_sentinel=False
         )

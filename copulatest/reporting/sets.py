@@ -1,8 +1,7 @@
 """The bound on true discoveries, for one set or as a table."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 
 from copulatest._validation import Array
 from copulatest._warnings import warn
@@ -11,16 +10,11 @@ from copulatest.inputs.doubts import list_some
 from copulatest.inputs.feature_sets import FeatureSets, SetReader, named_sets
 from copulatest.inputs.pvalues import Hypotheses
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 def bound_sets(
     thresholds: Thresholds, p: Array, hypotheses: Hypotheses, features: FeatureSets
 ) -> "int | pd.DataFrame":
     """Return the bound of one set, or a row for each set of a dict."""
-    import pandas as pd
-
     reader = SetReader(hypotheses)
     several = named_sets(features)
     sets = {None: features} if several is None else several

@@ -1,22 +1,17 @@
 """The decisions as a table."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 
 from copulatest._validation import Array
 from copulatest.calibration.fit import Fit
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-
-def tabulate(fit: Fit, p: Array, **more: Array) -> "pd.DataFrame":
+def tabulate(fit: Fit, p: Array, **more: Array) -> pd.DataFrame:
     """Return one row for each hypothesis, with statsmodels' decisions on `p` beside ours.
 
     Any `more` columns come before the fit's last ones.
     """
-    import pandas as pd
     from statsmodels.stats.multitest import multipletests
 
     counted = fit.hypotheses.counted(p)

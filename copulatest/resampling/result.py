@@ -1,8 +1,9 @@
 """Observed p-values together with a matrix of null p-values."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self, TypeAlias
+from typing import Self, TypeAlias
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulatest._validation import Array
@@ -10,9 +11,6 @@ from copulatest.feature_tests.base import Observation
 from copulatest.inputs.containers import Vector
 from copulatest.inputs.pvalues import Hypotheses
 from copulatest.resampling.description import Description
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +56,7 @@ class ResampledPValues:
 
     observed: Vector
     statistic: Vector
-    null: "Array | pd.DataFrame"
+    null: Array | pd.DataFrame
     feature_names: Array | None
     # A result that release 0.1.0 stored has these defaults.
     description: Description | None = None
@@ -103,8 +101,6 @@ class ResampledPValues:
         """Put a result together, of pandas objects if the hypotheses have labels."""
         vectors: list[Vector] = list(found[:5])
         if (index := hypotheses.index()) is not None:
-            import pandas as pd
-
             vectors = [pd.Series(values, index) for values in vectors]
             null = pd.DataFrame(null, columns=index, copy=False)
         statistic, observed, effect, ci_low, ci_high = vectors

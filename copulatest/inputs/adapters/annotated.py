@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from copulatest._validation import Array
@@ -17,9 +18,6 @@ from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.table import Table, make_table
 from copulatest.inputs.variables import Variable
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SUBJECT_WORDS = re.compile(
     r"\b(donor|patient|subject|individual|ind|participant|mouse|animal|sample)s?\b"
@@ -62,10 +60,8 @@ def read_table(X: Any, layer: str | None, design: dict[str, Any]) -> Table:
     return table
 
 
-def _doubt_units(obs: "pd.DataFrame", samples: Samples) -> None:
+def _doubt_units(obs: pd.DataFrame, samples: Samples) -> None:
     """Warn if a column of `obs` suggests that many samples come from each of a few subjects."""
-    import pandas as pd
-
     y, named, nested = cast(Variable, samples.y), [], []
     declared = [each.codes for each in (samples.groups, *samples.covariates) if each]
     for name, column in obs.items():

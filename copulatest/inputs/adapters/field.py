@@ -1,9 +1,10 @@
 """A field: an array of any dimensions, one of which holds the samples."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from copulatest._validation import Array
 from copulatest._warnings import warn
@@ -15,9 +16,6 @@ from copulatest.inputs.grid import Grid
 from copulatest.inputs.labels import find_labels
 from copulatest.inputs.lazy import Scratch, is_lazy
 from copulatest.inputs.table import Table, make_table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def is_field(X: Any) -> bool:
@@ -113,8 +111,6 @@ def _samples_axis(X: Any, design: dict[str, Any]) -> int:
 
 def _along(X: Any, dim: Hashable, value: Any, argument: str, is_table: bool) -> Any:
     """Return a labelled argument as pandas holds it, with one row for each sample of X."""
-    import pandas as pd
-
     if isinstance(value, list) and value and all(map(_is_series, value)):
         return pd.concat([_along(X, dim, each, argument, is_table) for each in value], axis=1)
     keeps_index = is_table and not is_data_array(value)  # to be checked against the other arguments
@@ -138,8 +134,6 @@ def _along(X: Any, dim: Hashable, value: Any, argument: str, is_table: bool) -> 
 
 
 def _as_pandas(X: Any, dim: Hashable, value: Any, argument: str, is_table: bool) -> Any:
-    import pandas as pd
-
     value = value.squeeze([each for each, n in value.sizes.items() if n == 1 and each != dim])
     of_grid = [each for each in value.dims if each in X.dims and each != dim]
     if (of_grid and not (is_table and len(value) == len(X))) or value.ndim not in (1, 2):
@@ -156,7 +150,7 @@ def _as_pandas(X: Any, dim: Hashable, value: Any, argument: str, is_table: bool)
     return pd.DataFrame(value.to_numpy(), index, value.indexes.get(value.dims[1]))
 
 
-def _places(own: "pd.Index", index: "pd.Index", dim: Hashable, argument: str) -> Any:
+def _places(own: pd.Index, index: pd.Index, dim: Hashable, argument: str) -> Any:
     """Return where an argument's index has each label of X."""
     by_position = f"If its values are in the order of X, pass {argument}.to_numpy()."
     if not index.is_unique:
@@ -180,7 +174,7 @@ def _places(own: "pd.Index", index: "pd.Index", dim: Hashable, argument: str) ->
     return places
 
 
-def _span(index: "pd.Index") -> str:
+def _span(index: pd.Index) -> str:
     calendar = getattr(index[0], "calendar", None) if len(index) else None
     shown = [*index[:2], "...", index[-1]] if len(index) > 3 else index
     return ", ".join(map(str, shown)) + (f" in the calendar {calendar!r}" if calendar else "")

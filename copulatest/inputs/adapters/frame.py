@@ -5,9 +5,10 @@ import re
 from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from numbers import Real
-from typing import TYPE_CHECKING, Any, TypeGuard, cast
+from typing import Any, TypeGuard, cast
 
 import numpy as np
+import pandas as pd
 
 from copulatest._validation import are_numbers, is_pandas
 from copulatest._warnings import warn
@@ -16,9 +17,6 @@ from copulatest.inputs.containers import column_labels, is_frame, label_names, r
 from copulatest.inputs.doubts import list_choices, list_some
 from copulatest.inputs.features import Features
 from copulatest.inputs.table import Table, make_table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def unwrap(X: Any, layer: None, no_features: Sequence[Hashable] | None) -> Features:
@@ -42,7 +40,7 @@ def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
 
 
 def named_columns(
-    table: "pd.DataFrame", design: dict[str, Any], *, from_file: bool
+    table: pd.DataFrame, design: dict[str, Any], *, from_file: bool
 ) -> tuple[dict[str, Any], list[Hashable]]:
     """Return the design with columns in the place of their names, and those names."""
     found, used = dict(design), []
@@ -54,7 +52,7 @@ def named_columns(
     return found, used
 
 
-def is_sparse_frame(X: object) -> TypeGuard["pd.DataFrame"]:
+def is_sparse_frame(X: object) -> TypeGuard[pd.DataFrame]:
     """Tell a pandas frame whose columns all leave out their zeros."""
     dtypes = list(X.dtypes) if is_frame(X) and is_pandas(X) else []
     fills = [getattr(dtype, "fill_value", None) for dtype in dtypes]
@@ -75,7 +73,7 @@ def _as_names(value: object, n_rows: int) -> list[Hashable] | None:
 
 
 def _check_names(
-    names: Sequence[Hashable], table: "pd.DataFrame", argument: str, from_file: bool
+    names: Sequence[Hashable], table: pd.DataFrame, argument: str, from_file: bool
 ) -> None:
     present = list(table.columns)
     for name in names:
@@ -103,7 +101,7 @@ def _has_separator(header: object, name: Hashable) -> bool:
     return str(name) in re.split(r"[,;\t]", str(header))
 
 
-def _without(frame: "pd.DataFrame", used: list[Hashable]) -> "pd.DataFrame":
+def _without(frame: pd.DataFrame, used: list[Hashable]) -> pd.DataFrame:
     """Return the features, and name a column that plainly is none."""
     frame = frame.drop(columns=used) if is_pandas(frame) else cast(Any, frame).drop(set(used))
     if text := [
@@ -125,7 +123,7 @@ def _without(frame: "pd.DataFrame", used: list[Hashable]) -> "pd.DataFrame":
     return frame
 
 
-def _not_numbers(frame: "pd.DataFrame") -> dict[Hashable, str]:
+def _not_numbers(frame: pd.DataFrame) -> dict[Hashable, str]:
     """Return the columns that do not have a numeric type, with the names of their types."""
     numeric = re.compile("int(?!erval)|uint|float|double|bool|sparse|decimal")
     # Naming a type is slow, and thousands of columns share a few.
