@@ -89,11 +89,9 @@ def read_side_information(given: ArrayLike | None, hypotheses: Hypotheses) -> di
     if given is None:
         return {}
     check_loaded(given, "side_information")
-    values, m, labels = (
-        as_floats(given, "side_information"),
-        len(hypotheses.testable),
-        hypotheses.labels,
-    )
+    values = as_floats(given, "side_information")
+    m = len(hypotheses.testable)
+    labels = hypotheses.labels
     if values.ndim not in (1, 2):
         raise ValueError(f"side_information must be a vector or a table, got shape {values.shape}.")
     values = values[:, None] if values.ndim == 1 else values

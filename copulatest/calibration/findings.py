@@ -131,10 +131,8 @@ class _Sorter:
         sets = level_sets = FalseNullSets.choose(ranking, m0)
         if rule.boost_ceiling:
             sets = FalseNullSets.choose(ranking, m0, for_boost=True)
-        self.guard, self.coarse = (
-            Guard(rule.stages, level_sets),
-            CoarseGuard(rule, sets, level_sets),
-        )
+        self.guard = Guard(rule.stages, level_sets)
+        self.coarse = CoarseGuard(rule, sets, level_sets)
         self.order, self.buffers = envelope_statistics(len(ranking)), Buffers()
 
     def __call__(self, batch: Array) -> _SortedTotals:

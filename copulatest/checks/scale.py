@@ -22,10 +22,8 @@ _FEWEST_VALUES = 4  # features with fewer distinct ones, such as genotypes, shar
 def is_standardised(panel: Array) -> bool:
     """Return whether the features share a variance, a largest size, or a range of quantiles."""
     ordered = np.sort(panel, axis=0)  # with NaN last
-    sizes, n_distinct = (
-        np.sum(~np.isnan(panel), axis=0),
-        1 + np.sum(np.diff(ordered, axis=0) > 0, axis=0),
-    )
+    sizes = np.sum(~np.isnan(panel), axis=0)
+    n_distinct = 1 + np.sum(np.diff(ordered, axis=0) > 0, axis=0)
     kept = (n_distinct > 1) & (sizes > 2)
     if kept.sum() < 3:
         return False

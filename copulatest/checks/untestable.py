@@ -19,11 +19,9 @@ def doubt_untestable(features: Features, design: Design, untestable: Array) -> O
 
     Return each class with the features that all its samples have, and no other sample.
     """
-    classes, owners, untestable = (
-        Groups(design.codes),
-        np.full(len(untestable), -1),
-        untestable.copy(),
-    )
+    classes = Groups(design.codes)
+    owners = np.full(len(untestable), -1)
+    untestable = untestable.copy()
     for columns in features.panels(np.flatnonzero(untestable)):
         present = ~np.isnan(features.read(columns))
         untestable[columns] = present.any(axis=0) | (not features.is_field)

@@ -180,10 +180,8 @@ def _libraries(
     if enough.all():
         return Libraries.of(features, samples, sums)
     rows = np.flatnonzero(enough[units])
-    kept, noun = (
-        samples.take(rows),
-        "sums of a subject and class" if samples.subjects else "samples",
-    )
+    kept = samples.take(rows)
+    noun = "sums of a subject and class" if samples.subjects else "samples"
     remedy = "Lower it, or pass min_cells=0 to keep all"
     if samples.n_cells is None:
         remedy = "It takes each row for one cell. If the rows are replicates, pass min_cells=0"

@@ -81,10 +81,8 @@ class FeatureList:
     def overview(self) -> dict[str, Any]:
         """Return its row of the overview. What does not apply to its test is None."""
         description, found = self.description, self.selector.get_support()
-        sizes, pair = (
-            dict(description.class_sizes),
-            description.contrast and description.contrast.pair,
-        )
+        sizes = dict(description.class_sizes)
+        pair = description.contrast and description.contrast.pair
         sides = (
             [sizes[label] for label in pair or reversed(sizes)]
             if pair or len(sizes) == 2

@@ -285,10 +285,8 @@ class Comparison:
             )
         features = self._as_set(features)
         found = self._list_of_rows([features], contrast, level)
-        columns, labels = (
-            SetReader(self._features).read_strictly(features),
-            _plain_labels(self._features),
-        )
+        columns = SetReader(self._features).read_strictly(features)
+        labels = _plain_labels(self._features)
         read, names = self._source.read(X, columns), [labels[column] for column in columns]
         return values_in_units(read, columns, names, self._grid, found, self._units[found.level])
 

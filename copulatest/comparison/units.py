@@ -70,11 +70,9 @@ def describe_units(
     """Describe the samples in these `rows` of X, or each subject's class if there are subjects."""
     first = np.arange(samples.n) if cells is None else cells.first
     names = samples.subjects.values[first] if samples.subjects else features.row_labels()
-    totals, factors, used = (
-        np.full(len(first), np.nan),
-        np.full(len(first), np.nan),
-        np.zeros(len(first), bool),
-    )
+    totals = np.full(len(first), np.nan)
+    factors = np.full(len(first), np.nan)
+    used = np.zeros(len(first), bool)
     scores, explained = np.full((len(first), 2), np.nan), np.full(2, np.nan)
     if sums is not None:
         totals = sums.sum(axis=1)
@@ -154,10 +152,8 @@ def _components(features: Features, used: Array) -> tuple[Array, Array]:
     if (scale := np.abs(values[used]).max()) > 0:
         k = min(2, used.sum() - 1, values.shape[1])
         fit = PCA(k, random_state=0).fit(values[used] / scale)
-        scores[:, :k], explained[:k] = (
-            scale * fit.transform(values / scale),
-            fit.explained_variance_ratio_,
-        )
+        scores[:, :k] = scale * fit.transform(values / scale)
+        explained[:k] = fit.explained_variance_ratio_
     return scores, explained
 
 

@@ -52,10 +52,9 @@ def values_in_units(
 ) -> UnitValues:
     """Sum or average the `columns` of X that were `read`, and scale any counts."""
     design, tested = cast(UnitDesign, units.design), cast(Array, found.tested_units)
-    features, samples = Features(read[design.rows]), design.samples
-    values, title = read[design.rows], design.units or "Value"
+    values, samples, title = read[design.rows], design.samples, design.units or "Value"
     if samples.subjects:
-        cells = Cells.of(samples.subjects, samples.y)
+        features, cells = Features(values), Cells.of(samples.subjects, samples.y)
         summed = found.sizes is not None
         values = cells.add_up(features) if summed else cells.summarise(features, lambda x: x)
         samples = samples.take(cells.first)

@@ -1,7 +1,7 @@
 """Ways to draw log Z."""
 
 from abc import abstractmethod
-from typing import Protocol, cast
+from typing import Any, cast
 
 import numpy as np
 from scipy.stats import qmc
@@ -10,10 +10,6 @@ from copulatest._validation import Array
 from copulatest.copulas.base import ArchimedeanCopula, ZSampler
 from copulatest.copulas.logspace import cloglog_of_log
 from copulatest.copulas.quadrature import partition, support
-
-
-class _HasEta(Protocol):
-    eta: float
 
 
 class ConstantSampler(ZSampler):
@@ -31,7 +27,7 @@ class _FamilySampler(ZSampler):
         """Return `n` draws of log Z."""
         if copula.is_independence:
             return np.zeros(n)
-        return self._draw(float(cast(_HasEta, copula).eta), n, rng)
+        return self._draw(float(cast(Any, copula).eta), n, rng)
 
     @abstractmethod
     def _draw(self, eta: float, n: int, rng: np.random.Generator) -> Array: ...

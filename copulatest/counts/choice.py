@@ -46,10 +46,8 @@ def depth_follows_y(design: Design, totals: Array, what: str = "depth") -> Fault
             return fault
     logs = np.log(totals)[:, None]
     coefficients = WeightedModel(design, np.ones(logs.shape)).coefficients(logs)[0]
-    fold, squares = (
-        np.exp(np.ptp(design.tested @ coefficients[0])),
-        LinearModel(design).squares(logs),
-    )
+    fold = np.exp(np.ptp(design.tested @ coefficients[0]))
+    squares = LinearModel(design).squares(logs)
     significant = fdtrc(squares.rank, squares.df, squares.f)[0] < _SIGNIFICANT
     if fold > (_SIGNIFICANT_FOLD if significant else _ANY_FOLD):
         return Fault(f"the samples' {what} differs with y", f"{fold:,.1f}-fold")

@@ -43,7 +43,11 @@ def without_depth(samples: Samples, totals: Array, *, continuous: bool) -> Sampl
         lengths = np.linalg.norm(own) * np.linalg.norm(depths, axis=0)
         return bool(np.any(np.abs(own @ depths) > _SAME * lengths))
 
-    for covariate in filter(is_depth, samples.covariates):
+    kept = []
+    for covariate in samples.covariates:
+        if not is_depth(covariate):
+            kept.append(covariate)
+            continue
         warn(
             "depth as a covariate",
             f"{covariate.title} repeats the samples' total counts, and is left out. The common "
@@ -51,4 +55,4 @@ def without_depth(samples: Samples, totals: Array, *, continuous: bool) -> Sampl
             "give false discoveries.",
             about=covariate.title,
         )
-    return replace(samples, covariates=[each for each in samples.covariates if not is_depth(each)])
+    return replace(samples, covariates=kept)

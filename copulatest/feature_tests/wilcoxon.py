@@ -112,12 +112,10 @@ class _PermutedRanks(NullModel[_Ranks, Rows]):
         return Rows(assignments)
 
     def compute(self, prepared: _Ranks, draws: Rows) -> Array:
-        tail_sign, plain, smaller, larger = (
-            self.tail_sign,
-            prepared.plain,
-            self.smaller,
-            self.larger,
-        )
+        tail_sign = self.tail_sign
+        plain = prepared.plain
+        smaller = self.smaller
+        larger = self.larger
         shift, spread = self.sums(prepared, draws)
         towards = tail_sign * shift if tail_sign else np.abs(shift)
         pvalues = tabulated_tail((towards - 0.5) / spread, np.inf, 1, (np.inf, np.inf))

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,23 +21,16 @@ FeatureSets: TypeAlias = FeatureSet | Mapping[Any, FeatureSet]
 _SURELY_A_MASK = 10  # more 0s and 1s than this are no list of positions
 
 
-class Members(NamedTuple):
-    """The positions of a set's features, each once, and the names that X lacks."""
-
-    places: Array
-    unknown: list[object]
-
-
 class SetReader:
     """Finds sets among the hypotheses of a fit."""
 
     def __init__(self, hypotheses: Hypotheses) -> None:
         self.hypotheses, self.m = hypotheses, len(hypotheses.testable)
 
-    def read(self, features: FeatureSet) -> Members:
-        """Return the members of one set. None means all."""
+    def read(self, features: FeatureSet) -> tuple[Array, list[object]]:
+        """Return the positions of a set's features, and the names that X lacks. None means all."""
         if features is None:
-            return Members(np.arange(self.m), [])
+            return np.arange(self.m), []
         labelled = self.hypotheses.labels is not None
         # Our own tables name their features, by their positions if X has no names.
         from_table = is_frame(features) or getattr(features, "name", None) == "feature"
@@ -57,20 +50,18 @@ class SetReader:
                 "pass several as a dict. The manual's recipe on clusters shows how."
             )
         if self._is_mask(items):
-            return Members(self._of_mask(features, np.array(items, dtype=bool)), [])
+            return self._of_mask(features, np.array(items, dtype=bool)), []
         items = list(dict.fromkeys(items))
         numbers = all(isinstance(each, Integral) for each in items)
         if numbers and not (from_table and labelled) and self._are_positions(items):
-            return Members(np.array(items, dtype=int), [])
+            return np.array(items, dtype=int), []
         if not labelled:
             raise ValueError(
                 f"The features of the fit have no names, so {list_some(items)} cannot be found. "
                 "Pass a mask or positions, or fit on a frame."
             )
         places = list(dict.fromkeys(place for each in items for place in self._find(each)))
-        return Members(
-            np.array(places, dtype=int), [each for each in items if not self._find(each)]
-        )
+        return np.array(places, dtype=int), [each for each in items if not self._find(each)]
 
     def read_strictly(self, features: FeatureSet) -> Array:
         """Return the positions of a set, and refuse an empty one or an unknown name."""

@@ -169,11 +169,9 @@ def _solve_deviates(
         j, target = rows[i], targets[i]
         central = abs(target) < _CENTRE
         sign = 1.0 if central or target > 0 else -1.0
-        low, high, b = (
-            0.0,
-            math.inf,
-            _CENTRE if central else abs(target) if abs(target) < 1 else 1.0,
-        )
+        low = 0.0
+        high = math.inf
+        b = _CENTRE if central else abs(target) if abs(target) < 1 else 1.0
         for _ in range(_MOST_STEPS):
             accuracy = 1e-9 if central else 1e-7
             z, curvature, _, deviate = _tilt(
@@ -227,10 +225,8 @@ def _place_knots(
         if k != outermost and sign * deviates[j, k] < last[j]:
             beyond = z[j, k] + sign * 1e-4
             k += sign
-            z[j, k], deviates[j, k] = (
-                ends[j] if sign * ends[j] > sign * beyond else beyond,
-                sign * last[j],
-            )
+            z[j, k] = ends[j] if sign * ends[j] > sign * beyond else beyond
+            deviates[j, k] = sign * last[j]
         while k != outermost:
             k += sign
             z[j, k], deviates[j, k] = z[j, k - sign] + sign, deviates[j, k - sign] + sign

@@ -143,12 +143,10 @@ class SerialMargins(Margins):
 
     def _with_tails(self, found: Observation, mixture: "_Mixture") -> Observation:
         """Replace the p-values and intervals of Student's law by those of the mixture."""
-        t, df, error, tail_sign = (
-            found.statistic,
-            found.df,
-            found.standard_error,
-            self.test.tail_sign,
-        )
+        t = found.statistic
+        df = found.df
+        error = found.standard_error
+        tail_sign = self.test.tail_sign
         pvalue = mixture.tail(t, df, tail_sign or np.where(t < 0, -1, 1))
         up, down = self._tails_of_interval
         reach = mixture.quantile(df, up)

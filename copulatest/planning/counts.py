@@ -27,10 +27,8 @@ _SHRUNK = "; many counts are so low that it understates the fold changes"
 def plan_counts(table: CountTable, y: Variable | None, choices: Choices) -> Plan:
     """Take the common depth where that is asked for or log-CPM has a fault, if it can be done."""
     samples, way = replace(table.libraries.samples, y=y), choices.counts
-    libraries, contrast = (
-        replace(table.libraries, samples=samples),
-        read_contrast(choices.contrast, y),
-    )
+    libraries = replace(table.libraries, samples=samples)
+    contrast = read_contrast(choices.contrast, y)
     # The test of counts takes any y, so the test that was asked for must refuse a wrong one.
     kind = choose_test(choices.test, y, contrast)
     if contrast is None:

@@ -111,8 +111,6 @@ def _stands_alone(pair: Samples) -> bool:
     """Return whether two classes meet in some group, and leave a degree of freedom."""
     if pair.y is None or pair.groups is None:
         return pair.n > 2
-    n_groups, n_cells = (
-        len(pair.groups.levels),
-        len(np.unique(2 * pair.groups.codes + pair.y.codes)),
-    )
+    n_groups = len(pair.groups.levels)
+    n_cells = len(np.unique(2 * pair.groups.codes + pair.y.codes))
     return n_cells > n_groups and pair.n > n_groups + 1

@@ -117,7 +117,7 @@ class FeatureDisplay:
         self._join(ax, x, values)
         ax.plot(x, values, "o", color=BLUE, **style)
         places = np.arange(len(labels))
-        means = [_mean(values[codes == code]) for code in places]
+        means = self._class_means(values)
         ax.hlines(means, places - 2 * _JITTER, places + 2 * _JITTER, VERMILION, zorder=3)
         names = [fill(label, 12) for label in labels]
         ax.set_xticks(places, names, parse_math=False, rotation=90 * (len(labels) > 3))
@@ -138,12 +138,15 @@ class FeatureDisplay:
             own = own[np.argsort(x[own])]
             ax.plot(x[own], values[own], color=GREY, lw=0.6, zorder=1)
 
+    def _class_means(self, values: Array) -> Array:
+        codes = self.shown.codes
+        return np.array([_mean(values[codes == code]) for code in range(len(self.shown.classes))])
+
     def _fitted(self, values: Array, column: int) -> Array:
         """Return the classes' means, or a line through the mean with the tested slope."""
         shown, present = self.shown, ~np.isnan(values)
         if shown.numbers is None:
-            means = [_mean(values[shown.codes == code]) for code in range(len(shown.classes))]
-            return np.array(means)[shown.codes]
+            return self._class_means(values)[shown.codes]
         x = shown.places - _mean(shown.places[present])
         if shown.slopes is not None:
             return _mean(values) + shown.slopes[column] * x

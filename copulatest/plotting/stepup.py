@@ -96,10 +96,8 @@ class StepUpDisplay(Display):
     def _draw(self, ax: "Axes") -> None:
         m = max(len(self.pvalues), 1)
         ranks, either = np.arange(1, len(self.pvalues) + 1), max(self.n_plain, self.n_rejected)
-        ours, plain = (
-            ranks <= self.n_rejected,
-            ranks <= self.n_plain if self.plain is None else self.plain,
-        )
+        ours = ranks <= self.n_rejected
+        plain = ranks <= self.n_plain if self.plain is None else self.plain
         shown = min(m, max(20, int(1.3 * either)))  # the decision is made near the cut
         ends = np.array([0, shown + 0.5])
         if not (self.corrected or self.weighted):
@@ -120,10 +118,8 @@ class StepUpDisplay(Display):
             kinds.append((plain & ~ours, "D", ORANGE, "BH only"))
         style: dict[str, Any] = {"ms": 6 if shown <= 50 else 3, "rasterized": m > 5000}
         for chosen, marker, colour, name in [*kinds, (~ours & ~plain, "x", GREY, "")]:
-            label, seen = (
-                f"{name} ({chosen.sum():,})" if name else "Not rejected",
-                chosen & (ranks <= shown),
-            )
+            label = f"{name} ({chosen.sum():,})" if name else "Not rejected"
+            seen = chosen & (ranks <= shown)
             ax.plot(ranks[seen], self.pvalues[seen], marker, color=colour, label=label, **style)
         ylabel = "Corrected p" if self.corrected else "p-value"
         if self.weighted:

@@ -19,8 +19,8 @@ def bound_sets(
     several = named_sets(features)
     sets = {None: features} if several is None else several
     members = [reader.read(each) for each in sets.values()]
-    sizes = np.array([len(each.places) for each in members], dtype=int)
-    unknown = [name for each in members for name in each.unknown]
+    sizes = np.array([len(places) for places, _ in members], dtype=int)
+    unknown = [name for _, names in members for name in names]
     if len(unknown) > sizes.sum():
         warn(
             "unknown names",
@@ -28,13 +28,13 @@ def bound_sets(
             f"{len(unknown) + sizes.sum():,}, such as {list_some(unknown[:3])}. Check that both "
             "use the same kind of identifier.",
         )
-    bounds = np.array([thresholds.bound(p[each.places]) for each in members], dtype=int)
+    bounds = np.array([thresholds.bound(p[places]) for places, _ in members], dtype=int)
     if several is None:
         return int(bounds[0])
     columns = {
         "size": sizes,
         "true_discoveries": bounds,
         "share": bounds / np.where(sizes > 0, sizes, np.nan),
-        "unknown": np.array([len(each.unknown) for each in members], dtype=int),
+        "unknown": np.array([len(names) for _, names in members], dtype=int),
     }
     return pd.DataFrame(columns, pd.Index(list(sets), tupleize_cols=False))
