@@ -270,5 +270,6 @@ print((psutil.Process().memory_info().rss - before) / 2**20)
 """
 
 
+@pytest.mark.slow
 def test_importing_leaves_freed_memory_to_the_system():
     assert float(subprocess.check_output([sys.executable, "-c", FREED])) < 100

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copulatest._blas import ONE_BLAS_THREAD
 from copulatest._validation import Array
 from copulatest.checks.columns import doubt_columns
 from copulatest.checks.resolution import Resolution
@@ -125,6 +126,7 @@ class Plan:
         )
 
 
+@ONE_BLAS_THREAD.held()
 def make_plan(
     given: Features, samples: Samples, choices: Choices, libraries: Libraries | None = None
 ) -> Plan:

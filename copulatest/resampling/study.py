@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from copulatest._blas import ONE_BLAS_THREAD
 from copulatest._parallel import Workers
 from copulatest._validation import Array
 from copulatest._warnings import recorded_checks, warn, withheld
@@ -37,6 +38,7 @@ class Study:
     found: Observation
     hypotheses: Hypotheses
 
+    @ONE_BLAS_THREAD.held()  # the products are small, and more threads only wait for each other
     def __init__(self, plan: Plan, workers: Workers) -> None:
         self.workers = workers.for_users_code() if callable(plan.choices.test) else workers
         self._observe(plan)

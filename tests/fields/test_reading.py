@@ -128,6 +128,7 @@ def test_samples_on_another_axis_and_the_selectors_get_advice():
         ct.SelectCopulaFdr().fit(FIELD, Y)
 
 
+@pytest.mark.slow
 def test_arrays_need_no_xarray():
     program = """if True:
         import sys; sys.modules["xarray"] = None

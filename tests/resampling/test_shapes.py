@@ -155,5 +155,6 @@ assert len(ct.permutation_pvalues(tall[:10_000], np.arange(10_000) == 0).null) =
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
+@pytest.mark.slow
 def test_past_the_limits_comes_a_quick_error_under_a_cap_on_memory():
     subprocess.run([sys.executable, "-c", PAST_THE_LIMITS], check=True, timeout=120)
