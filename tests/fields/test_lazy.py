@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
+from copulatest._parallel import Workers
 from copulatest.inputs import lazy
 from tests.fields.made import FIELD, INDEX, MONTHS, assert_same, compare
 
@@ -20,6 +21,24 @@ ICE = FIELD.where((FIELD.lat < 60) | (FIELD.time.dt.month > 3)).transpose("lat",
 @pytest.fixture(autouse=True)
 def small_tiles(monkeypatch):
     monkeypatch.setattr(lazy, "_TILE_BYTES", 6000)
+
+
+@pytest.fixture
+def only_threads(monkeypatch):
+    """Fail before a scratch file is sent to another process, which can hang a cluster."""
+    original = Workers.map
+
+    def checked(self, *arguments, **options):
+        assert self.local or self.count == 1
+        return original(self, *arguments, **options)
+
+    monkeypatch.setattr(Workers, "map", checked)
+
+
+def test_a_lazy_field_stays_in_this_process(only_threads):
+    with joblib.parallel_config("loky"):
+        found = compare(FIELD.chunk(), by=MONTHS.year > 1991, n_jobs=2)
+    assert len(found.selectors) == 2
 
 
 @pytest.mark.parametrize("chunks", [{"time": 1}, {"lat": 1, "lon": 5}, {"time": 13, "lon": 7}])
@@ -38,6 +57,7 @@ def test_each_chunk_is_read_once_and_the_result_is_that_in_memory(chunks, option
     assert list(reads.values()) == [1] * X.data.npartitions
 
 
+@pytest.mark.slow
 def test_the_field_is_never_held_whole(monkeypatch):
     monkeypatch.setattr(lazy, "_TILE_BYTES", 2**21)
     X = dask_array.random.default_rng(0).normal(size=(4000, 40, 100), chunks=(50, 40, 100))
@@ -68,7 +88,7 @@ def test_any_columns_of_an_array_of_dask_are_read():
 
 
 @pytest.mark.slow
-def test_the_chunks_are_computed_on_the_users_cluster():
+def test_the_chunks_are_computed_on_the_users_cluster(only_threads):
     distributed = pytest.importorskip("dask.distributed")
 
     def only_on_a_worker(block):

@@ -99,6 +99,26 @@ def test_skewed_noise_gets_its_own_tails(events):
     assert ct.lsu(shifted.observed).mean() > 0.8
 
 
+def test_intervals_allow_for_skew_as_the_pvalues_do():
+    X = np.random.default_rng(0).lognormal(size=(60, M)) - np.exp(0.5)
+    found = observe(X - np.linspace(0, 1, M), None, np.arange(60))
+    clear = np.abs(found.observed - 0.05) > 0.005
+    assert np.array_equal(
+        (found.ci_high < 0)[clear], (found.observed < 0.05)[clear] & (found.effect < 0)[clear]
+    )
+    assert np.all(found.ci_high - found.effect > 1.2 * (found.effect - found.ci_low))
+
+
+def test_no_weights_are_learned_from_means_that_share_the_slow_noise():
+    rng, time = np.random.default_rng(0), np.arange(60)
+    X = red(60, 0.5, rng) + np.outer(time, np.linspace(0, 0.1, M) * (np.arange(M) > 200))
+    with_time, without = (
+        fit(X, time, design, weights="auto")[0] for design in ({"time": time}, {})
+    )
+    assert np.all(with_time.weights_ == 1) and with_time.get_support().sum() > 20
+    assert "features' means" in without.report() and "features' means" not in with_time.report()
+
+
 def test_null_rows_are_uniform_and_show_a_slow_factor_that_fast_noise_hides(monkeypatch):
     rng, time = np.random.default_rng(0), np.arange(200)
     X = rng.normal(size=(200, 60)) + 0.5 * red(200, 0.9, rng)[:, :1]

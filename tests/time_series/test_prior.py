@@ -37,6 +37,7 @@ def no_family(name):
         ("Random walks that share 90 %, a trend over 100", prior, "_COMMON", np.inf),
         ("Random walks under white noise, a trend over 100", *no_family("walks_under_white")),
         ("The mean of long memory", *no_family("long_memory")),
+        ("A cycle of about 4 steps in X and y, 60 steps", *no_family("in_step_with_y")),
         ("A fast common factor over slow noise", prior, "typical_error", lambda x, _: x.sum(1)),
         ("One random walk that all share", prior, "typical_error", lambda x, _: x.sum(1)),
         ("A slow common factor", prior, "_CONTRADICTED", np.inf),
@@ -92,6 +93,16 @@ def test_a_gap_may_leave_more_stand_ins_than_the_whole_record_has():
     X[40:45, ::2] = np.nan
     wave = np.cos(np.pi * 4 * (time + 0.5) / 100)  # which is one of the whole record's stand-ins
     assert ct.lsu(observe(X, None, time, covariates=wave).observed)[:10].all()
+
+
+def test_a_few_independent_features_have_no_common_factor(monkeypatch):
+    def overlaps():
+        tables = np.random.default_rng(0).normal(size=(50, 10, 20))
+        return np.array([prior._common_factors([each], np.eye(20))[1] for each in tables])
+
+    assert is_rare(overlaps() > 0, 0.01)
+    monkeypatch.setattr(prior, "_BEYOND_CHANCE", 0)
+    assert np.mean(overlaps() > 0) > 0.9
 
 
 def test_exact_copies_get_the_pvalue_of_one_feature():
