@@ -97,9 +97,9 @@ def test_the_chunks_are_computed_on_the_users_cluster(only_threads):
 
     X = ICE.chunk(time=10)
     X = X.copy(data=X.data.map_blocks(only_on_a_worker, meta=np.empty((0, 0, 0))))
-    options = {"by": MONTHS.year > 1991, "n_jobs": 2}
+    options = {"by": MONTHS.year > 1991}
     with distributed.Client(n_workers=2, dashboard_address=None), joblib.parallel_config("dask"):
-        found = compare(X, INDEX, **options)
+        found = compare(X, INDEX, n_jobs=2, **options)
     assert_same(found, compare(ICE, **options))
 
 
