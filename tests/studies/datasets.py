@@ -1,6 +1,6 @@
 """Public data sets, read from the packages that ship them. Each function returns X and y.
 
-The last six are tables, read from the folder that the variable COPULATEST_DATA names. Each has a
+The last ones are tables, read from the folder that the variable COPULATEST_DATA names. Each has a
 header and a row for each sample, and its first columns describe the samples.
 """
 
@@ -86,6 +86,16 @@ def climate():
 
 
 @cache
+def countries():
+    """Observed yearly temperature in °C from 1900 to 2020, with a column for each country.
+
+    They are yearly means of Berkeley Earth's records, as Leonardo Uieda prepared them in
+    compgeolab/temperature-data. The table begins with the year.
+    """
+    return _table("countries").set_index("year")
+
+
+@cache
 def _gridded(name):
     import xarray as xr
     from eofs.examples import example_data_path
@@ -122,6 +132,13 @@ def portfolios():
 
     table = french.load()
     return table.iloc[:, 6:].sub(table.RF, axis=0).to_numpy(), table.dates.to_numpy()
+
+
+def factors():
+    """Return the market's excess return and the factors of size and value, in the same months."""
+    from linearmodels.datasets import french
+
+    return french.load()[["MktRF", "SMB", "HML"]].to_numpy()
 
 
 def _table(name):

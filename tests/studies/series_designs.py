@@ -106,6 +106,40 @@ def winters(rng):
     return red(360, 0.8, rng)[months], index(360, 0.9, rng)[months], months, {}
 
 
+def noisy_period(rows, factor, rng, rho=0, share=1):
+    """In the last of 250 rows, this share of the features is noisier."""
+    X, late = red(250, rho, rng), np.arange(250) >= 250 - rows
+    return against(X * np.where(np.outer(late, np.arange(M) < share * M), factor, 1), 1 * late)
+
+
+def follows_volatility(rng):
+    volatility = np.exp(0.6 * index(250, 0.9, rng))
+    return against(volatility[:, None] * shocks(250, rng), volatility)
+
+
+def three_days(rng):
+    return against(rng.standard_t(4, (250, M)), 1 * (np.abs(np.arange(250) - 100) < 2))
+
+
+def crisis(rng):
+    """Random signs leave the volatility of real returns, and no mean. Each portfolio comes once."""
+    returns, dates = datasets.portfolios()
+    signs = rng.choice([-1, 1], (len(returns), 1))
+    return against(signs * returns, 1 * (dates.astype("M8[Y]") == np.datetime64("2008")))
+
+
+def noisy_start(rng):
+    early = np.outer(np.arange(120) < 15, np.arange(M) < 30)
+    return trend(red(120, 0.3, rng) * np.where(early, 5, 1))
+
+
+def predicted(rng, rho=0.995, correlation=-0.95, n=300):
+    """Returns whose common shock moves the next value of a persistent predictor."""
+    news = rng.normal(size=n + BURN_IN + 1)
+    X = correlation * news[-n:, None] + np.sqrt(1 - correlation**2) * rng.normal(size=(n, M))
+    return against(X, autoregressive(news, rho)[:-1])
+
+
 skewed = partial(red, law="standard_exponential")
 GUIDING = {
     "Climate runs, a trend over 30 years": lambda rng: trend(climate(30, rng)),
@@ -184,4 +218,17 @@ OTHERS = {
         red(200, 0.3, rng, shared=0.7, law="laplace"), None
     ),
 }
-SERIES = GUIDING | OTHERS
+UNEQUAL_SPREAD = {
+    "The last 20 of 250 rows, three times as noisy": partial(noisy_period, 20, 3),
+    "The same with ρ = 0.5": partial(noisy_period, 20, 3, rho=0.5),
+    "The last 60 of 250 rows, three times as noisy": partial(noisy_period, 60, 3),
+    "The same in a tenth of the features": partial(noisy_period, 60, 3, share=0.1),
+    "The last 5 of 250 rows, twice as noisy": partial(noisy_period, 5, 2),
+    "The last 20 of 250 rows, equally noisy": partial(noisy_period, 20, 1),
+    "Three days of heavy-tailed noise": three_days,
+    "y is the volatility": follows_volatility,
+    "Real returns with random signs, and 2008": crisis,
+    "A noisy start in a tenth of the features, a trend over 120": noisy_start,
+}
+ONE_SIDED = {"A persistent predictor of returns, one side": predicted}
+SERIES = GUIDING | OTHERS | UNEQUAL_SPREAD | ONE_SIDED
