@@ -78,6 +78,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
     procedure_: Kind
     contrast: ContrastChoice = None  # of an object from an earlier release
     min_effect: float = 0
+    memory: str | None = None
 
     def __init__(
         self,
@@ -87,6 +88,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         alternative: str,
         contrast: ContrastChoice,
         min_effect: float,
+        memory: str | None,
         resampling: str,
         n_permutations: int,
         random_state: Seed,
@@ -98,6 +100,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         self.alternative = alternative
         self.contrast = contrast
         self.min_effect = min_effect
+        self.memory = memory
         self.resampling = resampling
         self.n_permutations = n_permutations
         self.random_state = random_state
@@ -126,7 +129,9 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         **design: Any,
     ) -> Self:
         self._unfitted_procedure()  # a wrong argument is named before the data are read
-        choices = Choices(self.test, self.margins, self.alternative, self.contrast, self.min_effect)
+        choices = Choices(
+            self.test, self.margins, self.alternative, self.contrast, self.min_effect, self.memory
+        )
         workers = Workers(self.n_jobs, self.verbose)
         study = Study(plan_of_arguments(X, y, choices, **design), workers)
         return self._calibrate(study, side_information)
@@ -151,7 +156,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         self._weigh(procedure, study, given, rng)
 
         found, fit = study.found, procedure.calibration_
-        study.doubt_discoveries(fit.reject(found.pvalue))
+        study.doubt_discoveries(fit.reject)
         procedure.calibration_ = replace(fit, warnings=warnings_so_far())
         self.procedure_, self.scores_, self.pvalues_ = procedure, found.statistic, found.pvalue
         self.effects_, self.effect_intervals_ = found.effect, np.c_[found.ci_low, found.ci_high]
@@ -244,6 +249,8 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         As in `AdaptiveLSU`.
     test, alternative, contrast, min_effect, n_permutations, random_state, n_jobs, verbose
         As in `permutation_pvalues`.
+    memory : {"short", "long", "drift"}, optional
+        What is assumed of the noise if `fit` is given `time`; see `bootstrap_pvalues`.
     resampling : {"permutation", "bootstrap"}, default="permutation"
         "bootstrap" draws `n_permutations` rows as `bootstrap_pvalues` does. With `time`, both do.
 
@@ -323,6 +330,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         alternative: str = "two-sided",
         contrast: ContrastChoice = None,
         min_effect: float = 0,
+        memory: str | None = None,
         resampling: str = "permutation",
         n_permutations: int = 5000,
         random_state: Seed = None,
@@ -344,6 +352,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
             alternative=alternative,
             contrast=contrast,
             min_effect=min_effect,
+            memory=memory,
             resampling=resampling,
             n_permutations=n_permutations,
             random_state=random_state,
@@ -459,6 +468,7 @@ def fit_to_study(selector: SelectCopulaFdr, study: Study) -> SelectCopulaFdr:
         alternative=choices.alternative,
         contrast=choices.contrast,
         min_effect=choices.min_effect,
+        memory=choices.memory,
     )
     return selector._calibrate(study)
 
@@ -473,7 +483,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
     ----------
     fdp, alpha, copula
         As in `AdaptiveFDX`. ``fdp=0`` holds the family-wise error rate.
-    test, margins, alternative, contrast, min_effect
+    test, margins, alternative, contrast, min_effect, memory
         As in `SelectCopulaFdr`.
     resampling, n_permutations, random_state, n_jobs, verbose
         As in `SelectCopulaFdr`.
@@ -521,6 +531,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
         alternative: str = "two-sided",
         contrast: ContrastChoice = None,
         min_effect: float = 0,
+        memory: str | None = None,
         resampling: str = "permutation",
         n_permutations: int = 5000,
         random_state: Seed = None,
@@ -536,6 +547,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
             alternative=alternative,
             contrast=contrast,
             min_effect=min_effect,
+            memory=memory,
             resampling=resampling,
             n_permutations=n_permutations,
             random_state=random_state,

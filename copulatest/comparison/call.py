@@ -48,6 +48,7 @@ def compare(
     groups: ArrayLike | str | None = None,
     subjects: ArrayLike | str | None = None,
     time: ArrayLike | str | None = None,
+    memory: str | None = None,
     by: ArrayLike | str | None = None,
     layer: str | None = None,
     counts: bool | str = False,
@@ -100,6 +101,10 @@ def compare(
         When each row was taken, if the rows are a time series: numbers or dates, in any order.
         Without it, noise that lasts from one row to the next passes for trends and effects. With
         it, a numeric y is tested for its slope.
+    memory : {"short", "long", "drift"}, optional
+        What is assumed of the noise with `time`: "short" for returns, "long" for climate, and
+        "drift" for sensors, prices and all else that may wander. None acts as "long", and warns if
+        the result rests on that. `bootstrap_pvalues` says more.
     by : column name or array-like, optional
         A cell type, tissue or region for each row. Each level is a study of its own, with its own
         filter and choice of test. A level that cannot be tested is skipped, with a warning.
@@ -158,7 +163,9 @@ def compare(
         raise ValueError(f"{min_prevalence=} filters counts, so it needs counts=True.")
     if n_cells is not None and not way:
         raise ValueError("n_cells describes sums of counts, so it needs counts=True.")
-    choices = Choices(test, "auto", alternative, None, min_effect, adapts_to_spread=test == "auto")
+    choices = Choices(
+        test, "auto", alternative, None, min_effect, memory, adapts_to_spread=test == "auto"
+    )
     selector = SelectCopulaFdr(
         check_fraction(q, "q"),
         rule="storey",

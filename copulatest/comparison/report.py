@@ -11,13 +11,13 @@ import pandas as pd
 from copulatest._validation import Array
 from copulatest.comparison.lists import FeatureList, merge_doubts
 from copulatest.inputs.contrasts import plain
-from copulatest.margins import MARGINS
 from copulatest.reporting import level, tested
 from copulatest.reporting.report import METHODS, Report, account, attention, joined, software
 from copulatest.resampling import RESAMPLINGS
 from copulatest.resampling.base import FEWEST_CHECK_ROWS
 
 _MOST_IN_DETAIL = 3  # lists, or versions of one warning
+_MANY_MORE = 10  # discoveries, or a twentieth of the features if that is fewer
 
 
 def headline(found: FeatureList) -> str:
@@ -25,6 +25,19 @@ def headline(found: FeatureList) -> str:
     return (
         f"{found.name}: {found.selector.get_support().sum():,} of {found.fit.hypotheses.m:,} "
         f"tested features are discoveries at a false discovery rate of {found.fit.q:g}."
+    )
+
+
+def more_if_short(found: FeatureList) -> str:
+    """Say so if the strongest assumption about memory would find far more."""
+    if not (counts := tested.counts_by_memory(found.fit, found.selector.pvalues_)):
+        return ""
+    own, short = counts[found.description.memory], counts["short"]
+    if short - own < max(own / 2, min(_MANY_MORE, found.fit.hypotheses.m / 20)):
+        return ""
+    return (
+        f"{found.name}: memory='short' would find {short:,}. Use it only if you know that the "
+        "noise's memory fades quickly, as that of returns does."
     )
 
 
@@ -75,6 +88,7 @@ def describe_several(
         *_once(lists, lambda each: each.way and f"{each.way}."),
         *_once(lists, lambda each: each.description.depths if few else ""),
         *_once(lists, lambda each: tested.memory(each.description)),
+        *_once(lists, lambda each: tested.under_each_memory(each.fit, each.selector.pvalues_)),
         *_once(lists, _switch),
         *_once(
             lists,
@@ -89,9 +103,7 @@ def describe_several(
         lists, lambda each: joined(tested.only_in_one_class(each.description)[: None if few else 1])
     )
     basis = [
-        *_once(
-            lists, lambda each: f"The FDR rests on {MARGINS[each.description.margins].assumption}."
-        ),
+        *_once(lists, lambda each: f"The FDR rests on {each.description.rests_on}."),
         *_once(lists, _check),
         *_once(lists, lambda each: tested.unchecked(each.description)),
         "The level rests on the null rows moving together as the real p-values do. For the details "

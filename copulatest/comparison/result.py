@@ -16,7 +16,13 @@ from copulatest.comparison.clusters import describe_clusters
 from copulatest.comparison.dataset import fold
 from copulatest.comparison.design_report import design_sentences
 from copulatest.comparison.lists import FeatureList, Skipped
-from copulatest.comparison.report import as_html, describe_one, describe_several, headline
+from copulatest.comparison.report import (
+    as_html,
+    describe_one,
+    describe_several,
+    headline,
+    more_if_short,
+)
 from copulatest.comparison.source import Source
 from copulatest.comparison.units import UnitTable, storable
 from copulatest.comparison.values import UnitValues, values_in_units
@@ -317,7 +323,11 @@ class Comparison:
 
     def _attention(self) -> list[str]:
         doubts = self._warnings or any(each.doubts for each in self._tested)
-        return ["There were warnings, which report() repeats."] if doubts else []
+        notes = [
+            *map(more_if_short, self._tested),
+            "There were warnings, which report() repeats." if doubts else "",
+        ]
+        return list(filter(None, notes))
 
     def _level_column(self, levels: Iterable[object]) -> Array:
         shown = [self._shown_levels[level] for level in levels]

@@ -1,6 +1,6 @@
 """Margins: how a test's statistic becomes a p-value. The plain kind is the test's own formula."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -29,6 +29,7 @@ class Margins:
     bound_factor: ClassVar[float] = 1  # on every p-value that a bound for sets counts
     suits_own_weights: ClassVar[bool] = True  # a null p-value is independent of its feature's mean
     independent_steps = 0.0  # the median effective sample size, if the rows are a time series
+    by_memory: Mapping[str, Array] | None = None  # its p-values under each assumption about memory
 
     def __init__(self, test: FeatureTest) -> None:
         self.test = test

@@ -3,11 +3,15 @@
 Each feature's standard error comes from its *stand-ins*: low-frequency projections that hold noise
 but no effect. How they relate to the effect's variance depends on the autocorrelation function, or
 *kind of memory*. So the t-test is averaged over a grid of kinds, by their posterior probabilities.
+
+The assumptions about memory are nested, so a feature takes the result of a weaker assumption than
+the user's wherever that gives the smaller p-value.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,12 +21,15 @@ from copulatest.feature_tests.correlation import as_correlation
 from copulatest.feature_tests.linear import LinearTest
 from copulatest.inputs.features import Features
 from copulatest.linear_model.null_model import NullModel
-from copulatest.linear_model.tails import t_tail, tabulated_tail
+from copulatest.linear_model.tails import t_tail
 from copulatest.margins.parametric import EachPanel, Margins
+from copulatest.time_series.assumptions import ASSUMPTIONS
 from copulatest.time_series.kinds import Kinds
-from copulatest.time_series.prior import Prior, n_effective_with_gaps, typical_error
+from copulatest.time_series.mixture import Mixture
+from copulatest.time_series.prior import Prior, n_effective_with_gaps
 from copulatest.time_series.rotations import RotatedStandIns
 from copulatest.time_series.skew import SkewedTails
+from copulatest.time_series.spread import Spread, measure_spread
 from copulatest.time_series.stand_ins import (
     FEWEST_STAND_INS,
     MOST_STAND_INS,
@@ -34,25 +41,21 @@ from copulatest.time_series.stand_ins import (
 # all 40, bounds for sets were wrong too often under a slow common factor.
 _ROTATED = 12
 _PRIOR_FEATURES = 2000  # are enough to fit the prior
-_TABLE_ENDS = 1e-5  # the table of tails is too rough for smaller p-values
-# A few features with hidden memory hardly matter among many discoveries, but ruin a short list. So
-# only p-values below this one must also hold under the wary prior, which expects such features.
-_WARY_BELOW = 0.001
-_BISECTIONS = 16  # which find the end of an interval to four digits
+
+# Columns with the same gaps, their projections on u and the stand-ins, the kinds' variances along
+# those, and the columns' spread.
+_Pattern: TypeAlias = tuple[Array, Array, Array, Spread]
 
 
 class SerialMargins(Margins):
     """The posterior mixture of t-tests, for samples at these time `steps`.
 
-    `directions` holds the tested regressor and the stand-ins, and `excerpt` some features.
+    `directions` holds the tested regressor and the stand-ins, and `excerpt` some features. After
+    `observe`, `by_memory` has the p-values under each assumption, of which `memory` is the user's.
     """
 
     name = "serial"
     title = "Student's law, averaged over the kinds of memory that each feature may have"
-    assumption = (
-        "the noise having a memory that fades. A cycle longer than the record cannot be told from "
-        "a trend"
-    )
 
     # A small error in the prior moves all p-values at once. No null row shows that, and a bound for
     # a large set would count it as effects.
@@ -64,32 +67,37 @@ class SerialMargins(Margins):
     def __init__(
         self,
         test: FeatureTest,
+        memory: str,
         steps: Array,
         directions: Array,
         excerpt: Array,
         skewed: SkewedTails | None,
     ) -> None:
         super().__init__(test)
-        self.kinds, self.skewed = Kinds(steps, directions[:, 0]), skewed
+        self.memory, self.kinds, self.skewed = memory, Kinds(steps, directions[:, 0]), skewed
         self.directions, self._variances = directions, self.kinds.variances(directions)
         self._n_effective = n_effective_with_gaps(excerpt, steps)
 
     def learn(self, features: Features) -> None:
-        """Learn from some features which kinds of memory occur."""
+        """Learn from some features which kinds of memory occur, and whether the spread differs."""
         columns = np.sort(np.random.default_rng(0).permutation(features.shape[1])[:_PRIOR_FEATURES])
-        groups = []
+        groups, spreads = [], [np.empty((3, 0))]
         for panel in map(features.read, features.panels(columns)):
             panel[:, ~features.varies(panel)] = np.nan
-            for _, stand_ins, variances in self._stand_ins(panel):
-                noisy = np.abs(stand_ins).max(axis=1) > 1e-9
-                groups.append((stand_ins[noisy], variances))
-        self._prior = Prior(self.kinds, self.directions, self._variances, groups, self._n_effective)
+            for _, projections, variances, spread in self._project(panel):
+                noisy = np.abs(projections[:, 1:]).max(axis=1) > 1e-9
+                groups.append((projections[noisy], variances))
+                spreads.append(np.array(spread)[:, noisy])
+        record = self.kinds, self.directions, self._variances, groups, self._n_effective
+        self._priors = {name: Prior(each, *record) for name, each in ASSUMPTIONS.items()}
+        self._common_need = Spread(*np.hstack(spreads)).common_need(self.directions)
 
     def observe(self, each_panel: EachPanel) -> Observation:
         """Test every column, against any least effect too."""
-        found, slowest, effective_sizes = zip(*each_panel(self._observe_panel), strict=True)
-        self._slowest, sizes = np.hstack(slowest), np.concatenate(effective_sizes)
-        self.independent_steps = float(np.median(sizes)) if sizes.size else 0.0
+        found, pvalues, slowest, sizes = zip(*each_panel(self._observe_panel), strict=True)
+        self.by_memory = dict(zip(ASSUMPTIONS, np.hstack(pvalues), strict=True))
+        self._slowest, effective_sizes = np.hstack(slowest), np.concatenate(sizes)
+        self.independent_steps = float(np.median(effective_sizes)) if effective_sizes.size else 0.0
         return Observation.joined(found)
 
     def beyond(self, found: Observation, each_panel: EachPanel) -> Observation:
@@ -104,60 +112,104 @@ class SerialMargins(Margins):
         """Return those stand-ins, each divided by its posterior standard deviation."""
         return Features(self._slowest)
 
-    def _stand_ins(self, panel: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield the columns of each pattern of gaps, their stand-ins, and the kinds' variances."""
-        values = self.test.model.scaled(panel)
+    def _project(self, panel: Array) -> Iterator[_Pattern]:
+        """Yield what the testable columns show, for one pattern of gaps after another."""
+        model, steps, design = self.test.model, self.kinds.steps, self.test.design
+        values, order = model.scaled(panel), np.argsort(steps)
+        residuals = model.residuals(panel, values).values
         for present, columns in patterns(~np.isnan(panel)):
             if present.all():
-                yield columns, values[:, columns].T @ self.directions[:, 1:], self._variances
-            elif (own := directions(self.test.design, self.kinds.steps, present)) is not None:
-                own = own[
-                    :, : self.directions.shape[1]
-                ]  # the prior was fitted to no more than these
-                yield columns, values[:, columns].T @ own[:, 1:], self.kinds.variances(own)
+                own, variances = self.directions, self._variances
+            elif (found := directions(design, steps, present)) is not None:
+                own = found[:, : self.directions.shape[1]]  # the prior knows no further ones
+                variances = self.kinds.variances(own)
+            else:
+                continue
+            spread = measure_spread(design, order[present[order]], own, residuals[:, columns])
+            yield columns, values[:, columns].T @ own, variances, spread
 
-    def _observe_panel(self, panel: Array) -> tuple[Observation, Array, Array]:
-        """Return the tests, the stand-ins for null rows, and the effective sample sizes."""
-        test, shape = self.test, (panel.shape[1], len(self._variances))
-        chances, errors, df = np.ones(shape), np.ones(shape), np.full(len(panel.T), np.nan)
-        slow = np.zeros((min(_ROTATED, self.directions.shape[1] - 1), panel.shape[1]))
-        for columns, stand_ins, variances in self._stand_ins(panel):
-            chances[columns], errors[columns] = self._prior.posterior(stand_ins, variances)
-            df[columns], k = stand_ins.shape[1], min(len(slow), stand_ins.shape[1])
-            sizes = np.exp(chances[columns] @ np.log(variances[:, 1 : k + 1]) / 2)
-            slow[:k, columns] = (stand_ins[:, :k] / sizes).T
-
-        squares, typical = test.squares(panel), typical_error(chances, errors)
-        error = np.where(squares.error > 0, typical**2, 0) * df
-        # Fisher's interval assumes independent rows, so a correlation's is a rescaled slope's.
-        found = LinearTest.from_squares(test, squares, replace(squares, error=error, df=df))
-        wary = chances * (self._prior.wary / self._prior.shares)
-        wary /= wary.sum(axis=1, keepdims=True)
-        mixture = _Mixture(chances, wary, errors / typical[:, None], self.skewed)
-        found = self._with_tails(found, mixture)
+    def _observe_panel(self, panel: Array) -> tuple[Observation, Array, Array, Array]:
+        """Return the tests, all p-values, stand-ins for null rows, and effective sample sizes."""
+        test, m, groups = self.test, panel.shape[1], list(self._project(panel))
+        measured, testable = np.ones((3, m)), np.full(m, np.nan)
+        for columns, *_, own in groups:
+            measured[:, columns], testable[columns] = own, 1
+        spread, squares = Spread(*measured), test.squares(panel)
+        # With an error of 1, the statistic is the projection on u, which the mixtures describe. A
+        # correlation starts from the slope too, since Fisher's interval is for independent rows.
+        of_unit = replace(squares, error=1.0 * (squares.error > 0), df=testable)
+        unit, pvalues = LinearTest.from_squares(test, squares, of_unit), []
+        for memory, mixture, slowest in self._mixtures(groups, np.abs(unit.statistic)):
+            found = self._with_pvalues(unit, mixture, spread)
+            pvalues.append(found.pvalue)
+            if memory == self.memory:
+                typical, rotated = mixture.typical_error, slowest.T
+                chosen = self._with_intervals(found, mixture, spread)
         if not test.has_sized_effects:
-            found = as_correlation(found, squares, test.effect_unit)
-        known = ~np.isnan(found.pvalue) & (squares.error > 0)
+            chosen = as_correlation(chosen, squares, test.effect_unit)
+        known = ~np.isnan(chosen.pvalue) & (squares.error > 0)
         efficiency = np.minimum(squares.error / np.maximum(squares.df, 1) / typical**2, 1)
-        return found, slow, (np.sum(~np.isnan(panel), axis=0) * efficiency)[known]
+        sizes = np.sum(~np.isnan(panel), axis=0) * efficiency
+        return chosen, np.array(pvalues), rotated, sizes[known]
 
-    def _with_tails(self, found: Observation, mixture: "_Mixture") -> Observation:
-        """Replace the p-values and intervals of Student's law by those of the mixture."""
-        t = found.statistic
-        df = found.df
-        error = found.standard_error
-        tail_sign = self.test.tail_sign
-        pvalue = mixture.tail(t, df, tail_sign or np.where(t < 0, -1, 1))
-        up, down = self._tails_of_interval
-        reach = mixture.quantile(df, up)
-        found = found._replace(
-            pvalue=pvalue if tail_sign else np.minimum(2 * pvalue, 1),
-            ci_low=found.effect - error * reach,
-            ci_high=found.effect + error * (reach if up == down else mixture.quantile(df, down)),
-        )
+    def _mixtures(self, groups: list[_Pattern], z: Array) -> Iterator[tuple[str, Mixture, Array]]:
+        """Yield each assumption with the mixtures for estimates z, and the slowest stand-ins."""
+        width, weaker = min(_ROTATED, self.directions.shape[1] - 1), None
+        for memory, prior in self._priors.items():
+            chances, wary, errors = np.ones((3, len(z), len(self._variances)))
+            mixture = Mixture(chances, wary, errors, np.full(len(z), float(MOST_STAND_INS)))
+            slowest = np.zeros((len(z), width))
+            for columns, projections, variances, _ in groups:
+                own, stand_ins = prior.posterior(projections, variances)
+                mixture.put(columns, own)
+                slowest[columns, : stand_ins.shape[1]] = stand_ins[:, :width]
+            tails = mixture.rough_tail(z, FEWEST_STAND_INS)
+            if weaker is not None:
+                lowest, earlier, its_slowest = weaker
+                mixture.put(kept := lowest <= tails, earlier.take(kept))
+                tails[kept], slowest[kept] = lowest[kept], its_slowest[kept]
+            weaker = tails, mixture, slowest
+            yield memory, mixture, slowest
+
+    def _sandwich(self, mixture: Mixture, spread: Spread) -> tuple[Array, Mixture]:
+        """Return the features that need a correction for unequal spread, and their mixture."""
+        needs = spread.need(self._common_need)
+        some, need = mixture.take(rows := np.flatnonzero(needs)), needs[needs > 0]
+        df = 1 / ((1 - need) / some.df + need / np.minimum(some.df, spread.df[rows]))
+        factors = spread.ratio[rows] ** (need / 2)
+        return rows, some._replace(errors=some.errors * factors[:, None], df=df)
+
+    def _with_pvalues(self, unit: Observation, mixture: Mixture, spread: Spread) -> Observation:
+        """Add the p-values: the larger of those with and without the sandwich."""
+        (rows, sandwich), tail_sign = self._sandwich(mixture, spread), self.test.tail_sign
+
+        def tail(z: Array, _: Array, signs: Array | int) -> Array:
+            tails = mixture.tail(signs * z, FEWEST_STAND_INS)
+            tails = self.skewed(tails, signs) if self.skewed else tails
+            if rows.size:
+                tails[rows] = np.maximum(tails[rows], sandwich.tail((signs * z)[rows], 1))
+            return tails
+
         if size := self.test.min_effect:
-            return found.beyond(found.shifted(size), found.shifted(-size), tail_sign, mixture.tail)
-        return found
+            return unit.beyond(unit.shifted(size), unit.shifted(-size), tail_sign, tail)
+        tails = tail(unit.statistic, unit.df, tail_sign or np.where(unit.statistic < 0, -1, 1))
+        return unit._replace(pvalue=tails if tail_sign else np.minimum(2 * tails, 1))
+
+    def _with_intervals(self, found: Observation, mixture: Mixture, spread: Spread) -> Observation:
+        """Add the intervals that agree with the p-values, and divide the statistic by its error."""
+        (rows, sandwich), (up, down) = self._sandwich(mixture, spread), self._tails_of_interval
+        below, typical = mixture.quantile(up, FEWEST_STAND_INS), mixture.typical_error
+        reach = np.array([below, below if up == down else mixture.quantile(down, FEWEST_STAND_INS)])
+        if rows.size:
+            reach[:, rows] = np.maximum(reach[:, rows], sandwich.quantile((1 - CONFIDENCE) / 2, 1))
+            typical[rows] = np.maximum(typical[rows], sandwich.typical_error)
+        return found._replace(
+            statistic=found.statistic / typical,
+            ci_low=found.effect - found.standard_error * reach[0],
+            ci_high=found.effect + found.standard_error * reach[1],
+            standard_error=found.standard_error * typical,
+            df=mixture.df.copy(),
+        )
 
     @cached_property
     def _tails_of_interval(self) -> tuple[float, float]:
@@ -168,46 +220,3 @@ class SerialMargins(Margins):
         least, most = np.quantile(skewed.pooled, [tail, 1 - tail])
         up, down = np.minimum(t_tail(np.array([most, -least]), skewed.df, 1), tail)
         return up, down
-
-
-@dataclass(frozen=True)
-class _Mixture:
-    """With the chance `chances[j, g]`, feature j's t is Student's times `scales[j, g]`.
-
-    `wary` holds the chances under the wary prior.
-    """
-
-    chances: Array
-    wary: Array
-    scales: Array
-    skewed: SkewedTails | None
-
-    def tail(self, t: Array, df: Array, signs: Array | int) -> Array:
-        """Return the chance of a statistic beyond t, upwards for the sign 1."""
-        along = signs * t
-        tails = self._from_table(along, df)
-        far = tails < _TABLE_ENDS
-        exact = t_tail(along[far, None] / self.scales[far], df[far, None], 1)
-        tails[far] = self._mixed(exact, far)
-        return self.skewed(tails, signs) if self.skewed else tails
-
-    def quantile(self, df: Array, tail: float) -> Array:
-        """Return the statistic that leaves this upper tail under normal noise."""
-        low, high = np.log(self.scales.min(axis=1)), np.log(self.scales.max(axis=1) / tail)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            too_low = self._from_table(np.exp(middle), df) > tail
-            low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
-        return np.exp((low + high) / 2)
-
-    def _from_table(self, t: Array, df: Array) -> Array:
-        known_df = np.nan_to_num(df, nan=MOST_STAND_INS)[:, None]
-        span = FEWEST_STAND_INS, MOST_STAND_INS
-        tails = tabulated_tail(t[:, None] / self.scales, known_df, 1, span)
-        return np.minimum(self._mixed(tails, slice(None)), 1)
-
-    def _mixed(self, tails: Array, rows: Array | slice) -> Array:
-        usual, wary = (
-            np.einsum("jg,jg->j", each[rows], tails) for each in (self.chances, self.wary)
-        )
-        return np.maximum(usual, wary / (1 + wary / _WARY_BELOW))

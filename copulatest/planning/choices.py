@@ -14,6 +14,7 @@ from copulatest.inputs.contrasts import ContrastChoice
 from copulatest.inputs.samples import Samples
 from copulatest.linear_model.tails import TAIL_SIGNS
 from copulatest.planning.order import Independent, InTime
+from copulatest.time_series.assumptions import ASSUMPTIONS
 
 LOG_CPM, COMMON_DEPTH, EITHER = "logcpm", "common-depth", "either"
 COUNT_TESTS = "counts", "counts-trend"
@@ -37,6 +38,7 @@ class Choices:
     alternative: str
     contrast: ContrastChoice
     min_effect: float = 0
+    memory: str | None = None
     adapts_to_spread: bool = False
     order: Independent = Independent()
     counts: str | None = None
@@ -47,6 +49,8 @@ class Choices:
         check_option(self.alternative, "alternative", TAIL_SIGNS)
         if self.test != "auto":
             check_direction(choose_test(self.test, None, None), self.alternative)
+        if self.memory is not None:
+            check_option(self.memory, "memory", list(reversed(ASSUMPTIONS)))
         size = self.min_effect
         if isinstance(size, bool) or not isinstance(size, Real) or not 0 <= size < np.inf:
             raise ValueError(
@@ -56,7 +60,12 @@ class Choices:
 
     def for_samples(self, samples: Samples) -> Self:
         """Return the same choices with the order of these samples, and its default test."""
-        order = InTime() if samples.time else Independent()
+        if self.memory and not samples.time:
+            raise ValueError(
+                f"memory={self.memory!r} describes the noise of rows in time order, so it needs "
+                "their times. Pass them as time=, or leave memory out."
+            )
+        order = InTime(self.memory) if samples.time else Independent()
         is_open = self.test == "auto" and self.contrast is None
         return replace(
             self, order=order, test=order.default_test(samples.y) if is_open else self.test

@@ -1,16 +1,18 @@
 """Whether the rows are independent or in time order, and all that follows from it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import cast
 
 from copulatest._validation import Array, check_option
 from copulatest.checks.depth import doubt_one_direction
 from copulatest.checks.groups import doubt_exchange
+from copulatest.checks.memory import count_discoveries, doubt_memory
 from copulatest.checks.row_order import doubt_neighbours
 from copulatest.checks.skew import skewed_in_time
 from copulatest.feature_tests import TESTS
 from copulatest.feature_tests.base import FeatureTest
 from copulatest.inputs.features import Features
+from copulatest.inputs.samples import Samples
 from copulatest.inputs.times import steps_of
 from copulatest.inputs.variables import Variable
 from copulatest.margins import (
@@ -19,15 +21,16 @@ from copulatest.margins import (
     ModeratedMargins,
     SerialMargins,
 )
+from copulatest.time_series.assumptions import ASSUMPTIONS, DEFAULT_MEMORY
 from copulatest.time_series.stand_ins import whole_directions
 
 
 class Independent:
     """Rows that can be exchanged. It is also the interface of other orders."""
 
-    # For the report: what follows the test's name, and what the methods say of its model.
-    test_suffix, model = "", ""
+    test_suffix = ""  # follows the name of the test
     can_shuffle = True
+    memory = ""  # the name of what is assumed about it
 
     def default_test(self, y: Variable | None) -> str:
         """Return what test="auto" stands for without a contrast."""
@@ -65,7 +68,12 @@ class Independent:
         return test.pools_spread
 
     def doubt_rows(
-        self, test: FeatureTest, features: Features, panel: Array, dates: Variable | None
+        self,
+        test: FeatureTest,
+        features: Features,
+        samples: Samples,
+        panel: Array,
+        dates: Variable | None,
     ) -> None:
         """Warn if the rows seem not to be exchangeable. The `panel` holds some features."""
         if len(test.design.groups) > 1:
@@ -75,6 +83,17 @@ class Independent:
     def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
         """Warn of discoveries that suggest a shift of whole samples."""
         doubt_one_direction(directions, rejected, m)
+
+    def doubt_assumption(self, margins: Margins, reject: Callable[[Array], Array]) -> None:
+        """Warn if what a rule would `reject` rests on an assumption that the user did not make."""
+
+    def model(self) -> str:
+        """Return what a methods section says of the model for the rows."""
+        return ""
+
+    def rests_on(self, margins: type[Margins]) -> str:
+        """Return what the p-values must satisfy."""
+        return margins.assumption
 
     def unchecked(self, units: str) -> list[str]:
         """Return the assumptions that no data can confirm."""
@@ -98,12 +117,14 @@ class InTime(Independent):
     """Rows in time order. Their noise may be autocorrelated, so they cannot be shuffled."""
 
     test_suffix = " for time series"
-    model = (
-        "To allow for serial correlation, the variance of each effect was estimated from slow "
-        "components of the residuals (after Lazarus et al. 2018), and its p-value was averaged "
-        "over autocorrelation functions whose prior was learned from all features."
-    )
     can_shuffle = False
+
+    def __init__(self, memory: str | None) -> None:
+        """`memory` is the user's argument, or "" for a stored fit from before there was one."""
+        self.memory, self._is_chosen = (
+            DEFAULT_MEMORY if memory is None else memory,
+            memory is not None,
+        )
 
     def default_test(self, y: Variable | None) -> str:
         """Take any numeric y for a slope, even a year that stands in many rows."""
@@ -139,23 +160,55 @@ class InTime(Independent):
             self._checked(asked, test)
         directions, excerpt = whole_directions(test.design, steps), features.read_some()
         skewed = skewed_in_time(test.design, steps, directions, excerpt)
-        return SerialMargins(test, steps, directions, excerpt, skewed)
+        return SerialMargins(test, self.memory, steps, directions, excerpt, skewed)
 
     def resampling(self, asked: str) -> str:
         """Rotate the stand-ins, whatever was asked for."""
         return SerialMargins.name
 
     def pools_spread(self, test: FeatureTest) -> bool:
-        """Return False, since a row weighs as much in the error's estimate as in the effect."""
+        """Return False, since the serial margins allow for unequal spread themselves."""
         return False
 
     def doubt_rows(
-        self, test: FeatureTest, features: Features, panel: Array, dates: Variable | None
+        self,
+        test: FeatureTest,
+        features: Features,
+        samples: Samples,
+        panel: Array,
+        dates: Variable | None,
     ) -> None:
         """Expect neighbouring rows to be alike."""
 
     def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
         """Accept a change in all features at once, such as warming."""
+
+    def doubt_assumption(self, margins: Margins, reject: Callable[[Array], Array]) -> None:
+        """Warn if most discoveries need the default assumption about memory."""
+        if margins.by_memory and not self._is_chosen:
+            doubt_memory(count_discoveries(margins.by_memory, reject))
+
+    def model(self) -> str:
+        """Describe the test, and state the assumption."""
+        test = (
+            "To allow for serial correlation, the variance of each effect was estimated from slow "
+            "components of the residuals (after Lazarus et al. 2018), and its p-value was averaged "
+            "over autocorrelation functions whose prior was learned from all features."
+        )
+        if not self.memory:
+            return test
+        assumed = ASSUMPTIONS[self.memory]
+        return (
+            f"{test} We assumed that the noise {assumed.allows}, but that it has "
+            f"{assumed.rules_out} (memory={self.memory!r})."
+        )
+
+    def rests_on(self, margins: type[Margins]) -> str:
+        """Name the noise that the assumption rules out."""
+        return (
+            f"the noise having {ASSUMPTIONS[self.memory or 'drift'].rules_out}. A cycle longer "
+            "than the record cannot be told from a trend"
+        )
 
     def unchecked(self, units: str) -> list[str]:
         """Return the assumptions that no data can confirm."""

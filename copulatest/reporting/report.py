@@ -57,7 +57,7 @@ def account(fit: Fit, p: Array | None) -> list[str]:
     procedure = level if isinstance(fit, Calibration) else exceedance
     found, how = ["No feature could be tested, so nothing is gained and nothing is rejected."], []
     if fit.hypotheses.m:
-        found = procedure.outcome(fit, p)
+        found = [*procedure.outcome(fit, p), tested.under_each_memory(fit, p)]
         how = [
             [*tested.sources(fit), *procedure.details(fit, p)],
             [

@@ -1,6 +1,12 @@
 """Sentences on what was tested, and on whether its p-values can be trusted."""
 
+from typing import cast
+
+import numpy as np
+
+from copulatest._validation import Array
 from copulatest.calibration.fit import Fit
+from copulatest.checks.memory import count_discoveries
 from copulatest.margins import MARGINS
 from copulatest.resampling import RESAMPLINGS
 from copulatest.resampling.base import FEWEST_CHECK_ROWS
@@ -53,6 +59,26 @@ def memory(description: Description) -> str:
     )
 
 
+def counts_by_memory(fit: Fit, p: Array | None) -> dict[str, int]:
+    """Count the discoveries under each assumption, if `p` are a time series' own p-values."""
+    if p is None or not (description := fit.description) or not description.by_memory:
+        return {}
+    is_own = np.array_equal(p, description.by_memory[description.memory], equal_nan=True)
+    return count_discoveries(description.by_memory, fit.reject) if is_own else {}
+
+
+def under_each_memory(fit: Fit, p: Array | None) -> str:
+    """Say what rests on the assumption about memory."""
+    if not (counts := counts_by_memory(fit, p)):
+        return ""
+    used = cast(Description, fit.description).memory
+    each = [
+        f"{count:,} with memory={name!r}" + " (used here)" * (name == used)
+        for name, count in reversed(counts.items())
+    ]
+    return f"By what is assumed of the noise, the discoveries number {listed(each)}."
+
+
 def meaning(description: Description) -> list[str]:
     """Say what a discovery means: its sign, its least size, and what it is adjusted for."""
     terms, size = adjustments(description), description.min_effect
@@ -82,7 +108,7 @@ def rests_on(description: Description | None, n_checked: int) -> str:
     """Say what the p-values must satisfy, and how far so many null rows checked that."""
     if description and not description.n_samples:
         return "the statistics being jointly normal, with the given correlations."
-    need = MARGINS[description.margins].assumption if description else "valid p-values"
+    need = description.rests_on if description else "valid p-values"
     if description and not description.order.can_shuffle:
         return f"{need}."
     if n_checked >= FEWEST_CHECK_ROWS:
@@ -207,7 +233,7 @@ def methods(
 def model(description: Description | None) -> str:
     """Give the sentences of a methods section on a model that a reader cannot know by its name."""
     if description is None or not description.of_counts:
-        return description.order.model if description else ""
+        return description.order.model() if description else ""
     return f"{_COMMON_DEPTH} {_WITH_SANDWICH}" if description.with_sandwich else _COMMON_DEPTH
 
 

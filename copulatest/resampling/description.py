@@ -1,6 +1,7 @@
 """What was tested, kept for the report after the data are gone."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -58,6 +59,8 @@ class Description:
     effect_units: str = ""  # such as "K per year", as far as X and y tell them
     left_out: str = ""  # a sentence on subjects that could not be used
     checks: tuple[str, ...] = ()  # the faults that were looked for
+    memory: str = ""  # what was assumed about it; release 0.5.0 had no name for "drift"
+    by_memory: Mapping[str, Array] | None = field(default=None, repr=False)  # p-values under each
 
     @property
     def effect_label(self) -> str:
@@ -74,7 +77,12 @@ class Description:
     @property
     def order(self) -> Independent:
         """The order of the rows, which has its own sentences."""
-        return InTime() if self.margins == SerialMargins.name else Independent()
+        return InTime(self.memory) if self.margins == SerialMargins.name else Independent()
+
+    @property
+    def rests_on(self) -> str:
+        """What the p-values must satisfy."""
+        return self.order.rests_on(MARGINS[self.margins])
 
     @property
     def corrected_often(self) -> bool:
@@ -159,6 +167,8 @@ class Description:
             independent_steps=margins.independent_steps,
             effect_units=effect_units if test.has_sized_effects else "",
             depths=plan.libraries.describe(contrast) if plan.libraries else "",
+            memory=plan.choices.order.memory,
+            by_memory=margins.by_memory,
             pools_spread=plan.pools_spread,
             with_sandwich=plan.switched and test.takes_counts,
             suits_welch=suits_welch(design),

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import false_discovery_control
 
 from copulatest._memory import check_null_matrix
 from copulatest._parallel import Workers
@@ -162,6 +163,7 @@ def bootstrap_pvalues(
     groups: ArrayLike | None = None,
     subjects: ArrayLike | None = None,
     time: ArrayLike | None = None,
+    memory: str | None = None,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: bool = False,
@@ -186,6 +188,12 @@ def bootstrap_pvalues(
         When each row was taken: numbers, or dates of numpy, pandas or cftime, in any order. The
         p-values, intervals and null rows then allow for noise that has a memory, and a numeric y
         gets "slope". It is for a slope, two classes, a contrast, a mean or an intercept.
+    memory : {"short", "long", "drift"}, optional
+        What is assumed of the noise with `time`. "long" allows long memory and random walks, and
+        finds real changes that are not straight. "drift" also allows a faint drift under faster
+        noise, as in sensors and prices, and so misses such changes. "short" needs a memory that
+        fades within a twentieth of the record, as that of returns does, and finds the most. None
+        acts as "long", and warns if most discoveries would fall under "drift".
 
     Returns
     -------
@@ -208,10 +216,16 @@ def bootstrap_pvalues(
     (1000, 8)
     """
     size, workers = check_count(n_resamples, "n_resamples"), Workers(n_jobs, verbose)
-    choices = Choices(test, margins, alternative, contrast, min_effect)
+    choices = Choices(test, margins, alternative, contrast, min_effect, memory)
     design = {"covariates": covariates, "groups": groups, "subjects": subjects, "time": time}
     study = Study(plan_of_arguments(X, y, choices, **design), workers)
+    study.plan.choices.order.doubt_assumption(study.margins, _usual_discoveries)
     return _resample(make_resampling("bootstrap", study, size), "n_resamples", random_state)
+
+
+def _usual_discoveries(p: Array) -> Array:
+    """Run Benjamini-Hochberg, since the user's own rule is not known yet."""
+    return false_discovery_control(p[~np.isnan(p)]) <= _USUAL_LEVEL
 
 
 def _resample(resampling: Resampling, argument: str, random_state: Seed) -> ResampledPValues:

@@ -100,7 +100,7 @@ class Study:
             doubt_nesting(design)
         if plan.units.summary is None:  # subjects are independent, and have no order
             panel, dates = self.additive.read_some(), dates_of_rows(self.features, plan.samples)
-            plan.choices.order.doubt_rows(self.test, self.features, panel, dates)
+            plan.choices.order.doubt_rows(self.test, self.features, plan.samples, panel, dates)
             if dates:
                 doubt_yearly_cycle(design, panel, dates)
         if plan.has_skewed_mean is not None:
@@ -133,12 +133,14 @@ class Study:
         exact = np.isinf(self.found.statistic) if moderated else self.found.pvalue == 0
         plan.resolution.doubt_exact_fits(exact, self.hypotheses.m, f"{remedy}.")
 
-    def doubt_discoveries(self, rejected: Array) -> None:
-        """Warn of what only the discoveries show."""
+    def doubt_discoveries(self, reject: Callable[[Array], Array]) -> None:
+        """Warn of what only the discoveries show. `reject` turns p-values into decisions."""
+        order, rejected = self.plan.choices.order, reject(self.found.pvalue)
+        order.doubt_assumption(self.margins, reject)
         compares = self.test.design.y is not None or self.plan.units.summary is not None
         if compares and self.test.directional:
             directions = self.found.effect - self.test.no_effect
-            self.plan.choices.order.doubt_discoveries(directions, rejected, self.hypotheses.m)
+            order.doubt_discoveries(directions, rejected, self.hypotheses.m)
 
     def describe(self, resampling: str) -> Description:
         """Return what a report says of this study."""

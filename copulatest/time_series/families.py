@@ -15,6 +15,7 @@ from copulatest._validation import Array
 Family: TypeAlias = Callable[[Array, float], Iterator[Array]]
 
 _WALK = 0.98  # the correlation between the two ends of a record, for what counts as a random walk
+_FADES_WITHIN = 1 / 20  # of the record, a fading correlation falls by the factor e
 
 
 def autoregressive(lags: Array, cycles: float) -> Iterator[Array]:
@@ -28,14 +29,17 @@ def smooth(lags: Array, cycles: float) -> Iterator[Array]:
         yield (1 + lags * (1 - rho**2) / (1 + rho**2)) * rho**lags
 
 
-def slow_under_white(lags: Array, cycles: float) -> Iterator[Array]:
+def fading_under_white(lags: Array, cycles: float) -> Iterator[Array]:
     """AR(1) plus white noise, like an ocean's temperature under the weather.
 
     Its lag-one correlation is small, so an AR(1) model would miss most of its memory.
     """
-    # The grid runs down from the slowest, where a gap between its points would cost most.
-    rhos = np.tanh(np.arange(_slowest(lags) - 0.35, 0.3, -0.4))
-    return _under_white(lags, 0, rhos, (1, 3, 10, 30, 100))
+    return _red_under_white(lags, fades=True)
+
+
+def slow_under_white(lags: Array, cycles: float) -> Iterator[Array]:
+    """The same with a memory that is so long that the record holds only a few of its swings."""
+    return _red_under_white(lags, fades=False)
 
 
 def cyclic(lags: Array, cycles: float) -> Iterator[Array]:
@@ -68,26 +72,30 @@ def random_walk(lags: Array, cycles: float) -> Iterator[Array]:
     yield _WALK ** (lags / len(lags))
 
 
-def walks_under_white(lags: Array, cycles: float) -> Iterator[Array]:
-    """A random walk plus white noise, like a sensor that drifts.
+def strong_walks_under_white(lags: Array, cycles: float) -> Iterator[Array]:
+    """A random walk plus white noise, where the walk shows in the faster changes too."""
+    return _walks_under_white(lags, (250, 600, 1500))
 
-    A walk's height is the variance that it gives a fitted trend, over that from the white noise.
-    """
-    (walk,), span = random_walk(lags, cycles), len(lags)
+
+def faint_walks_under_white(lags: Array, cycles: float) -> Iterator[Array]:
+    """The same where it shows only in the slowest changes, like the drift of an ageing sensor."""
+    return _walks_under_white(lags, (40, 100))
+
+
+def _walks_under_white(lags: Array, heights: Iterable[float]) -> Iterator[Array]:
+    """A walk's height is the variance that it gives a fitted trend, over that from white noise."""
+    (walk,), span = random_walk(lags, 0), len(lags)
     variance_of_trend = -np.log(_WALK) * span / 5
-    for height in (40, 100, 250, 600, 1500):
+    for height in heights:
         if height < span**2 / 5:  # a higher one would be a pure walk
             yield height / variance_of_trend * walk + (lags == 0)
 
 
-# Before the data are seen, each row is equally likely, and so is each kind within a row.
-FAMILIES: tuple[tuple[Family, ...], ...] = (
-    (autoregressive, cyclic),
-    (slow_under_white, smooth, walks_under_white),
-    (random_walk,),
-    (long_memory,),
-    (in_step_with_y,),
-)
+def _red_under_white(lags: Array, *, fades: bool) -> Iterator[Array]:
+    # The grid runs down from the slowest, where a gap between its points would cost most.
+    rhos = np.tanh(np.arange(_slowest(lags) - 0.35, 0.3, -0.4))
+    is_fading = -1 / np.log(rhos) <= _FADES_WITHIN * len(lags)
+    return _under_white(lags, 0, rhos[is_fading == fades], (1, 3, 10, 30, 100))
 
 
 def _slowest(lags: Array) -> float:

@@ -4,17 +4,19 @@ A kind of memory is one autocorrelation function. A stand-in is a direction amon
 holds no effect, so the data along it show the noise alone.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
 from copulatest._validation import Array
-from copulatest.time_series.families import FAMILIES
+from copulatest.time_series.assumptions import ASSUMPTIONS, Assumption
 
 _LEAST_VARIANCE = 1e-12  # of a kind's largest; a smaller one is rounding error
 
 
 class Kinds:
-    """The kinds of memory for samples at these time `steps`, with their starting `weights`.
+    """The kinds of memory for samples at these time `steps`, of all families.
 
     `u` is the tested regressor, after the rest of the model is projected out.
     """
@@ -23,13 +25,19 @@ class Kinds:
         self.steps, lags = steps, np.arange(int(steps.max()) + 1)
         self._size = fft.next_fast_len(2 * len(lags), real=True)
         cycles = np.abs(self._waves(u[:, None])[0]).argmax() * len(lags) / self._size
-        rows = [
-            [self._spectrum(kind) for family in row for kind in family(lags, cycles)]
-            for row in FAMILIES
+        families = (x for each in ASSUMPTIONS.values() for group in each.weights for x in group)
+        kinds = [
+            (x, self._spectrum(kind)) for x in dict.fromkeys(families) for kind in x(lags, cycles)
         ]
-        sizes = [len(row) for row in rows if row]
-        self._spectra = np.array([spectrum for row in rows for spectrum in row])
-        self.weights = 1 / np.repeat(sizes, sizes) / len(sizes)
+        self.families, self._spectra = [x for x, _ in kinds], np.array([x for _, x in kinds])
+
+    def weights(self, assumption: Assumption) -> Array:
+        """Return each kind's probability before the data are seen. Those of a group are equal."""
+        weights = np.zeros(len(self.families))
+        for group, weight in assumption.weights.items():
+            members = np.array([family in group for family in self.families])
+            weights += weight * members / max(members.sum(), 1)
+        return weights / weights.sum()
 
     def variances(self, directions: Array) -> Array:
         """Return the variance of noise of each kind along each direction: (kinds, directions).
@@ -58,14 +66,28 @@ class Kinds:
         return spectrum
 
 
-def fit_kinds(stand_ins: Array, variances: Array) -> tuple[Array, Array]:
-    """Return each kind's log likelihood, and the effect's standard error under it.
+class StandIns(NamedTuple):
+    """The stand-ins of features with the same gaps, in a row for each feature.
 
-    `stand_ins` has a row for each feature, whose values are taken to be independent and normal.
-    `variances` has the effect's first. Each feature's scale is at its maximum likelihood, and both
-    results are of the shape (features, kinds).
+    Each counts with its weight, whose root its value is multiplied by. `variances` has a row for
+    each kind, with the variance of the effect and then those of the stand-ins.
     """
-    size = stand_ins.shape[1]
-    log_scales = np.log(np.maximum(stand_ins**2 @ (1 / variances[:, 1:].T) / size, 1e-300))
-    log_likelihoods = -(np.log(variances[:, 1:]).sum(axis=1) + size * log_scales) / 2
-    return log_likelihoods, np.exp((log_scales + np.log(variances[:, 0])) / 2)
+
+    values: Array
+    weights: Array
+    variances: Array
+
+    def fit(self) -> tuple[Array, Array]:
+        """Return the log likelihoods and the effects' standard errors, as (features, kinds).
+
+        The stand-ins are taken to be independent and normal, with the most likely scale.
+        """
+        df, own = self.weights.sum(axis=1, keepdims=True), self.variances[:, 1:].T
+        log_scales = np.log(np.maximum(self.values**2 @ (1 / own) / df, 1e-300))
+        log_likelihoods = -(self.weights @ np.log(own) + df * log_scales) / 2
+        return log_likelihoods, np.exp((log_scales + np.log(self.variances[:, 0])) / 2)
+
+    def projected(self, matrix: Array) -> "StandIns":
+        """Return a part of the features, such as their residuals from common factors."""
+        size = self.values.shape[1]  # a feature with gaps may have fewer
+        return self._replace(values=self.values @ matrix[:size, :size])

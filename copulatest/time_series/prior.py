@@ -7,10 +7,14 @@ import numpy as np
 from scipy.special import softmax
 
 from copulatest._validation import Array
-from copulatest.time_series.kinds import Kinds, fit_kinds
+from copulatest.time_series.assumptions import Assumption
+from copulatest.time_series.bends import weights_beside_bends
+from copulatest.time_series.kinds import Kinds, StandIns
+from copulatest.time_series.mixture import Mixture, typical_error
 from copulatest.time_series.stand_ins import FEWEST_STAND_INS, patterns
 
-Group: TypeAlias = tuple[Array, Array]  # some features' stand-ins, and the kinds' variances there
+# The projections of features with the same gaps on u and the stand-ins, and the kinds' variances.
+Group: TypeAlias = tuple[Array, Array]
 
 _ROUNDS = 300  # of the EM algorithm
 # With this many other features, the starting weights keep half of the prior. So a handful of
@@ -19,9 +23,10 @@ _FEW = 6
 # A principal component is a common factor if it holds this share of the variance, and this
 # multiple of the largest share that independent features would give.
 _COMMON, _BEYOND_CHANCE = 0.15, 1.5
-_EVEN_OVERLAP = 0.04  # at which the priors from residuals and from whole features count equally
-# The log likelihood ratio beyond which the factors are taken to have another memory than the rest.
-_CONTRADICTED = 5
+# Each switch fades in between two values, so that one more row cannot change the result much.
+_NEAR_COMMON = 0.75, 1.25  # times that threshold
+_CONTRADICTED = 2, 8  # the log likelihood ratio for factors with another memory than the residuals
+_NOT_FASTER = -0.5, 0  # the log of the effect's variance under their memory, over the residuals'
 _FEATURES_IN_FACTOR = 3  # the effective number of features that all follow one factor
 _COMPARED = 200  # features are enough for a mean squared correlation
 # A kind is hidden if it gives the effect this multiple of the stand-ins' variance. The wary prior
@@ -30,59 +35,80 @@ _HIDDEN, _HIDDEN_SHARE = 8, 0.03
 
 
 class Prior:
-    """An empirical Bayes prior: the `shares` of the kinds among the features, and `wary` ones.
+    """An empirical Bayes prior: the `shares` among the features of the kinds that are assumed.
 
-    It is fitted to `groups` of features with the same gaps, which count as `n_effective`
-    independent features at the most. `directions` and `variances` are those of the whole record.
+    It is fitted to `groups` of features, which count as `n_effective` independent ones at the
+    most. `directions` and `variances` are those of the whole record.
 
     Correlated features all repeat one realisation of their common factors: a random walk that
-    happens to run straight looks like a trend in every one. So a second prior is fitted to the
-    residuals from the factors. Its weight grows with the *overlap*, the sum of the factors'
-    squared shares of the variance. One over the overlap is an effective number of features.
+    happens to run straight looks like a trend in every one. So the prior is fitted to the residuals
+    from the factors, unless the whole features contradict that fit. Their *overlap* is the sum of
+    the factors' squared shares of the variance, and one over it is an effective number of features.
     """
 
     def __init__(
         self,
+        assumption: Assumption,
         kinds: Kinds,
         directions: Array,
         variances: Array,
         groups: Sequence[Group],
         n_effective: float,
     ) -> None:
-        likelihoods = _likelihoods(kinds, groups)
-        levels = np.exp(np.log(variances[:, 1:]).mean(axis=1))
-        unseen, shares = variances[:, 0] / levels, _shares(likelihoods, kinds.weights, n_effective)
-        covariance = kinds.covariance(directions[:, 1:], shares / levels)
-        to_own, overlap = _common_factors([z for z, _ in groups], covariance)
-        self._parts: list[tuple[Array, Array]] = []  # a projection, with the prior of that part
+        weights, self._may_bend = kinds.weights(assumption), assumption.may_bend
+        self._assumed, start = weights > 0, weights[weights > 0]
+        features = [self._stand_ins(*group) for group in groups]
+        likelihoods = _likelihoods(features, len(start))
+        shares = _shares(likelihoods, start, n_effective)
+        levels, amounts = np.exp(np.log(variances[:, 1:]).mean(axis=1)), np.zeros(len(weights))
+        amounts[self._assumed], unseen = shares, (variances[:, 0] / levels)[self._assumed]
+        covariance = kinds.covariance(directions[:, 1:], amounts / levels)
+        to_own, overlap = _common_factors([each.values for each in features], covariance)
+        # A part's projection, its prior, and how far it is a floor for the errors, from 0 to 1.
+        self._parts: list[tuple[Array, Array, float]] = []
         if to_own is None:
-            shares = _shares(likelihoods, kinds.weights, min(n_effective, 1 / overlap))
+            shares = _shares(likelihoods, start, min(n_effective, 1 / overlap))
         elif overlap:
-            parts = [(_part(z, to_own), each) for z, each in groups]
-            own = _shares(_likelihoods(kinds, parts), kinds.weights, n_effective)
-            self._parts.append((to_own, own))
-            against = np.log((likelihoods @ shares) / (likelihoods @ own)).mean()
-            if against / overlap < _CONTRADICTED:
-                shares = (overlap * own + _EVEN_OVERLAP * shares) / (overlap + _EVEN_OVERLAP)
-            elif (shares - own) @ np.log(unseen) > 0:
-                # The factors have more memory than the residuals, and few series say how much.
-                n_effective = min(n_effective, _FEATURES_IN_FACTOR / overlap)
-                shares = _shares(likelihoods, kinds.weights, n_effective)
-                self._parts.append((np.eye(len(to_own)) - to_own, kinds.weights))
+            residuals = [each.projected(to_own) for each in features]
+            own = _shares(_likelihoods(residuals, len(start)), start, n_effective)
+            against = np.log((likelihoods @ shares) / (likelihoods @ own)).mean() / overlap
+            doubt = float(np.interp(against, _CONTRADICTED, [0, 1]))
+            slow = float(np.interp((shares - own) @ np.log(unseen), _NOT_FASTER, [0, 1]))
+            self._parts.append((to_own, own, 1))
+            if doubt and slow:  # the factors decide, and they are too few to learn a prior from
+                few = _shares(likelihoods, start, min(n_effective, _FEATURES_IN_FACTOR / overlap))
+                shares = slow * few + (1 - slow) * shares
+                self._parts.append((np.eye(len(to_own)) - to_own, start, doubt * slow))
+            shares = doubt * shares + (1 - doubt) * own
         hidden = unseen > _HIDDEN
-        self.shares, self.wary = shares, shares + _HIDDEN_SHARE * hidden / max(hidden.sum(), 1)
+        self.shares, self._wary = shares, shares + _HIDDEN_SHARE * hidden / max(hidden.sum(), 1)
 
-    def posterior(self, stand_ins: Array, variances: Array) -> tuple[Array, Array]:
-        """Return each feature's posterior over the kinds, and the effect's standard errors.
+    def posterior(self, projections: Array, variances: Array) -> tuple[Mixture, Array]:
+        """Return the features' mixtures over all kinds, and their standardised stand-ins.
 
         A fast factor can hide slow residual noise, and the reverse. So the errors are at least as
         large as either part alone would make them.
         """
-        chances, errors = _posterior(self.shares, stand_ins, variances)
-        for matrix, shares in self._parts:
-            least = typical_error(*_posterior(shares, _part(stand_ins, matrix), variances))
-            errors *= np.maximum(least / typical_error(chances, errors), 1)[:, None]
-        return chances, errors
+        features = self._stand_ins(projections, variances)
+        chances, errors = _posterior(self.shares, features)
+        for matrix, shares, strength in self._parts:
+            least = typical_error(*_posterior(shares, features.projected(matrix)))
+            errors *= np.maximum(least / typical_error(chances, errors), 1)[:, None] ** strength
+        wary = chances * (self._wary / self.shares)
+        wary /= wary.sum(axis=1, keepdims=True)
+        sizes = np.exp(chances @ np.log(features.variances[:, 1:]) / 2)
+
+        # A kind that is not assumed gets the probability 0, and any harmless error.
+        of_all = np.zeros((3, len(chances), len(variances)))
+        of_all[2], of_all[:, :, self._assumed] = errors[:, :1], (chances, wary, errors)
+        return Mixture(
+            of_all[0], of_all[1], of_all[2], features.weights.sum(axis=1)
+        ), features.values / sizes
+
+    def _stand_ins(self, projections: Array, variances: Array) -> StandIns:
+        effects, values = projections[:, 0], projections[:, 1:]
+        weights = weights_beside_bends(effects, values) if self._may_bend else np.ones(values.shape)
+        return StandIns(values * np.sqrt(weights), weights, variances[self._assumed])
 
 
 def n_effective_with_gaps(panel: Array, steps: Array) -> float:
@@ -104,24 +130,13 @@ def n_effective_with_gaps(panel: Array, steps: Array) -> float:
     return _FEATURES_IN_FACTOR / np.mean(correlations**2) ** 2 if correlations.any() else np.inf
 
 
-def typical_error(chances: Array, errors: Array) -> Array:
-    """Return each feature's geometric mean of the kinds' standard errors."""
-    return np.exp(np.sum(chances * np.log(errors), axis=1))
-
-
-def _part(stand_ins: Array, matrix: Array) -> Array:
-    size = stand_ins.shape[1]  # a feature with gaps may have fewer
-    return stand_ins @ matrix[:size, :size]
-
-
-def _posterior(shares: Array, stand_ins: Array, variances: Array) -> tuple[Array, Array]:
-    log_likelihoods, errors = fit_kinds(stand_ins, variances)
+def _posterior(shares: Array, features: StandIns) -> tuple[Array, Array]:
+    log_likelihoods, errors = features.fit()
     return softmax(log_likelihoods + np.log(shares), axis=1), errors
 
 
-def _likelihoods(kinds: Kinds, groups: Sequence[Group]) -> Array:
-    none = np.empty((0, len(kinds.weights)))
-    return softmax(np.vstack([none, *(fit_kinds(*group)[0] for group in groups)]), axis=1)
+def _likelihoods(features: Sequence[StandIns], n_kinds: int) -> Array:
+    return softmax(np.vstack([np.empty((0, n_kinds)), *(x.fit()[0] for x in features)]), axis=1)
 
 
 def _shares(likelihoods: Array, start: Array, n_effective: float) -> Array:
@@ -152,8 +167,8 @@ def _common_factors(stand_ins: Sequence[Array], covariance: Array) -> tuple[Arra
     white /= np.linalg.norm(white, axis=1, keepdims=True)
     held, factors = np.linalg.eigh(white.T @ white / m)
     by_chance = (size**-0.5 + m**-0.5) ** 2  # the edge of Marchenko and Pastur's law
-    common = held > max(_COMMON, _BEYOND_CHANCE * by_chance)
-    rest, overlap = factors[:, ~common] @ factors[:, ~common].T, np.sum(held[common] ** 2)
-    if held[~common].sum() < 1e-10:
+    common = np.interp(held / max(_COMMON, _BEYOND_CHANCE * by_chance), _NEAR_COMMON, [0, 1])
+    overlap = float(common @ held**2)
+    if held @ (1 - common) < 1e-10:
         return None, overlap
-    return (axes / spreads) @ rest @ (axes * spreads).T, overlap
+    return (axes / spreads) @ (factors * (1 - common)) @ factors.T @ (axes * spreads).T, overlap

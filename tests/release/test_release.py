@@ -48,9 +48,11 @@ def test_the_released_program_gives_its_numbers(release):
         assert_as_released(release, objects[name], name, but=corrected)
 
 
-def test_the_time_series_of_release_5_give_their_numbers():
-    for name, item in program_5.in_time().items():
-        assert_as_released(5, item, name)
+def test_drift_is_the_assumption_of_release_5():
+    # Its prior has softer switches since, and it allows for unequal spread.
+    for name, item in program_5.in_time(memory="drift").items():
+        numbers, pinned = program_5.numbers_of(item), PINNED[5][name]
+        assert_allclose(numbers["intervals"], pinned["intervals"], atol=0.05)
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +98,7 @@ def test_objects_of_format_5_work(stored):
     assert list(levels.overview().skipped != "") == [False, True]
     with pytest.raises(ValueError, match="could not be tested. y needs at least two classes"):
         levels.selector(level=1)
+    assert "memory=" not in stored["in time: field"].report()
     assert "96 steps are worth about" in stored["in time: field"].report()
     assert stored["map"].plot(Figure().gca()).rejected.sum() == 29
     assert "time series" in ct.AdaptiveLSU().fit(stored["result"]).report()

@@ -1,16 +1,19 @@
 """What is learned of the memory: each safeguard on the noise that needs it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import copulatest as ct
 from copulatest.margins import serial
-from copulatest.time_series import families, kinds, prior
+from copulatest.time_series import assumptions, families, prior
 from tests.checks.fitting import fit, is_rare
 from tests.laws import standard_error
 from tests.studies.series_designs import (
     SERIES,
     autoregressive,
+    index,
     red,
     shocks,
     trend,
@@ -25,9 +28,16 @@ def null_pvalues(draw, runs):
     return np.array([observe(*draw(rng)[:3]).observed for _ in range(runs)])
 
 
-def no_family(name):
-    rows = [[each for each in row if each.__name__ != name] for row in families.FAMILIES]
-    return kinds, "FAMILIES", rows
+def no_family(*names):
+    """Return what to patch, so that no assumption allows these families."""
+
+    def without(assumption):
+        groups = assumption.weights.items()
+        kept = {tuple(x for x in group if x.__name__ not in names): w for group, w in groups}
+        return replace(assumption, weights=kept)
+
+    changed = {name: without(each) for name, each in assumptions.ASSUMPTIONS.items()}
+    return serial, "ASSUMPTIONS", changed
 
 
 @pytest.mark.parametrize(
@@ -35,12 +45,15 @@ def no_family(name):
     [
         ("Random walks, a trend over 100", families, "_WALK", 0.1),
         ("Random walks that share 90 %, a trend over 100", prior, "_COMMON", np.inf),
-        ("Random walks under white noise, a trend over 100", *no_family("walks_under_white")),
+        (
+            "Random walks under white noise, a trend over 100",
+            *no_family("strong_walks_under_white"),
+        ),
         ("The mean of long memory", *no_family("long_memory")),
         ("A cycle of about 4 steps in X and y, 60 steps", *no_family("in_step_with_y")),
         ("A fast common factor over slow noise", prior, "typical_error", lambda x, _: x.sum(1)),
         ("One random walk that all share", prior, "typical_error", lambda x, _: x.sum(1)),
-        ("A slow common factor", prior, "_CONTRADICTED", np.inf),
+        ("A slow common factor", prior, "_CONTRADICTED", (1e9, 2e9)),
     ],
 )
 def test_null_pvalues_are_too_small_without(name, module, constant, without, monkeypatch):
@@ -105,6 +118,41 @@ def test_a_few_independent_features_have_no_common_factor(monkeypatch):
     assert np.mean(overlaps() > 0) > 0.9
 
 
+def test_a_fast_factor_does_not_make_the_features_count_as_few(monkeypatch):
+    def power():
+        rng, found = np.random.default_rng(0), []
+        for _ in range(8):
+            X, y, time, _ = SERIES["A fast common factor over slow noise"](rng)
+            X[:, :100] += 0.06 * np.outer(y, np.resize([1, -1], 100))
+            found.append(ct.lsu(observe(X, y, time).observed)[:100].mean())
+        return np.mean(found)
+
+    gated = power()
+    monkeypatch.setattr(prior, "_NOT_FASTER", (-1e9, 1 - 1e9))
+    assert gated > 0.5 and gated > power() + 0.15
+
+
+@pytest.mark.parametrize(("switch", "n_parts"), [("_NEAR_COMMON", 1), ("_CONTRADICTED", 2)])
+def test_pvalues_do_not_jump_where_a_growing_factor_trips_a_switch(switch, n_parts, monkeypatch):
+    rng, time, priors = np.random.default_rng(0), np.arange(60), []
+    X, factor = shocks(60, rng, 0)[:, :100] + 0.04 * time[:, None], index(60, 0.8, rng)[:, None]
+    monkeypatch.setattr(serial, "Prior", lambda *x: priors.append(prior.Prior(*x)) or priors[-1])
+
+    def jump():
+        sizes, pvalues = [0, 2], [None, None]
+        for _ in range(14):
+            priors.clear()
+            p = observe(X + np.mean(sizes) * factor, time, time, memory="drift").observed
+            side = int(len(priors[0]._parts) >= n_parts)
+            sizes[side], pvalues[side] = np.mean(sizes), p
+        return np.abs(np.log(pvalues[0] / pvalues[1])).max()
+
+    assert jump() < 0.02
+    middle = np.mean(getattr(prior, switch))
+    monkeypatch.setattr(prior, switch, (middle, middle + 1e-9))
+    assert jump() > 0.1
+
+
 def test_exact_copies_get_the_pvalue_of_one_feature():
     X, y, time, _ = trend(walks(100, np.random.default_rng(0))[:, :1])
     one, copies = (observe(each, y, time).observed for each in (X, X * np.arange(1, 51)))
@@ -153,7 +201,7 @@ def test_bounds_for_large_sets_allow_for_an_error_in_the_memory(monkeypatch):
     slow = autoregressive(rng.normal(size=(420, 2000)), 0.98)
     X, real = 0.4 * slow + rng.normal(size=slow.shape), np.arange(2000) < 100
     X[:, real] += 0.05 * time[:, None]
-    selector = fit(X, time, {"time": time}, n_permutations=500)[0]
+    selector = fit(X, time, {"time": time}, n_permutations=500, memory="drift")[0]
     assert selector.true_discoveries(~real, alpha=0.1) == 0
     assert selector.true_discoveries(real, alpha=0.1) > 50
     monkeypatch.setattr(serial.SerialMargins, "bound_factor", 1)
