@@ -3,10 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import cast
 
+import numpy as np
+
 from copulatest._validation import Array, check_option
 from copulatest.checks.depth import doubt_one_direction
 from copulatest.checks.groups import doubt_exchange
 from copulatest.checks.memory import count_discoveries, doubt_memory
+from copulatest.checks.predictor import doubt_persistent_predictor
 from copulatest.checks.row_order import doubt_neighbours
 from copulatest.checks.skew import skewed_in_time
 from copulatest.feature_tests import TESTS
@@ -178,7 +181,9 @@ class InTime(Independent):
         panel: Array,
         dates: Variable | None,
     ) -> None:
-        """Expect neighbouring rows to be alike."""
+        """Expect neighbouring rows to be alike, but warn of a y that later follows the noise."""
+        order = np.argsort(cast(Variable, samples.time).codes)
+        doubt_persistent_predictor(test.design, order, panel, test.tail_sign)
 
     def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
         """Accept a change in all features at once, such as warming."""
