@@ -89,6 +89,7 @@ def describe_several(
         *_once(lists, lambda each: each.description.depths if few else ""),
         *_once(lists, lambda each: tested.memory(each.description)),
         *_once(lists, lambda each: tested.under_each_memory(each.fit, each.selector.pvalues_)),
+        *_once(lists, lambda x: level.beyond_q(x.fit, x.selector.pvalues_, with_number=False)),
         *_once(lists, _switch),
         *_once(
             lists,

@@ -21,7 +21,23 @@ def outcome(fit: Calibration, p: Array | None) -> list[str]:
     """Say what is rejected of `p`, if there is one."""
     if p is None:
         return [_routine_correction(fit, p)]
-    return [_discoveries(fit, p), _weights(fit, p), _routine_correction(fit, p)]
+    return [_discoveries(fit, p), beyond_q(fit, p), _weights(fit, p), _routine_correction(fit, p)]
+
+
+def beyond_q(fit: Calibration, p: Array, *, with_number: bool = True) -> str:
+    """Explain discoveries whose p-value exceeds q, which a reader will not expect."""
+    if not (count := np.sum(fit.reject(p) & (p > fit.q))):
+        return ""
+    cause = "the features move together" if not fit.weighted else "the weights favour them"
+    if fit.level(p) > max(fit.rule.t, fit.q):
+        cause = "so many features have an effect"
+    subject = f"{count:,} of the" if with_number else "Some"
+    verb = "has" if with_number and count == 1 else "have"
+    return (
+        f"{subject} discoveries {verb} a p-value above {fit.q:g}, so a discovery's 95 % interval "
+        f"can cover 0. The FDR is a promise for the whole list, and since {cause}, the list can "
+        "take in weak ones and still keep it."
+    )
 
 
 def details(fit: Calibration, p: Array | None) -> list[str]:

@@ -181,3 +181,16 @@ def test_it_needs_time_and_one_of_its_names(call):
     for wrong in ("Long", "", 3, ["long"]):
         with pytest.raises(ValueError, match="one of 'short', 'long', 'drift'"):
             call(NOISE, T, memory=wrong)
+
+
+def test_the_report_explains_discoveries_whose_interval_covers_zero():
+    slopes = np.repeat([0.06, 0.006], [70, 30])
+    X = np.random.default_rng(0).normal(size=(80, 100)) + np.outer(T, slopes)
+    found = compare(X, memory="long")[0]
+    weak = found.discoveries().query("ci_low < 0")
+    assert (
+        len(weak) > 1
+        and f"{len(weak)} of the discoveries have a p-value above 0.05" in found.report()
+    )
+    assert "since so many features have an effect" in found.report()
+    assert "p-value above" not in compare(NOISE + T[:, None], memory="long")[0].report()
