@@ -22,23 +22,18 @@ SERIES = {
 }
 
 
-def design_of(name):
-    """El Niño is a covariate of the sea's temperature. Left in the noise, it hides every trend."""
-    return {"covariates": datasets.nino()} if name in {"Sea temperature", "sst"} else {}
-
-
 def gains(name):
     """Test the fields for a trend, and the returns for a mean above that of a safe asset."""
     X, time = SERIES[name]()
     y = None if name == "Portfolios" else time
-    linear = ct.SelectCopulaFdr(Q, random_state=0).fit(X, y, time=time, **design_of(name))
+    linear = ct.SelectCopulaFdr(Q, random_state=0).fit(X, y, time=time)
     return {
         "shape": X.shape,
         "Kendall's tau": linear.procedure_.estimator_.tau_,
         "level": linear.q_adjusted_,
         "Benjamini-Hochberg": ct.lsu(linear.pvalues_, Q).sum(),
         "the copula's level": linear.get_support().sum(),
-        "compare": ct.compare(X, y, time=time, **design_of(name)).table.rejected.sum(),
+        "compare": ct.compare(X, y, time=time).table.rejected.sum(),
     }
 
 
@@ -73,9 +68,7 @@ def fewer_rows():
         fields[f"{n} years of a run"] = climate["temperature"][0, -n:] / 100, climate["year"][-n:]
     return {
         (name, rows): [
-            ct.compare(
-                X, t, time=t, n_permutations=rows, random_state=seed, **design_of(name)
-            ).table.rejected.sum()
+            ct.compare(X, t, time=t, n_permutations=rows, random_state=seed).table.rejected.sum()
             for seed in range(3)
         ]
         for name, (X, t) in fields.items()

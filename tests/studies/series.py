@@ -1,4 +1,4 @@
-"""`compare(time=...)` beside the usual remedies for noise with a memory.
+"""`compare(time=...)` under each assumption about memory, beside the usual remedies.
 
 Needs xskillscore, and COPULATEST_DATA; see datasets.py.
 Run: python -m tests.studies.series FOLDER [words in the names of the studies to run]
@@ -12,20 +12,20 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import statsmodels.api as sm
 import xarray as xr
 import xskillscore
 from joblib import Parallel, delayed
-from scipy import fft, stats
+from scipy import fft, ndimage, stats
 
 import copulatest as ct
 from tests.laws import standard_error
 from tests.studies.methods import METHODS
-from tests.studies.series_designs import SERIES, M
+from tests.studies.series_designs import ONE_SIDED, SERIES
 
 Q, ALPHA, N_ROWS, SIZE = 0.05, 0.1, 1000, 4
 RUNS = {0: 200, 0.1: 40, 0.5: 40}  # by the share of real effects
-PEER_RUNS, BOUND_RUNS, SURROGATES = 30, 100, 200
+PEER_RUNS, BOUND_RUNS, SURROGATES = 30, 60, 200
+MEMORIES = {"short": "short", "long": None, "drift": "drift"}  # with the argument for each
 
 
 def regressors(y, design, n):
@@ -49,49 +49,67 @@ def true_errors(draw, y, design, rng):
     return np.sqrt(np.mean([slopes(each, model) ** 2 for each in noises]))
 
 
-def planted(draw, share, rng):
+def planted(draw, share, rng, signs=(-1, 1)):
     """Plant effects of four true standard errors. Those of climate follow each cell's spread."""
     X, y, time, design = draw(rng)
-    truth = np.zeros(M)
+    truth = np.zeros(m := X.shape[1])
     if share:
         spreads = np.nanstd(np.diff(X, axis=0), axis=0)
         relative = spreads / np.sqrt(np.mean(spreads**2))
-        real = (rng.permutation(M) < share * M) * rng.choice([-1, 1], M)
+        real = (rng.permutation(m) < share * m) * rng.choice(signs, m)
         truth = SIZE * true_errors(draw, y, design, rng) * relative * real
     return X + np.outer(np.ones(len(X)) if y is None else y, truth), y, time, design, truth
 
 
-def ours(X, y, time, design, truth, with_bound):
+def ours(X, y, time, design, truth, side, in_full):
     """Decide as `compare` does. Without a discovery at 4 q, none is possible at all."""
-    found = ct.bootstrap_pvalues(X, y, time=time, n_resamples=1, **design)
-    row = {"covered": np.mean((found.ci_low <= truth) & (truth <= found.ci_high))}
-    rejected = plain = ct.lsu(found.observed, Q)
-    if with_bound or ct.lsu(found.observed, 4 * Q).any():
-        options = METHODS["recommended"] | {"n_permutations": N_ROWS, "random_state": 0}
-        selector = ct.SelectCopulaFdr(Q, **options).fit(X, y, time=time, **design)
-        rejected = selector.get_support()
-        if with_bound:  # some set's bound is wrong exactly if that of the true nulls is
-            row["bound wrong"] = selector.true_discoveries(truth == 0, alpha=ALPHA) > 0
-    return row | scores("ours", rejected, truth) | scores("ours with BH", plain, truth)
+    row, options = {}, METHODS["recommended"] | {"n_permutations": N_ROWS, "random_state": 0}
+    if not in_full:
+        found = ct.bootstrap_pvalues(X, y, time=time, alternative=side, n_resamples=1, **design)
+    for name, memory in MEMORIES.items():
+        rejected, caught = np.zeros(len(truth), bool), []
+        if in_full or ct.lsu(found.description.by_memory[name], 4 * Q).any():
+            selector = ct.SelectCopulaFdr(Q, memory=memory, alternative=side, **options)
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                rejected = selector.fit(X, y, time=time, **design).get_support()
+        row |= scores(name, rejected, truth)
+        if in_full:  # some set's bound is wrong exactly if that of the true nulls is
+            low, high = selector.effect_intervals_.T
+            row[f"{name} covered"] = np.mean((low <= truth) & (truth <= high))
+            row[f"{name} bound wrong"] = selector.true_discoveries(truth == 0, alpha=ALPHA) > 0
+        if memory is None:
+            kinds = {getattr(each.message, "kind", "") for each in caught}
+            warned = bool(kinds & {"memory", "persistent predictor"})
+            row |= {"warned": warned, "unwarned FDR": row[f"{name} FDR"] * (not warned)}
+    return row
 
 
-def peers(X, y, design, truth, rng):
-    """Each remedy gets Benjamini-Hochberg. They take no gaps, so those get the feature's mean."""
-    X, n = np.where(np.isnan(X), np.nanmean(X, axis=0), X), len(X)
-    model = regressors(y, design, n)
-    lags = {"maxlags": int(4 * (n / 100) ** (2 / 9))}
-    fits = [sm.OLS(x, model).fit() for x in X.T]
-    pvalues = {
-        "t-test": [each.pvalues[0] for each in fits],
-        "Newey-West": [each.get_robustcov_results("HAC", **lags).pvalues[0] for each in fits],
+def usual_pvalues(X, model):
+    """Return those of the t-test, and of Newey and West's with their rule for the lags."""
+    (n, k), inverse = model.shape, np.linalg.pinv(model)
+    residuals, lags = X - model @ (inverse @ X), int(4 * (n / 100) ** (2 / 9))
+    parts, bartlett = inverse[0, :, None] * residuals, np.bartlett(2 * lags + 3)[1:-1]
+    variances = {
+        "t-test": np.sum(inverse[0] ** 2) * np.sum(residuals**2, axis=0) / (n - k),
+        "Newey-West": np.sum(parts * ndimage.convolve1d(parts, bartlett, 0, mode="constant"), 0),
     }
+    effects = np.abs(inverse[0] @ X)
+    return {name: 2 * stats.t.sf(effects / np.sqrt(x), n - k) for name, x in variances.items()}
+
+
+def peers(X, y, design, truth, side, rng):
+    """Each remedy gets Benjamini-Hochberg. They take no gaps, so those get the feature's mean."""
+    X = np.where(np.isnan(X), np.nanmean(X, axis=0), X)
+    model = regressors(y, design, len(X))
+    pvalues = usual_pvalues(X, model)
     if y is not None:  # these two are for correlations
         series = xr.DataArray(X, dims=["time", "feature"]), xr.DataArray(1.0 * y, dims="time")
         pvalues["effective n"] = xskillscore.pearson_r_eff_p_value(*series, dim="time").values
         pvalues["phases"] = phase_randomisation(X, y, rng)
     found = {}
     for name, p in pvalues.items():
-        found |= scores(name, ct.lsu(np.asarray(p), Q), truth)
+        p = np.where(slopes(X, model) > 0, p / 2, 1 - p / 2) if side == "greater" else p
+        found |= scores(name, ct.lsu(p, Q), truth)
     return found
 
 
@@ -117,14 +135,15 @@ def run(folder, name, share):
     seed = zlib.crc32(f"{name} {share}".encode())
     if not (file := folder / f"{seed}.json").exists():
         rng, rows = np.random.default_rng(seed), []
+        side, signs = ("greater", [1]) if name in ONE_SIDED else ("two-sided", [-1, 1])
         for i in range(RUNS[share]):
-            X, y, time, design, truth = planted(SERIES[name], share, rng)
-            rows.append(ours(X, y, time, design, truth, i < BOUND_RUNS))
+            X, y, time, design, truth = planted(SERIES[name], share, rng, signs)
+            rows.append(ours(X, y, time, design, truth, side, i < BOUND_RUNS))
             if i < PEER_RUNS and share < 0.5:
-                rows[-1] |= peers(X, y, design, truth, np.random.default_rng(i))
+                rows[-1] |= peers(X, y, design, truth, side, np.random.default_rng(i))
         rows = pd.DataFrame(rows).astype(float)
         found = {"study": name, "share": share, "runs": len(rows), **rows.mean()}
-        pd.Series(found | {"error": standard_error(rows["ours FDR"])}).to_json(file)
+        pd.Series(found | {"error": standard_error(rows["long FDR"])}).to_json(file)
     return pd.read_json(file, typ="series")
 
 
