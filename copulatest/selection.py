@@ -148,7 +148,8 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
     def _calibrate(self, study: Study, side_information: ArrayLike | None = None) -> Self:
         procedure, n_rows = self._unfitted_procedure(), int(self.n_permutations)
         rng = check_rng(self.random_state)
-        record_names(self, study.features, study.features.shape[1])
+        features = study.plan.units.features
+        record_names(self, features, features.shape[1])
         given = read_side_information(side_information, study.hypotheses)
         source = NullSource.of_study(make_resampling(self.resampling, study, n_rows), rng)
         procedure.fit(source)

@@ -22,9 +22,10 @@ def doubt_untestable(features: Features, design: Design, untestable: Array) -> O
     classes = Groups(design.codes)
     owners = np.full(len(untestable), -1)
     untestable = untestable.copy()
+    has_land = features.is_field and not untestable.all()
     for columns in features.panels(np.flatnonzero(untestable)):
         present = ~np.isnan(features.read(columns))
-        untestable[columns] = present.any(axis=0) | (not features.is_field)
+        untestable[columns] = present.any(axis=0) | (not has_land)
         if design.y and not design.continuous:
             counts = classes.sums(1.0 * present)
             alone = (counts == classes.sizes[:, None]) & (counts == counts.sum(axis=0))

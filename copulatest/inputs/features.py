@@ -35,6 +35,7 @@ class Features:
     sample_labels: Any = None  # an index of all rows of X
     rounding: float = rounding_of(np.dtype(float))
     rows: Array | None = None  # the rows of `values` that are in use, if not all
+    columns: Array | None = None  # and likewise its columns
     origins: Array | None = None  # each row's number in X, if some were left out
     convert: Callable[[Array], Array] | None = None  # is applied to every panel that is read
     numbered: bool = True  # False for summaries, whose row numbers mean nothing to the user
@@ -46,7 +47,10 @@ class Features:
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of samples and features."""
-        return self.values.shape if self.rows is None else (len(self.rows), self.values.shape[1])
+        n, m = self.values.shape
+        return n if self.rows is None else len(self.rows), m if self.columns is None else len(
+            self.columns
+        )
 
     @property
     def is_sparse(self) -> bool:
@@ -70,6 +74,18 @@ class Features:
         if self.is_sparse:
             return replace(self, values=self.values[rows], origins=origins)
         return replace(self, rows=rows if self.rows is None else self.rows[rows], origins=origins)
+
+    def only(self, kept: Array) -> Self:
+        """Return the features of a mask, under their old names. A dense X is not copied."""
+        if kept.all():
+            return self
+        columns = np.flatnonzero(kept)
+        named = replace(
+            self, labels=columns.astype(object) if self.labels is None else self.labels[kept]
+        )
+        if self.is_sparse:
+            return replace(named, values=self.values[:, columns])
+        return replace(named, columns=columns if self.columns is None else self.columns[kept])
 
     def converted(self, convert: Callable[[Array], Array]) -> Self:
         """Return the same features, of which each panel is converted when it is read."""
@@ -98,6 +114,7 @@ class Features:
 
     def read(self, columns: Array) -> Array:
         """Return these columns as a new float64 array, with NaN where a value is missing."""
+        asked, columns = columns, columns if self.columns is None else self.columns[columns]
         adjacent = columns[-1] - columns[0] == len(columns) - 1
         if self.rows is None or adjacent:
             part = self.values[:, slice(columns[0], columns[-1] + 1) if adjacent else columns]
@@ -107,7 +124,7 @@ class Features:
         panel = np.array(as_floats(part.toarray() if self.is_sparse else part, "X"), order="C")
         if np.isinf(panel).any():
             row, column = first_position(np.isinf(panel))
-            self.refuse_infinity(panel[row, column], row, columns[column])
+            self.refuse_infinity(panel[row, column], row, asked[column])
         return self.convert(panel) if self.convert else panel
 
     def read_some(self, columns: Array | None = None) -> Array:
@@ -132,7 +149,7 @@ class Features:
             gaps = np.isnan(values.sum(axis=0, dtype=float))
         if has_mask(self.values):
             gaps |= np.ma.getmaskarray(self.values).any(axis=0)
-        return np.flatnonzero(gaps)
+        return np.flatnonzero(gaps if self.columns is None else gaps[self.columns])
 
     def varies(self, panel: Array) -> Array:
         """Return which columns vary by more than their rounding errors."""

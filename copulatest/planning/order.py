@@ -1,6 +1,6 @@
 """Whether the rows are independent or in time order, and all that follows from it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -87,7 +87,9 @@ class Independent:
         """Warn of discoveries that suggest a shift of whole samples."""
         doubt_one_direction(directions, rejected, m)
 
-    def doubt_assumption(self, margins: Margins, reject: Callable[[Array], Array]) -> None:
+    def doubt_assumption(
+        self, by_memory: Mapping[str, Array], reject: Callable[[Array], Array]
+    ) -> None:
         """Warn if what a rule would `reject` rests on an assumption that the user did not make."""
 
     def model(self) -> str:
@@ -188,10 +190,12 @@ class InTime(Independent):
     def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
         """Accept a change in all features at once, such as warming."""
 
-    def doubt_assumption(self, margins: Margins, reject: Callable[[Array], Array]) -> None:
+    def doubt_assumption(
+        self, by_memory: Mapping[str, Array], reject: Callable[[Array], Array]
+    ) -> None:
         """Warn if most discoveries need the default assumption about memory."""
-        if margins.by_memory and not self._is_chosen:
-            doubt_memory(count_discoveries(margins.by_memory, reject))
+        if not self._is_chosen:
+            doubt_memory(count_discoveries(by_memory, reject))
 
     def model(self) -> str:
         """Describe the test, and state the assumption."""

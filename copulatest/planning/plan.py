@@ -41,6 +41,7 @@ class Plan:
     """How the `given` features are tested for the user's `y`.
 
     The `test` reads `features` and `samples`, which are these `rows` of the independent `units`.
+    It reads only the columns that are `kept`, so that land and constants have no say in anything.
     `suited` lists the margins that the data can bear. If the values are counts or were made from
     counts, `libraries` has their depths.
     """
@@ -50,6 +51,7 @@ class Plan:
     y: Variable | None
     units: Units
     libraries: Libraries | None
+    kept: Array
     rows: Array
     features: Features
     samples: Samples
@@ -72,6 +74,12 @@ class Plan:
     def contrast(self) -> Contrast | None:
         """The contrast that the user asked for."""
         return read_contrast(self.choices.contrast, self.y)
+
+    @property
+    def all_features(self) -> Features:
+        """The rows that the test reads, with the columns that are not kept too."""
+        features = self.units.features
+        return features if len(self.rows) == features.shape[0] else features.take(self.rows)
 
     @property
     def pools_spread(self) -> bool:
@@ -110,9 +118,17 @@ class Plan:
             return self.revised(replace(self.choices, test=test), switched=True)
         return None
 
+    def without(self, untestable: Array) -> "Plan | None":
+        """Return the plan without some of the kept columns, if there are any to leave out."""
+        if self.test.takes_counts or untestable.all() or not untestable.any():
+            return None  # counts are a part of their sample's depth
+        kept = self.kept.copy()
+        kept[self.kept] = ~untestable
+        return replace(self, kept=kept).revised(self.choices, switched=self.switched)
+
     def revised(self, choices: Choices, *, switched: bool) -> "Plan":
         """Return a plan for the same units and the same kind of effect, under other choices."""
-        plan = _plan_test(None, choices, self.given, self.y, self.units, self.libraries)
+        plan = _plan_test(None, choices, self.given, self.y, self.units, self.libraries, self.kept)
         if switched and isinstance(plan.test, CountTest):
             plan.test.allow_for_spread(plan.features)
         if self.gives_correlations and isinstance(plan.test, SandwichTest):
@@ -139,7 +155,20 @@ def make_plan(
     if kind.takes_counts and libraries:
         samples = without_depth(samples, libraries.totals, continuous=continuous)
     units = find_units(Units(given, samples, contrast, samples.covariates), kind, choices)
-    return _plan_test(None if units.summary else kind, choices, given, samples.y, units, libraries)
+    kept = _may_be_testable(units.features, counts=kind.takes_counts)
+    return _plan_test(
+        None if units.summary else kind, choices, given, samples.y, units, libraries, kept
+    )
+
+
+def _may_be_testable(features: Features, *, counts: bool) -> Array:
+    """Return the columns that vary, or that have any counts; all, if there are none."""
+    if features.is_sparse:
+        kept = np.diff(features.values.indptr) > 0
+    else:
+        panels = map(features.read, features.panels(np.arange(features.shape[1])))
+        kept = np.concatenate([x.any(axis=0) if counts else features.varies(x) for x in panels])
+    return kept | (not kept.any())
 
 
 def _plan_test(
@@ -149,12 +178,15 @@ def _plan_test(
     y: Variable | None,
     units: Units,
     libraries: Libraries | None,
+    kept: Array,
 ) -> Plan:
     """Set up a `kind` of test on the units, or the kind that suits their own y."""
     if kind is None:  # the scores of subjects may have no y left, and are then compared with 0
         name = "one-sample" if units.samples.y is None else choices.test
         kind = choose_test(name, units.samples.y, units.contrast)
-    rows, features, samples, test = set_up_test(units, kind, choices)
+    rows, features, samples, test = set_up_test(
+        replace(units, features=units.features.only(kept)), kind, choices
+    )
     test.require(float(choices.min_effect))
     test.learn(features)
 
@@ -166,7 +198,9 @@ def _plan_test(
     if offers(BootstrapMargins) and (test.design.flips_signs or units.uneven):
         skewed = is_skewed(*MeanModel(test.design).residuals(features.read_some()))
     can_moderate = offers(ModeratedMargins)
-    standardised = can_moderate and not test.takes_counts and is_standardised(given.read_some())
+    standardised = (
+        can_moderate and not test.takes_counts and is_standardised(given.only(kept).read_some())
+    )
     # Where no moderated p-value could go lower, features with few values are no reason against.
     can_permute = offers(PermutationMargins) and (
         resolution.suffices if can_moderate else resolution.design_suffices
@@ -178,7 +212,7 @@ def _plan_test(
     }
     suited = [margins for margins, is_suited in suits.items() if is_suited]
     margins = choices.order.margins(choices.margins, test, suited, features, samples.time)
-    read = rows, features, samples, test, margins, suited
+    read = kept, rows, features, samples, test, margins, suited
     return Plan(choices, given, y, units, libraries, *read, resolution, standardised, skewed)
 
 

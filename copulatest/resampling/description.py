@@ -168,7 +168,6 @@ class Description:
             effect_units=effect_units if test.has_sized_effects else "",
             depths=plan.libraries.describe(contrast) if plan.libraries else "",
             memory=plan.choices.order.memory,
-            by_memory=margins.by_memory,
             pools_spread=plan.pools_spread,
             with_sandwich=plan.switched and test.takes_counts,
             suits_welch=suits_welch(design),

@@ -219,7 +219,7 @@ def bootstrap_pvalues(
     choices = Choices(test, margins, alternative, contrast, min_effect, memory)
     design = {"covariates": covariates, "groups": groups, "subjects": subjects, "time": time}
     study = Study(plan_of_arguments(X, y, choices, **design), workers)
-    study.plan.choices.order.doubt_assumption(study.margins, _usual_discoveries)
+    study.plan.choices.order.doubt_assumption(study.by_memory, _usual_discoveries)
     return _resample(make_resampling("bootstrap", study, size), "n_resamples", random_state)
 
 
@@ -236,7 +236,7 @@ def _resample(resampling: Resampling, argument: str, random_state: Seed) -> Resa
     complete = study.hypotheses.testable.all()
     null = np.empty((rows.shape[0], m)) if complete else np.full((rows.shape[0], m), np.nan)
     if 0 not in rows.shape:
-        columns = slice(None) if complete else study.testable
+        columns = slice(None) if complete else np.flatnonzero(study.hypotheses.testable)
         Scanner(rows, workers).store(null, columns)
     permuted = _stored(resampling.permuted_beside(rows), argument, workers, PERMUTED_BAR)
     if permuted is not None and not resampling.shows_skewness and not study.margins.corrected_often:

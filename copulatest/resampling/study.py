@@ -20,7 +20,7 @@ from copulatest.checks.twins import doubt_twins
 from copulatest.checks.untestable import doubt_untestable
 from copulatest.checks.values import doubt_fill_values, doubt_zeros
 from copulatest.feature_tests.base import Observation
-from copulatest.inputs.pvalues import Hypotheses
+from copulatest.inputs.pvalues import Hypotheses, with_untestable
 from copulatest.margins import BootstrapMargins, ModeratedMargins, PermutationMargins
 from copulatest.planning.plan import Plan
 from copulatest.resampling.description import Description
@@ -33,6 +33,8 @@ class Study:
 
     Unequal spread is judged on the features that seem to have no effect, so it shows only after a
     first test. Where it does, the study follows the plan's alternative for that case.
+
+    `found` and `hypotheses` have every column of X, while `features` has those that the plan kept.
     """
 
     found: Observation
@@ -42,8 +44,15 @@ class Study:
     def __init__(self, plan: Plan, workers: Workers) -> None:
         self.workers = workers.for_users_code() if callable(plan.choices.test) else workers
         self._observe(plan)
+        if fewer := plan.without(np.isnan(self.found.pvalue)):  # too few values show only now
+            self._observe(plan := fewer)
         if self.spread_factor and (robust := plan.for_unequal_spread()):
             self._observe(robust)
+        self.testable = np.flatnonzero(~np.isnan(self.found.pvalue))  # among the `features`
+        self.found = Observation(*with_untestable(np.array(self.found), plan.kept))
+        self.hypotheses = plan.units.features.hypotheses(~np.isnan(self.found.pvalue))
+        by_memory = self.margins.by_memory or {}
+        self.by_memory = {name: with_untestable(p, plan.kept) for name, p in by_memory.items()}
         with recorded_checks() as self.checks:
             self._doubt()
         if plan.effects_from:
@@ -66,7 +75,6 @@ class Study:
         each_panel = partial(self._each_panel, np.arange(self.features.shape[1]))
         self.found = self.margins.observe(each_panel)
         untestable = np.isnan(self.found.pvalue)
-        self.hypotheses = self.features.hypotheses(~untestable)
         for values in self.found:
             values[untestable] = np.nan
         self.spread_factor: float | None = None
@@ -89,11 +97,11 @@ class Study:
             plan.libraries.doubt_few_cells(plan.contrast)
         doubt_twins(self.features)
         if not self.test.takes_counts:
-            excerpt = plan.given.read_some()  # as the user scaled and coded the values
-            doubt_raw_counts(plan.given, excerpt)
+            given = plan.given.only(plan.kept)  # as the user scaled and coded the values
+            doubt_raw_counts(given, excerpt := given.read_some())
             doubt_zeros(excerpt)
             doubt_fill_values(plan.given, excerpt)
-        self.only_in = doubt_untestable(self.features, design, ~self.hypotheses.testable)
+        self.only_in = doubt_untestable(plan.all_features, design, ~self.hypotheses.testable)
         if plan.pools_spread:
             doubt_spread(self.spread_factor, self.test)
         if len(design.groups) > 1:
@@ -125,18 +133,18 @@ class Study:
             if not ModeratedMargins.refusal(self.test):
                 other = "moderated" if can_moderate else "parametric"
                 remedy = f"With margins={other!r} they can be."
-            plan.resolution.doubt_lowest_pvalues(self.hypotheses.testable, remedy)
+            plan.resolution.doubt_lowest_pvalues(self.testable, remedy)
         remedy = "Filter out features with low counts"
         if not moderated and can_moderate:
             remedy += ", or use margins='auto'"
         # A moderated t has so many degrees of freedom that its p-value can also underflow to 0.
         exact = np.isinf(self.found.statistic) if moderated else self.found.pvalue == 0
-        plan.resolution.doubt_exact_fits(exact, self.hypotheses.m, f"{remedy}.")
+        plan.resolution.doubt_exact_fits(exact[plan.kept], self.hypotheses.m, f"{remedy}.")
 
     def doubt_discoveries(self, reject: Callable[[Array], Array]) -> None:
         """Warn of what only the discoveries show. `reject` turns p-values into decisions."""
         order, rejected = self.plan.choices.order, reject(self.found.pvalue)
-        order.doubt_assumption(self.margins, reject)
+        order.doubt_assumption(self.by_memory, reject)
         compares = self.test.design.y is not None or self.plan.units.summary is not None
         if compares and self.test.directional:
             directions = self.found.effect - self.test.no_effect
@@ -148,6 +156,7 @@ class Study:
         return replace(
             planned,
             only_in=self.only_in,
+            by_memory=self.by_memory,
             checks=tuple(self.checks),
             spread_factor=self.spread_factor,
             spread_checked=self.plan.pools_spread and not self.spread_factor,
@@ -161,18 +170,13 @@ class Study:
         if pair is None or len(pair) != 2:
             return {}
         members = np.array([y.codes == y.labels.index(label) for label in pair], dtype=float)
-        features, sums, sizes = self.additive, [], []
+        features, sums, sizes = self.test.additive(self.plan.all_features), [], []
         for panel in map(features.read, features.panels(np.arange(features.shape[1]))):
             sums.append(members @ np.nan_to_num(panel))
             sizes.append(members @ ~np.isnan(panel))
         n_a, n_b = n = np.hstack(sizes)
         mean_a, mean_b = np.hstack(sums) / np.where(n > 0, n, np.nan)
         return {"mean_a": mean_a, "mean_b": mean_b, "n_a": n_a.astype(int), "n_b": n_b.astype(int)}
-
-    @property
-    def testable(self) -> Array:
-        """The columns that have a p-value."""
-        return np.flatnonzero(self.hypotheses.testable)
 
     def testable_panels(self) -> Iterator[Array]:
         """Read the testable columns, a panel at a time."""
