@@ -61,6 +61,11 @@ def set_up_test(
         found = set_up_test(replace(units, contrast=Contrast({a: 1, b: -1})), kind, choices)
         cast(WelchTest, found[-1]).effect_unit = contrast.weights[a]
         return found
+    if y and contrast and not choices.order.can_shuffle and not contrast.over(y).all():
+        # A time series learns its noise from the classes that it compares, so others only disturb.
+        rows = np.flatnonzero(contrast.over(y)[y.codes])
+        own = replace(units, features=units.features.take(rows), samples=samples.take(rows))
+        return rows, *set_up_test(own, kind, choices)[1:]
     if y and contrast and contrast.pair:
         rows = np.flatnonzero(contrast.over(y)[y.codes])
         features, pair = units.features.take(rows), samples.take(rows)
@@ -72,9 +77,13 @@ def set_up_test(
             or choices.margins == "permutation"
         ):
             return rows, features, pair, _make_test(kind, choices, pair, None)
-        may_permute = choices.margins == "auto" and choices.order.can_shuffle
-        may_permute &= "permutation" in kind.margins and not choices.min_effect
-        if may_permute and not samples.covariates and _stands_alone(pair):
+        may_permute = choices.margins == "auto" and "permutation" in kind.margins
+        if (
+            may_permute
+            and not choices.min_effect
+            and not samples.covariates
+            and _stands_alone(pair)
+        ):
             test = _make_test(kind, choices, pair, None)
             if Resolution(features, test.design, test.tail_sign).suffices:
                 return rows, features, pair, test

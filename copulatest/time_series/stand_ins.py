@@ -45,8 +45,12 @@ def directions(design: Design, steps: Array, present: Array) -> Array | None:
         return None
     nuisance = orthonormal(absorbed(design.nuisance))
     u = orthonormal(remove(nuisance, absorbed(design.tested[design.codes])))
-    ranks = np.zeros(len(steps))
-    ranks[np.flatnonzero(present)[np.argsort(steps[present])]] = np.arange(n)
+    # Where u is 0, as in a group that has one class, a wave would leave only rounding errors.
+    counted = np.abs(u[:, 0]) > _ROUNDING
+    if counted.sum() >= n - 1:  # the middle of a trend is no such stretch
+        counted = present
+    ranks, n = np.zeros(len(steps)), int(counted.sum())
+    ranks[np.flatnonzero(counted)[np.argsort(steps[counted])]] = np.arange(n)
     waves = np.cos(np.outer(np.pi * (ranks + 0.5) / n, np.arange(min(MOST_STAND_INS + 1, n))))
     columns = remove(nuisance, absorbed(u * waves))
     while columns.shape[1] > FEWEST_STAND_INS:

@@ -138,6 +138,28 @@ def test_null_rows_are_uniform_and_show_a_slow_factor_that_fast_noise_hides(monk
     assert ct.KendallRealizedCopula().fit(faster).tau_ < two_steps.estimator_.tau_
 
 
+@pytest.mark.parametrize(
+    ("y", "options"),
+    [
+        (np.repeat(list("abc"), 20), {"contrast": ("b", "a")}),
+        (np.repeat(list("abc"), 20), {"contrast": ("b", "a"), "groups": np.arange(60) % 4}),
+        (np.repeat(list("abdc"), [14, 13, 13, 20]), {"contrast": {"a": -2, "b": 1, "d": 1}}),
+        (np.arange(60) >= 20, {"groups": np.arange(60) >= 40}),
+        (np.repeat([-1, 1, 0], 20), {"test": "slope"}),
+    ],
+)
+def test_rows_outside_the_comparison_and_the_order_of_the_rows_have_no_say(y, options):
+    X, time = red(60, 0.3, np.random.default_rng(0))[:, :50], np.arange(60)
+    X[20:40, :20] += 2
+    found = observe(X, y, time, **options).observed
+    assert ct.lsu(found)[:20].mean() > 0.7
+    flipped = {key: x[::-1] if key == "groups" else x for key, x in options.items()}
+    assert_allclose(observe(X[::-1], y[::-1], time[::-1], **flipped).observed, found, 1e-6)
+    if "test" not in options:  # for a slope, those rows fix the intercept
+        X[40:] *= 5
+        assert_allclose(observe(X, y, time, **options).observed, found, 0.02)
+
+
 def test_features_that_cannot_be_tested_and_exact_fits():
     time = np.arange(30)
     X = np.random.default_rng(0).normal(size=(30, 6))
