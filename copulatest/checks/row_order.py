@@ -13,11 +13,12 @@ from copulatest.inputs.features import Features
 from copulatest.inputs.groups import Groups
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.times import is_dated, months_of
-from copulatest.inputs.variables import Variable, read_variable
+from copulatest.inputs.variables import Outcome, Variable, read_variable
 from copulatest.linear_model.least_squares import LinearModel, orthonormal, rank_of, remove
 
 _DATED_FALSE_ALARMS = 0.1  # dates make memory so likely that weaker evidence will do
 _FEWEST_DATES = 5  # fewer may well be visits that are meant as classes
+_MOST_CODES = 12  # whole numbers, of which more are unlikely to stand for classes
 _CYCLE_BY_CHANCE = 1e-3
 _CLEAR_CYCLE = 2  # times the share of variance that the months take by chance
 
@@ -74,7 +75,7 @@ def doubt_neighbours(design: Design, panel: Array, dates: Variable | None) -> No
 
 
 def doubt_yearly_cycle(design: Design, panel: Array, dates: Variable) -> None:
-    """Warn if the months explain a part of both y and the features, beyond the nuisance."""
+    """Warn if the months explain a part of the features, and y is a trend or follows them too."""
     months = months_of(dates)
     if design.flips_signs or months is None or np.ptp(months) < 23:
         return
@@ -91,7 +92,19 @@ def doubt_yearly_cycle(design: Design, panel: Array, dates: Variable) -> None:
         for each in (_tested(model), values)
     )
     f = of_y / rank / max(1 - of_y, 1e-12) * (free - rank)
-    if fdtrc(rank, free - rank, f) < _CYCLE_BY_CHANCE and of_features > _CLEAR_CYCLE * rank / free:
+    f_of_features = of_features / rank / max(1 - of_features, 1e-12) * (free - rank)
+    changes = np.diff(design.codes[np.argsort(dates.codes)])
+    if design.continuous and len(design.levels) > 2 and (changes.min() >= 0 or changes.max() <= 0):
+        if fdtrc(rank, free - rank, f_of_features) < _CYCLE_BY_CHANCE:
+            warn(
+                "yearly cycle",
+                f"The month explains {of_features:.0%} of the features on average. A yearly cycle "
+                "tilts a trend, and counts as noise that hides it. Pass the month as groups=, such "
+                "as groups=dates.month, or groups='time.month' for a field.",
+            )
+    elif (
+        fdtrc(rank, free - rank, f) < _CYCLE_BY_CHANCE and of_features > _CLEAR_CYCLE * rank / free
+    ):
         warn(
             "yearly cycle",
             f"The month explains {of_y:.0%} of y, and {of_features:.0%} of the features on "
@@ -108,6 +121,17 @@ def doubt_dates_as_classes(y: Variable) -> None:
             f"y holds dates or years that repeat, so they are read as {len(y.levels)} classes, "
             "among which a trend is hardly found. For a trend, use test='slope'. To compare them "
             "as classes, say so with test='f'.",
+        )
+
+
+def doubt_classes_as_slope(y: Variable) -> None:
+    """Warn of a few whole numbers that are tested for a slope only because the rows are in time."""
+    if len(y.levels) <= _MOST_CODES and Outcome.of(y) is Outcome.CLASSES and not is_dated(y):
+        warn(
+            "classes as a slope",
+            f"y holds only {len(y.levels)} whole numbers, and with time their slope is tested. If "
+            "they stand for classes, compare two at a time, with contrast=(a, b). If a slope is "
+            "meant, say so with test='slope'.",
         )
 
 

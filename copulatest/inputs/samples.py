@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from copulatest._validation import Array
 from copulatest.inputs.containers import Matrix, row_labels
+from copulatest.inputs.dates import as_dates, doubt_dates_as_numbers
 from copulatest.inputs.doubts import (
     doubt_classes,
     doubt_covariate,
@@ -64,14 +65,24 @@ class Samples:
                 "time is for one series of rows, and subjects for several independent ones. Give "
                 "subjects alone: each subject's rows become one summary, whatever their memory is."
             )
+        outcome = None if y is None else read_outcome(y, n)
+        adjusted = read_covariates(covariates, n)
+        times = None if time is None else read_time(time, n)
+
+        def dated(variable: Variable) -> Variable:
+            """Text dates are classes, unless each row has its own, or they are the times."""
+            dates = variable if variable.declared else as_dates(variable)
+            is_time = times and np.array_equal(dates.codes, times.codes)
+            return dates if is_time or len(dates.levels) == n else variable
+
         return cls(
             n,
-            None if y is None else read_outcome(y, n),
-            read_covariates(covariates, n),
+            outcome and dated(outcome),
+            list(map(dated, adjusted)),
             None if groups is None else read_variable(groups, "groups", n),
             None if subjects is None else read_variable(subjects, "subjects", n),
             None if n_cells is None else _read_cells(n_cells, n),
-            None if time is None else read_time(time, n),
+            times,
         )
 
     def take(self, rows: Array) -> Self:
@@ -96,6 +107,8 @@ class Samples:
             doubt_text(factor)
             if not continuous:
                 doubt_classes(factor, "class")
+        for variable in filter(None, [self.time, self.y if continuous else None, *self.covariates]):
+            doubt_dates_as_numbers(variable)
         for covariate in self.covariates:
             doubt_covariate(covariate)
         if self.groups:

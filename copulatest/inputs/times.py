@@ -4,20 +4,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._validation import Array
-from copulatest.inputs.variables import Variable, read_variable
+from copulatest.inputs.dates import YEARS, as_dates
+from copulatest.inputs.variables import Variable, read_named
 
-_YEARS = 1000, 2500  # whole numbers in this range pass for years
+_LEEWAY = 0.1  # of a month, for years that were rounded, or reckoned in days
 # A record spans at most this many steps for each sample, or else this many in all.
 _STEPS_FOR_EACH, _SHORT_RECORD = 4, 2**11
 
 
 def read_time(time: ArrayLike, n: int) -> Variable:
     """Check that the times can be placed on a line."""
-    variable = read_variable(time, "time", n)
+    variable = as_dates(read_named(time, "time", n))
     if variable.numbers is None:
         raise ValueError(
             f"time must hold numbers or dates, but it holds text or categories such as "
-            f"{variable.labels[0]!r}. Convert it with pandas.to_datetime or pandas.to_numeric."
+            f"{variable.labels[0]!r}. Convert it with pandas.to_datetime, and give that the "
+            "format, such as format='%d/%m/%Y' or format='%Y%m'."
         )
     return variable
 
@@ -45,6 +47,8 @@ def steps_of(time: Variable) -> Array:
 
 def months_of(time: Variable) -> Array | None:
     """Return each sample's month, counted from some January, if the times are dates."""
+    if time.levels.dtype.kind == "f" and not time.whole:  # years with fractions
+        return np.floor(12 * time.levels + _LEEWAY).astype(int)[time.codes]
     if time.levels.dtype.kind == "M":
         return time.levels.astype("M8[M]").astype(int)[time.codes]
     if not all(hasattr(level, "month") for level in time.levels):
@@ -57,17 +61,6 @@ def is_dated(variable: Variable) -> bool:
     if variable.numbers is None:
         return False
     if variable.levels.dtype.kind in "iuf":
-        return (
-            variable.whole and _YEARS[0] <= variable.numbers[0] <= variable.numbers[-1] <= _YEARS[1]
-        )
+        in_range = YEARS[0] <= variable.numbers[0] <= variable.numbers[-1] <= YEARS[1]
+        return in_range and (variable.whole or variable.title == "time")
     return months_of(variable) is not None
-
-
-def slope_units(units: str, y: Variable | None) -> str:
-    """Return the units of a slope on y for values in these `units`, as far as they are known."""
-    if y is None:
-        return ""
-    per = y.units or (y.name if y.name in ("year", "month", "day", "hour") else "")
-    if y.levels.dtype.kind in "mM" or hasattr(y.levels[0], "timetuple"):
-        per = "day"
-    return f"{units} per {per or 'unit of ' + str(y.name or 'y')}".strip() if units or per else ""

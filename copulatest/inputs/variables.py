@@ -4,6 +4,7 @@ import datetime
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import Enum, auto
+from fractions import Fraction
 from numbers import Integral, Real
 from typing import Self, cast
 
@@ -16,6 +17,11 @@ from copulatest._validation import Array, is_pandas
 from copulatest.inputs.containers import Matrix, check_loaded, is_frame
 
 _TICK = datetime.timedelta(microseconds=1)
+ONE_Y = (
+    "A call tests all features against one series of numbers. Pass one as y and any others as "
+    "covariates. One field cannot be set against another cell by cell, but y=None tests whether "
+    "their difference has the mean 0."
+)
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,9 @@ class Variable:
         if self.numbers is None:
             return np.arange(len(self.levels), dtype=float)
         if self.levels.dtype.kind in "mM":
-            return (self.levels - self.levels[0]).astype("m8[us]") / np.timedelta64(1, "D")
+            tick = np.ones((), self.levels.dtype.str.replace("M8", "m8"))
+            tick = tick.astype("m8[s]") if np.datetime_data(tick.dtype)[0] in "YM" else tick
+            return (self.numbers - self.numbers[0]) * (tick / np.timedelta64(1, "s") / 86400)
         if _is_time(self.levels[0]) or isinstance(self.levels[0], datetime.time):
             return self.numbers * (_TICK / datetime.timedelta(days=1))
         return self.numbers
@@ -109,15 +117,23 @@ def read_outcome(y: ArrayLike, n: int) -> Variable:
     """Check y. The classes of a table of factors are tuples, in the order of their levels."""
     check_loaded(y, "y")
     if len(columns := _columns(y)) < 2:
-        name = columns[0][0] if columns and isinstance(columns[0][0], str) else None
-        attrs = getattr(y, "attrs", {})
-        return replace(read_variable(y, "y", n, name), units=str(attrs.get("units", "")))
+        return read_named(y, "y", n)
     factors = [read_variable(data, f"column {name!r} of y", n, name) for name, data in columns]
+    if sum(Outcome.of(each) is Outcome.NUMBERS for each in factors) > 1:
+        raise ValueError(f"y has {len(factors):,} columns of numbers. {ONE_Y}")
     cells, codes = np.unique([each.codes for each in factors], axis=1, return_inverse=True)
     labels = [each.labels for each in factors]
     classes = (tuple(own[i] for own, i in zip(labels, cell, strict=True)) for cell in cells.T)
     levels = np.fromiter(classes, dtype=object)
     return Variable("y", levels, codes.ravel(), None, factors=tuple(factors))
+
+
+def read_named(data: ArrayLike, title: str, n: int) -> Variable:
+    """Check one column, and keep any name and units that its container gives it."""
+    check_loaded(data, title)
+    name, attrs = next((name for name, _ in _columns(data)), None), getattr(data, "attrs", {})
+    variable = read_variable(data, title, n, name if isinstance(name, str) else None)
+    return replace(variable, units=str(attrs.get("units", "")))
 
 
 def read_variable(data: ArrayLike, title: str, n: int, name: object = None) -> Variable:
@@ -174,8 +190,13 @@ def _present_values(data: ArrayLike, title: str, n: int) -> Array:
     if values.ndim == 2 and values.shape[1] == 1:
         values = np.ravel(values)
     if values.ndim != 1:
-        remedy = ""
-        if values.ndim == 2 and len(values) == n:
+        remedy = f" {ONE_Y}" if title == "y" and values.ndim > 2 else ""
+        if values.ndim == 2 and title == "time":
+            remedy = (
+                " Join the parts into dates first, as with "
+                "pandas.to_datetime(table[['year', 'month']].assign(day=1))."
+            )
+        elif values.ndim == 2 and len(values) == n:
             remedy = (
                 " Pass one column. If it takes several to tell them apart, join those first, as in "
                 "table.site.astype(str) + '/' + table.number.astype(str)."
@@ -188,11 +209,18 @@ def _present_values(data: ArrayLike, title: str, n: int) -> Array:
     if values.dtype == object:
         missing |= [value is np.ma.masked for value in values]
     if missing.any():
-        column = getattr(data, "name", None) or "column"
+        column, kept = getattr(data, "name", None) or "column", np.flatnonzero(~missing)
+        shifted = ""
+        if values.dtype.kind == "f" and kept.size and np.ptp(kept) < kept.size:
+            shifted = (
+                " If it is a series that was shifted or smoothed, cut X and the other arguments to "
+                f"the same rows, as with X[{kept[0]}:{kept[-1] + 1}] or a field's "
+                f"X.isel(time=slice({kept[0]}, {kept[-1] + 1}))."
+            )
         raise ValueError(
             f"{title} is missing (NaN) in row {missing.argmax()}, and in {missing.sum():,} of the "
-            f"{n:,} rows in all. Fill them in, or drop those rows, which may be blank lines or "
-            f"totals: table.dropna(subset=[{column!r}]), or for an AnnData "
+            f"{n:,} rows in all.{shifted} Fill them in, or drop those rows, which may be blank "
+            f"lines or totals: table.dropna(subset=[{column!r}]), or for an AnnData "
             f"adata[adata.obs[{column!r}].notna()]."
         )
     return values
@@ -214,7 +242,12 @@ def _numbers(levels: Array) -> Array | None:
     if levels.dtype.kind in "biuf" or all(isinstance(level, int) for level in levels):
         return levels.astype(float)
     if levels.dtype.kind in "mM":
-        return (levels - levels[0]).astype(float)
+        ticks = levels.astype(np.int64).view(np.uint64)  # 292 years of nanoseconds overflow int64
+        return (ticks - ticks[0]).astype(float)
+    if all(isinstance(level, pd.Timestamp) for level in levels):  # with a time zone
+        return np.array(
+            [_microseconds(level) - _microseconds(levels[0]) for level in levels], float
+        )
     if all(hasattr(level, "ordinal") for level in levels):  # periods of pandas
         return np.array([level.ordinal for level in levels], dtype=float)
     if all(isinstance(level, datetime.time) for level in levels):
@@ -223,6 +256,10 @@ def _numbers(levels: Array) -> Array | None:
     if all(map(_is_time, levels)):
         return np.array([(level - levels[0]) / _TICK for level in levels])
     return None
+
+
+def _microseconds(stamp: pd.Timestamp) -> Fraction:
+    return Fraction(stamp.nanosecond, 1000) + int(stamp.asm8.astype("M8[us]").astype(np.int64))
 
 
 def _is_time(value: object) -> bool:

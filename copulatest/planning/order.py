@@ -10,7 +10,7 @@ from copulatest.checks.depth import doubt_one_direction
 from copulatest.checks.groups import doubt_exchange
 from copulatest.checks.memory import count_discoveries, doubt_memory
 from copulatest.checks.predictor import doubt_persistent_predictor
-from copulatest.checks.row_order import doubt_neighbours
+from copulatest.checks.row_order import doubt_classes_as_slope, doubt_neighbours
 from copulatest.checks.skew import skewed_in_time
 from copulatest.feature_tests import TESTS
 from copulatest.feature_tests.base import FeatureTest
@@ -133,7 +133,10 @@ class InTime(Independent):
 
     def default_test(self, y: Variable | None) -> str:
         """Take any numeric y for a slope, even a year that stands in many rows."""
-        return "slope" if y and y.numbers is not None and len(y.levels) > 2 else "auto"
+        if y is None or y.numbers is None or len(y.levels) <= 2:
+            return "auto"
+        doubt_classes_as_slope(y)
+        return "slope"
 
     def test_refusal(self, kind: type[FeatureTest]) -> str | None:
         """Refuse all but the tests of one coefficient of least squares."""

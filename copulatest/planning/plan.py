@@ -218,6 +218,12 @@ def _plan_test(
 
 def plan_of_arguments(X: Matrix, y: ArrayLike | None, choices: Choices, **design: Any) -> Plan:
     """Read the arguments of an estimator, whose `design` holds values and no names."""
+    for name, value in {"y": y, **design}.items():  # before X is blamed for holding that column
+        if isinstance(value, str):
+            raise ValueError(
+                f"{name}={value!r} is a name, which only compare takes. Pass the values, such as "
+                f"table[{value!r}], and leave that column out of X."
+            )
     features = read_features(X)
     doubt_indexes(X=X, y=y, **design)
     samples = Samples.read(features, y, **design)

@@ -14,7 +14,7 @@ from copulatest.feature_tests.linear import MeanTest
 from copulatest.feature_tests.sandwich import SandwichTest
 from copulatest.feature_tests.welch import WelchTest, suits_welch
 from copulatest.inputs.contrasts import Contrast
-from copulatest.inputs.times import slope_units
+from copulatest.inputs.slope_units import slope_units
 from copulatest.margins import MARGINS, PermutationMargins, SerialMargins
 from copulatest.planning.order import Independent, InTime
 from copulatest.planning.plan import Plan
@@ -143,7 +143,7 @@ class Description:
             )
         effect_units = "" if plan.libraries else plan.features.units
         if plan.gives_slopes:
-            effect_units = slope_units(effect_units, plan.y)
+            effect_units = slope_units(effect_units, plan.y, units.samples.time)
         return cls(
             test=test.name,
             title=title,

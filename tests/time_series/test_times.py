@@ -102,7 +102,7 @@ def test_counts_in_time_keep_log_cpm():
     ("options", "words"),
     [
         ({"time": STEPS // 2}, "time holds 0 in 2 rows.*groupby"),
-        ({"time": MONTHS.astype(str)}, "pandas.to_datetime"),
+        ({"time": MONTHS.strftime("%d.%m.%Y")}, "pandas.to_datetime"),
         ({"time": STEPS[1:]}, "time has 71"),
         ({"groups": np.minimum(STEPS, 63)}, "needs 8 steps"),
         ({"y": list("abc") * 24}, r"test='f' cannot take time.*contrast=\(a, b\)"),

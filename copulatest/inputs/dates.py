@@ -1,0 +1,64 @@
+"""Dates that come as text or as numbers."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from copulatest._warnings import warn
+from copulatest.inputs.variables import Variable, read_variable
+
+YEARS = 1000, 2500  # numbers in this range pass for years
+# With the year first, nobody swaps the month and the day.
+_BEYOND_DOUBT = re.compile(r"\d{4}([-/])\d\d?(\1\d\d?([ T][\d:.]+ ?(Z|[+-][\d:]+)?)?)?")
+_FEWEST_DIGIT_DATES = 3
+
+
+def as_dates(variable: Variable) -> Variable:
+    """Return text as dates if it spells them beyond doubt, and any other variable as it is."""
+    if not all(isinstance(x, str) and _BEYOND_DOUBT.fullmatch(x.strip()) for x in variable.labels):
+        return variable
+    text = [str(each).strip().replace("/", "-") for each in variable.labels]
+    dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").tz_localize(None)
+    if dates.hasnans:
+        return variable
+    values = dates.to_numpy()[variable.codes]
+    return replace(read_variable(values, variable.title, len(values)), name=variable.name)
+
+
+def doubt_dates_as_numbers(variable: Variable) -> None:
+    """Warn of numbers such as 200112 and 20011201, and of numbers that were turned into dates."""
+    levels = variable.levels
+    if variable.numbers is None or len(levels) < _FEWEST_DIGIT_DATES:
+        return
+    if levels.dtype.kind == "M" and np.all(levels.astype("M8[s]").astype(np.int64) == 0):
+        warn(
+            "dates as numbers",
+            f"The dates of {variable.title} all lie in the first second of 1970, as they do when "
+            "pandas.to_datetime is given plain numbers. A slope for each day is then far too "
+            "large. For a spreadsheet's days, pass it unit='D' and origin='1899-12-30'.",
+            about=variable.title,
+        )
+    elif (
+        levels.dtype.kind in "iuf" and variable.whole and (form := _digit_format(variable.numbers))
+    ):
+        warn(
+            "dates as numbers",
+            f"{variable.title} holds numbers that look like dates, such as {levels[0]:.0f}. They "
+            "are read as plain numbers, which jump at the end of each year, so steps and slopes "
+            "are wrong. Convert them with pandas.to_datetime(values.astype(int).astype(str), "
+            f"format={form!r}).",
+            about=variable.title,
+        )
+
+
+def _digit_format(numbers: np.ndarray) -> str | None:
+    """Return the format in which all these whole numbers are dates, if there is one."""
+    ranges = {"%m": (1, 12), "%d": (1, 31), "%H": (0, 23), "%M": (0, 59), "%S": (0, 59)}
+    for size in range(1, len(ranges) + 1):
+        parts = [numbers // 100**place % 100 for place in reversed(range(size))]
+        limits = zip([numbers // 100**size, *parts], [YEARS, *ranges.values()], strict=False)
+        if all(low <= part.min() and part.max() <= high for part, (low, high) in limits):
+            return "%Y" + "".join(list(ranges)[:size])
+    return None
