@@ -58,7 +58,7 @@ def doubt_one_direction(directions: Array, rejected: Array, m: int) -> None:
         warn(
             "one direction",
             f"{found:,} of {m:,} features are rejected, and {max(up, found - up):,} of them in one "
-            "direction. That usually means that the samples were not normalised. For counts use "
-            "LogCPM, or compare(..., counts=True); for log intensities subtract each sample's "
-            "median.",
+            "direction. For counts and intensities, that usually means that the samples were not "
+            "normalised. For counts use LogCPM, or compare(..., counts=True); for log intensities "
+            "subtract each sample's median.",
         )

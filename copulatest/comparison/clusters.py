@@ -13,7 +13,9 @@ from copulatest.inputs.grid import Grid
 from copulatest.inputs.pvalues import with_untestable
 
 _SEAM = 1.5  # the longest gap between the last longitude and the first, in steps beside it
-_JUMP = 10  # usual steps; a region around Greenwich has such a jump if it is cut from 0 to 360
+# Cells are apart if their step is this many times both steps beside it, as where one row is left
+# out, or on a map this many times the usual step.
+_HOLE, _JUMP = 1.75, 4
 
 
 def describe_clusters(
@@ -23,13 +25,15 @@ def describe_clusters(
     selector, (thresholds, counted) = found.selector, found.bound_inputs(alpha)
     p, effects = (with_untestable(x, found.kept) for x in (selector.pvalues_, selector.effects_))
     signs = np.where(p < threshold, found.signs, 0)
+    grid, cells = grid.without_repeats()
+    counted, p, effects, signs = (each[cells] for each in (counted, p, effects, signs))
     regions = _find_regions(grid, signs, p)
     peaks = np.array([cells[0] for cells in regions], dtype=int)
     columns = {
         "size": np.array(list(map(len, regions)), dtype=int),
         "sign": signs[peaks].astype(int) * bool(found.description.sign),
         "true_discoveries": np.array([thresholds.bound(counted[x]) for x in regions], dtype=int),
-        "peak": [labels[peak] for peak in peaks],
+        "peak": [labels[peak] for peak in cells[peaks]],
         "peak_effect": effects[peaks],
         "peak_pvalue": p[peaks],
     }
@@ -68,7 +72,8 @@ def _locate(grid: Grid, regions: list[Array], peaks: Array) -> dict[str, Array]:
     for axis, dim in enumerate(grid.dims):
         labels = grid.coords[dim].values if dim in grid.coords else np.arange(grid.shape[axis])
         ends = np.array([_ends(each[axis]) for each in places], dtype=int).reshape(-1, 2)
-        if labels.dtype.kind in "iufM" and labels[0] > labels[-1] and dim != grid.find("longitude"):
+        # A longitude can fall from first to last and yet run eastwards, so the usual step counts.
+        if labels.dtype.kind in "iufM" and 2 * np.sum(labels[1:] < labels[:-1]) > len(labels) - 1:
             ends = ends[:, ::-1]
         columns[f"{dim}_from"], columns[f"{dim}_to"] = labels[ends.T]
     return columns
@@ -85,10 +90,29 @@ def _touches_next(grid: Grid) -> list[Array]:
     """Return for each axis which cells touch the next one. The last cell's next is the first."""
     sizes = grid.shape
     touches = [own < n - 1 for own, n in zip(np.indices(sizes, sparse=True), sizes, strict=True)]
-    if (name := grid.find("longitude")) is None:
+    longitude = grid.find("longitude")
+    for axis, dim in enumerate(grid.dims):
+        labels = grid.coords[dim].values if dim in grid.coords else np.empty(0, object)
+        is_numbering = dim == "feature" and labels.dtype.kind in "iu"  # such as the IDs of genes
+        if labels.dtype.kind in "iufmM" and dim != longitude and not is_numbering:
+            steps = np.abs(np.diff(labels, append=labels[-1:]).astype(float))
+            apart = _are_apart(steps, on_a_map=dim == grid.find("latitude"))
+            touches[axis] = touches[axis] & ~apart.reshape(touches[axis].shape)
+    if longitude is None:
         return touches
-    axis, steps = grid.longitude_steps(name)
+    axis, steps = grid.longitude_steps(longitude)
     closes = steps <= _SEAM * steps.take([0, -2], axis).max(axis, keepdims=True)
-    jumps = (steps > _JUMP * np.median(np.nan_to_num(steps))) & (len(grid.coords[name].dims) == 1)
-    touches[axis] = np.where(touches[axis], ~jumps, closes)
+    apart = np.zeros(touches[axis].shape, bool)
+    if len(grid.coords[longitude].dims) == 1:
+        along = np.moveaxis(steps, axis, 0).reshape(sizes[axis], -1)[:, 0]
+        apart = _are_apart(np.r_[along[:-1], 0], on_a_map=True).reshape(apart.shape)
+    touches[axis] = np.where(touches[axis], ~apart, closes)
     return touches
+
+
+def _are_apart(steps: Array, *, on_a_map: bool) -> Array:
+    """Return which steps along an axis skip cells. The last step, which leads nowhere, is 0."""
+    if len(steps) < 3:
+        return np.zeros(len(steps), bool)
+    beside = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
+    return (steps > _HOLE * beside) | (on_a_map & (steps > _JUMP * np.median(steps[:-1])))

@@ -16,6 +16,7 @@ from copulatest.counts.table import CountTable
 from copulatest.feature_tests.log_linear import CountTest
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
+from copulatest.inputs.times import is_dated
 from copulatest.inputs.variables import Variable
 from copulatest.planning.choices import LOG_CPM, Choices
 from copulatest.planning.counts import plan_counts
@@ -76,6 +77,8 @@ class Level:
         """Note which units were tested and how, for the report and for pictures of features."""
         rows, counts = plan.tested_rows, self.counts
         found = replace(found, on_numbers=plan.test.design.continuous or plan.gives_slopes)
+        if found.contrast == "trend" and plan.y and _is_an_index(plan.y, plan):
+            found = replace(found, title=f"regression on {plan.y.name or 'y'}")
         if not counts:
             return replace(found, tested_units=np.unique(self.unit_codes[rows]))
         sizes, mean_size = counts.sizes[rows], counts.sizes.mean()
@@ -95,6 +98,14 @@ class Level:
             sizes=sizes,
             mean_size=mean_size,
         )
+
+
+def _is_an_index(y: Variable, plan: Plan) -> bool:
+    """Return whether the numeric y of a time series or a field is something other than time."""
+    if time := plan.units.samples.time:
+        changes = np.diff(y.codes[np.argsort(time.codes)])
+        return bool(changes.min() < 0 < changes.max())
+    return plan.features.is_physical and not is_dated(y)
 
 
 def least_cells(asked: int | None, samples: Samples, by: Variable | None, *, counts: bool) -> int:

@@ -42,6 +42,7 @@ class FeatureList:
     sizes: Array | None = None
     mean_size: float = 0.0
     on_numbers: bool = False
+    title: str = ""  # in sentences, where the contrast's own name would mislead
 
     @property
     def fit(self) -> Calibration:
@@ -51,7 +52,7 @@ class FeatureList:
     @property
     def name(self) -> str:
         """The contrast, after any level."""
-        return _name_of(self.level, self.contrast)
+        return _name_of(self.level, self.title or self.contrast)
 
     @property
     def description(self) -> Description:

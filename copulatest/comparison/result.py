@@ -188,6 +188,8 @@ class Comparison:
         given = {None: features} if several is None else several
         sets = {name: self._as_set(each) for name, each in given.items()}
         thresholds, p = self._list_of_rows(sets.values(), contrast, level).bound_inputs(alpha)
+        if self._grid:  # a longitude that comes again counts once
+            p[np.setdiff1d(np.arange(len(p)), self._grid.without_repeats()[1])] = np.inf
         return bound_sets(thresholds, p, self._features, sets[None] if several is None else sets)
 
     def clusters(

@@ -40,6 +40,7 @@ class Features:
     convert: Callable[[Array], Array] | None = None  # is applied to every panel that is read
     numbered: bool = True  # False for summaries, whose row numbers mean nothing to the user
     is_field: bool = False  # if so, a column without any value is land, and gets no warning
+    is_physical: bool = False  # on a grid or with units, so not the output of a sequencer
     units: str = ""
     where_counts_are: str = ""  # advice for errors, in the container's own terms
     how_to_rename: str = "X.columns = new_names"

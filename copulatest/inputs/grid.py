@@ -1,7 +1,8 @@
 """Where the features lie: the dimensions of X other than that of the samples."""
 
+import re
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,10 +14,16 @@ from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.labels import find_labels
 
 _NAMES = {
-    "longitude": {"lon", "long", "longitude", "nav_lon", "degrees_east", "degree_east"},
-    "latitude": {"lat", "latitude", "nav_lat", "degrees_north", "degree_north"},
+    "longitude": re.compile(r"(nav_)?lon|long|longitude|degrees?_?e(ast)?"),
+    "latitude": re.compile(r"(nav_)?lat|latitude|degrees?_?n(orth)?"),
 }
 _ROUNDING = 1e-6  # two files may hold the same coordinates in single and in double precision
+
+
+def is_geographic(name: Hashable, attrs: Mapping[Hashable, Any], kind: str | None = None) -> bool:
+    """Return whether a name or attributes show a "longitude" or a "latitude"; None is either."""
+    signs = [str(each).lower() for each in (name, *map(attrs.get, ("standard_name", "units")))]
+    return any(_NAMES[x].fullmatch(sign) for x in ([kind] if kind else _NAMES) for sign in signs)
 
 
 class Coordinate(NamedTuple):
@@ -77,10 +84,7 @@ class Grid:
     def find(self, kind: str) -> Hashable | None:
         """Return the name of the "longitude" or "latitude", as its name or attributes show it."""
         for name, (_, values, attrs) in self.coords.items():
-            signs = {
-                str(each).lower() for each in (name, *map(attrs.get, ("standard_name", "units")))
-            }
-            if signs & _NAMES[kind] and values.size > 1 and values.dtype.kind in "iuf":
+            if is_geographic(name, attrs, kind) and values.size > 1 and values.dtype.kind in "iuf":
                 return name
         return None
 
@@ -93,6 +97,25 @@ class Grid:
         steps = [np.abs((np.roll(degrees, -1, axis) - degrees + 180) % 360 - 180) for axis in axes]
         axis = int(np.argmax([np.median(np.nan_to_num(each)) for each in steps]))
         return axis, steps[axis]
+
+    def without_repeats(self) -> tuple[Self, Array]:
+        """Return the grid without a longitude that comes again, such as 360, and its cells here."""
+        cells, name = np.arange(np.prod(self.shape)).reshape(self.shape), self.find("longitude")
+        if name is None or self.coords[name].dims != (name,):
+            return self, cells.ravel()
+        first = np.sort(
+            np.unique(np.round(self.coords[name].values.astype(float), 4) % 360, return_index=True)[
+                1
+            ]
+        )
+        coords = {
+            key: x._replace(values=x.values.take(first, x.dims.index(name)))
+            if name in x.dims
+            else x
+            for key, x in self.coords.items()
+        }
+        cells = cells.take(first, self.dims.index(name))
+        return replace(self, shape=cells.shape, coords=coords), cells.ravel()
 
     def flatten_mask(self, mask: Any) -> Any:
         """Return a mask of the grid as one over the features, and any other set as it is."""

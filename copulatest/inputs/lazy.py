@@ -7,6 +7,7 @@ chunk. So the scratch file holds the values column by column, in tiles that can 
 import shutil
 import tempfile
 import weakref
+from collections.abc import Callable
 from itertools import product
 from math import prod
 from typing import Any
@@ -31,8 +32,9 @@ def is_lazy(X: Any) -> bool:
 class Scratch:
     """A lazy array as samples by features. Its samples lie along `axis`."""
 
-    def __init__(self, X: Any, axis: int) -> None:
-        self.dtype = np.promote_types(X.dtype, np.float32)  # which can hold a masked value's NaN
+    def __init__(self, X: Any, axis: int, decode: Callable[[Array], Array] = np.asanyarray) -> None:
+        # A float can hold a masked value's NaN.
+        self.dtype = np.promote_types(decode(np.empty(0, X.dtype)).dtype, np.float32)
         grid = np.delete(X.shape, axis)
         self.shape = X.shape[axis], int(prod(grid))
         _check_room(X.size * self.dtype.itemsize)
@@ -51,7 +53,7 @@ class Scratch:
             self._boxes.append((self._file.tell(), len(columns)))
             for band in self._bands:
                 tile = X[(*box[:axis], band, *box[axis:])].compute()
-                tile = np.ma.filled(np.asanyarray(tile, self.dtype), np.nan)
+                tile = np.ma.filled(np.asanyarray(decode(np.asanyarray(tile)), self.dtype), np.nan)
                 self._file.write(np.ascontiguousarray(np.moveaxis(tile, axis, -1)).data)
                 with np.errstate(over="ignore", invalid="ignore"):
                     self._sums[columns] += tile.sum(axis, float).ravel()

@@ -98,7 +98,9 @@ class Study:
         doubt_twins(self.features)
         if not self.test.takes_counts:
             given = plan.given.only(plan.kept)  # as the user scaled and coded the values
-            doubt_raw_counts(given, excerpt := given.read_some())
+            excerpt = given.read_some()
+            if not given.is_physical:
+                doubt_raw_counts(given, excerpt)
             doubt_zeros(excerpt)
             doubt_fill_values(plan.given, excerpt)
         self.only_in = doubt_untestable(plan.all_features, design, ~self.hypotheses.testable)
@@ -146,7 +148,7 @@ class Study:
         order, rejected = self.plan.choices.order, reject(self.found.pvalue)
         order.doubt_assumption(self.by_memory, reject)
         compares = self.test.design.y is not None or self.plan.units.summary is not None
-        if compares and self.test.directional:
+        if compares and self.test.directional and not self.features.is_physical:
             directions = self.found.effect - self.test.no_effect
             order.doubt_discoveries(directions, rejected, self.hypotheses.m)
 
