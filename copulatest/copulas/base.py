@@ -47,6 +47,8 @@ class ZSampler(BaseEstimator, ABC):
     (4, 3)
     """
 
+    family: ClassVar[str | None] = None  # the only one that it serves, if it is one of ours
+
     @abstractmethod
     def sample_log(self, copula: "ArchimedeanCopula", n: int, rng: np.random.Generator) -> Array:
         """Return `n` draws of log Z for `copula`, using only `rng` for randomness."""
@@ -99,11 +101,22 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         self.sampler = sampler
 
     def __setattr__(self, name: str, value: object) -> None:
+        if name == "sampler":
+            self._check_sampler(value)
         # What was tabulated for the old parameters must not outlive them.
         for key in list(vars(self)):
             if isinstance(getattr(type(self), key, None), cached_property):
                 delattr(self, key)
         super().__setattr__(name, value)
+
+    def _check_sampler(self, sampler: object) -> None:
+        """Refuse another family's sampler, whose Z gives margins that are not uniform."""
+        own, theirs = (vars(type(x)).get("family") for x in (type(self).sampler, sampler))
+        if isinstance(sampler, ZSampler) and own and theirs and own != theirs:
+            raise ValueError(
+                f"{type(sampler).__name__} draws the Z of {theirs}, so {type(self).__name__} "
+                "cannot use it. Leave sampler out, or pass QMCSampler(), which serves any family."
+            )
 
     @abstractmethod
     def psi(self, t: ArrayLike) -> Array:
@@ -184,6 +197,7 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         sampler = type(self).sampler if self.sampler is None else self.sampler
         if sampler is None or not hasattr(sampler, "sample_log"):
             raise ValueError(f"{type(self).__name__} needs a ZSampler, got sampler={sampler!r}.")
+        self._check_sampler(sampler)  # a stored copula was never checked
         log_z = np.asarray(sampler.sample_log(self, n, check_rng(random_state)), dtype=float)
         if log_z.shape != (n,) or np.isnan(log_z).any():
             raise ValueError(f"sampler={sampler!r} must return {n} values of log Z, none NaN.")

@@ -16,6 +16,8 @@ from copulatest.copulas.quadrature import Cdf, Quadrature, midpoint_quadrature, 
 class DistributionSampler(ZSampler):
     """Draws from the distribution of a `FrailtyCopula`."""
 
+    family = "FrailtyCopula"
+
     def sample_log(self, copula: ArchimedeanCopula, n: int, rng: np.random.Generator) -> Array:
         """Return `n` draws of log Z."""
         law = cast(FrailtyCopula, copula).distribution

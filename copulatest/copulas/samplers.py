@@ -52,6 +52,8 @@ class GammaSampler(_FamilySampler):
     1.0
     """
 
+    family = "ClaytonCopula"
+
     def _draw(self, eta: float, n: int, rng: np.random.Generator) -> Array:
         return np.log(eta) + _log_gamma(1 / eta, n, rng)
 
@@ -74,6 +76,8 @@ class KanterSampler(_FamilySampler):
     >>> GumbelCopula(2, KanterSampler()).sample_z(5, random_state=0).shape
     (5,)
     """
+
+    family = "GumbelCopula"
 
     def _draw(self, eta: float, n: int, rng: np.random.Generator) -> Array:
         log_a = log_kanter(1 - rng.random(n), eta)
@@ -99,6 +103,8 @@ class LogarithmicSampler(_FamilySampler):
     1.0
     """
 
+    family = "FrankCopula"
+
     def _draw(self, eta: float, n: int, rng: np.random.Generator) -> Array:
         return _log_geometric(-eta * rng.random(n), rng)
 
@@ -121,6 +127,8 @@ class SibuyaSampler(_FamilySampler):
     >>> print(JoeCopula(2, SibuyaSampler()).sample_z(100, random_state=0).min())
     1.0
     """
+
+    family = "JoeCopula"
 
     def _draw(self, eta: float, n: int, rng: np.random.Generator) -> Array:
         log_odds = _log_gamma(1 / eta, n, rng) - _log_gamma(1 - 1 / eta, n, rng)
@@ -145,6 +153,8 @@ class GeometricSampler(_FamilySampler):
     >>> print(AMHCopula(0.5, GeometricSampler()).sample_z(10**5, random_state=0).mean().round(1))
     2.0
     """
+
+    family = "AMHCopula"
 
     def _draw(self, eta: float, n: int, rng: np.random.Generator) -> Array:
         return _log_geometric(np.full(n, np.log1p(-eta)), rng)

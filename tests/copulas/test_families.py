@@ -168,3 +168,15 @@ def test_frailty_takes_laws_without_a_usable_cdf_or_pmf(distribution, peer):
     sizes = {"m": 20, "m0": 16, "q": 0.05}
     simulated = ct.simulate_fdr(copula, **sizes, random_state=0)
     assert abs(simulated.fdr - ct.exact_fdr(copula, **sizes)) < 4 * simulated.standard_error
+
+
+@pytest.mark.parametrize(
+    "sampler", [ct.KanterSampler, ct.SibuyaSampler, ct.LogarithmicSampler, ct.GeometricSampler]
+)
+def test_another_familys_sampler_is_refused(sampler):
+    with pytest.raises(ValueError, match=f"{sampler.__name__} draws the Z of .*ClaytonCopula"):
+        ct.ClaytonCopula(2, sampler=sampler())
+    with pytest.raises(ValueError, match="GumbelCopula cannot use it"):
+        ct.GumbelCopula(2).set_params(sampler=ct.GammaSampler())
+    own, default = ct.ClaytonCopula(2, ct.GammaSampler()), ct.ClaytonCopula(2)
+    assert np.array_equal(own.sample_z(5, random_state=0), default.sample_z(5, random_state=0))
