@@ -54,7 +54,7 @@ class _OneFamilyMixin:
 
     def fit_transform(self: "AdaptiveLSU", X: PValues, y: object = None) -> Vector:  # type: ignore[misc]
         """Fit, and adjust the same p-values, or the observed ones of a whole result."""
-        return self.fit(X).transform(X)
+        return self.fit(X, y).transform(X)
 
 
 class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
@@ -80,7 +80,7 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
     guard : bool, default=True
         Cap the level by the FDR that the null p-values show, and correct p-values that they show
         to be too small. Without it, skewed data or a copula that does not fit can let the FDR
-        exceed `q`.
+        exceed `q`. A known copula is trusted, so no null p-values are read for it.
     confidence : float, default=0.95
         The model's level is the lowest over this interval for eta.
 
@@ -135,6 +135,8 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
 
     copula: CopulaChoice
     rule: str = "linear"  # of an object from release 0.1.0
+
+    _selector = "SelectCopulaFdr"
 
     def __init__(
         self,

@@ -58,6 +58,8 @@ class AdaptiveFDX(Procedure[ExceedanceCalibration]):
 
     copula: ArchimedeanCopula | None
 
+    _selector = "SelectCopulaFdx"
+
     def __init__(
         self, fdp: float = 0.1, alpha: float = 0.05, *, copula: ArchimedeanCopula | None = None
     ) -> None:

@@ -1,20 +1,22 @@
 """What the procedures share: p-values matched by name, decisions, tables and reports."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, Self, TypeVar
+from typing import ClassVar, Generic, Self, TypeVar
 
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from copulatest._format import Versioned, all_or_nothing
-from copulatest._validation import Array
+from copulatest._validation import Array, check_unit_values
+from copulatest._warnings import warn
 from copulatest.calibration.fit import Fit
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.inputs.containers import Vector
 from copulatest.reporting import Report, describe, tabulate
-from copulatest.resampling.result import PValues, observed_of
+from copulatest.resampling.result import PValues, ResampledPValues, observed_of
 from copulatest.resampling.sources import NullSource
 
 Result = TypeVar("Result", bound=Fit)
@@ -29,16 +31,19 @@ class Procedure(Versioned, ABC, Generic[Result]):
     # P and p are the data itself, as X is elsewhere, and no metadata for scikit-learn to route.
     __metadata_request__fit = {"P": UNUSED}
     __metadata_request__predict = {"p": UNUSED}
+    _selector: ClassVar[str]  # which does the same for X and y
 
     @all_or_nothing
     def fit(self, P: PValues | NullSource, y: object = None) -> Self:
-        """Calibrate on null p-values, one resample in each row. `y` is ignored.
+        """Calibrate on null p-values, one resample in each row. `y` is not used.
 
         `P` may be the whole result of `permutation_pvalues`; `report` then says what was tested.
         With a known copula only the number of hypotheses is read, and one vector will do.
         """
         self.check_params()
         if not isinstance(P, NullSource):
+            if not isinstance(P, ResampledPValues):
+                self._doubt_features(P, y)
             P = NullSource.of_pvalues(P, needs_rows=not isinstance(self.copula, ArchimedeanCopula))
         self._keep(self._calibrate(P))
         return self
@@ -53,7 +58,7 @@ class Procedure(Versioned, ABC, Generic[Result]):
 
     def fit_predict(self, P: PValues, y: object = None) -> Vector:
         """Fit and predict on the same p-values, as suits a known copula or a whole result."""
-        return self.fit(P).predict(P)
+        return self.fit(P, y).predict(P)
 
     def summary(self, p: PValues) -> pd.DataFrame:
         """Return a table of the decisions for one vector, beside those of the usual tests."""
@@ -71,6 +76,19 @@ class Procedure(Versioned, ABC, Generic[Result]):
     @abstractmethod
     def check_params(self) -> None:
         """Raise a ValueError for a parameter that no data could make valid."""
+
+    def _doubt_features(self, P: ArrayLike, y: object) -> None:
+        """Name the selector where P seems to hold features, as in a pipeline."""
+        advice = f"{type(self).__name__} takes p-values. To select features, use {self._selector}."
+        try:
+            check_unit_values(P, "P")
+        except ValueError as error:
+            raise ValueError(f"{error} {advice}") from None
+        if y is not None:
+            warn(
+                "features as p-values",
+                f"y is not used, and the data are read as p-values. {advice}",
+            )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -48,6 +48,13 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
     guarded_m0 = m0 if limits.guards(rule) else None
     n_rows, n_checked = None, 0
     if isinstance(copula, ArchimedeanCopula):
+        if settings.guard and source.description and not guarded_m0:
+            warn(
+                "known copula",
+                "A known copula is trusted, so the guard does not check it on the null rows of "
+                "your data. To have that check, pass an estimator such as "
+                "copula=KendallRealizedCopula(), or else guard=False to end this warning.",
+            )
         dependence = Dependence(clone(copula), None, settings.confidence)
         scanner = Scanner(CopulaRows(copula, m), source.workers) if guarded_m0 else None
         found = _read_copula(scanner, rule, m0) if scanner else Findings(None)
@@ -129,7 +136,7 @@ def _read_nulls(
 
     fitter = None
     if hypotheses.m > 1:
-        fitter = CopulaFitter(scanner, settings.copula, hypotheses.testable)
+        fitter = CopulaFitter(scanner, settings.copula, hypotheses.testable, source.description)
     further = nulls.further(source.workers)
     if m0 is None:
         found = read_without_guard(scanner, margin, fitter)

@@ -3,10 +3,13 @@
 from sklearn.base import clone
 
 from copulatest._validation import Array
+from copulatest._warnings import withheld
+from copulatest.estimation.base import warn_beyond_chance
 from copulatest.estimation.goodness import diagonal_counts
 from copulatest.estimation.protocols import Estimator, StreamingEstimator
 from copulatest.inputs.pvalues import with_untestable
 from copulatest.resampling.batches import BatchTotals, Collector, StoredRows
+from copulatest.resampling.description import Description
 from copulatest.resampling.scanner import Collected, Scanner
 
 _MAX_HELD_VALUES = 2**25  # 256 MiB, for an estimator that cannot stream
@@ -21,7 +24,14 @@ class CopulaFitter:
 
     diagonal: tuple[Array, Array]
 
-    def __init__(self, scanner: Scanner, estimator: Estimator, testable: Array) -> None:
+    def __init__(
+        self,
+        scanner: Scanner,
+        estimator: Estimator,
+        testable: Array,
+        description: Description | None,
+    ) -> None:
+        self.description = description
         self.scanner, self.estimator, self.testable = scanner, clone(estimator), testable
         streams = isinstance(self.estimator, StreamingEstimator) and self.estimator.streams
         self.pilot_collectors = [self.estimator.collect_pilot] if streams else []
@@ -36,10 +46,12 @@ class CopulaFitter:
 
     def finish(self, totals: Collected) -> None:
         """Fit the estimator."""
-        if self._streaming:
-            self.estimator.fit_totals(totals[self._streaming[0]], self.testable)
-        else:
-            self.estimator.fit(self._matrix())
+        with withheld() as doubts:
+            if self._streaming:
+                self.estimator.fit_totals(totals[self._streaming[0]], self.testable)
+            else:
+                self.estimator.fit(self._matrix())
+        warn_beyond_chance(doubts, self.estimator, self.description, int(self.testable.sum()))
         self.diagonal = totals[diagonal_counts].diagonal()
 
     def _matrix(self) -> Array:

@@ -1,7 +1,8 @@
 """What the estimators of eta share."""
 
 from abc import ABC, abstractmethod
-from typing import Self
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,14 +13,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from copulatest._format import Versioned, all_or_nothing
 from copulatest._validation import Array, Seed, check_fraction, check_option, check_unit_values
-from copulatest._warnings import warn
+from copulatest._warnings import CopulaTestWarning, repeat, warn, withheld
 from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.goodness import GoodnessOfFit, bootstrap_fit_test
 from copulatest.inputs.adapters import unwrap
 from copulatest.inputs.names import check_names, record_names
 from copulatest.inputs.pvalues import UsableNull, usable_null
-from copulatest.resampling.result import PValues, null_of
+from copulatest.resampling.description import Description
+from copulatest.resampling.result import PValues, ResampledPValues, null_of
 
 
 class CopulaEstimator(Versioned, ABC):
@@ -37,7 +39,14 @@ class CopulaEstimator(Versioned, ABC):
         self._candidates()
         null = usable_null(null_of(P), min_columns=2)
         record_names(self, unwrap(null_of(P)), len(null.testable))
-        self._fit(null)
+        with withheld() as doubts:
+            self._fit(null)
+        warn_beyond_chance(
+            doubts,
+            self,
+            P.description if isinstance(P, ResampledPValues) else None,
+            int(null.testable.sum()),
+        )
         return self
 
     def confidence_interval(self, confidence: float = 0.95) -> tuple[float, float]:
@@ -106,6 +115,16 @@ class CopulaEstimator(Versioned, ABC):
             raise ValueError(f"P must be a 2D matrix, got shape {values.shape}. Reshape your data.")
         check_names(self, unwrap(P), values.shape[1])
         return usable_null(values, min_columns=2).matrix() if np.isnan(values).any() else values
+
+
+def warn_beyond_chance(
+    doubts: Sequence[CopulaTestWarning], fitted: Any, description: Description | None, m: int
+) -> None:
+    """Give the warnings of a fit, but none of negative dependence that a sample has by chance."""
+    for doubt in doubts:
+        may_be_chance = description if doubt.kind == "negative dependence" else None
+        if not (may_be_chance and fitted.tau_ > -3 * may_be_chance.tau_by_chance(m)):
+            repeat([doubt])
 
 
 def highest_tau(family: type[ParametricCopula]) -> float:

@@ -39,7 +39,7 @@ from copulatest.time_series.stand_ins import (
 
 # Null rows rotate this many stand-ins. Features are more correlated at low frequencies, and with
 # all 40, bounds for sets were wrong too often under a slow common factor.
-_ROTATED = 12
+ROTATED = 12
 _PRIOR_FEATURES = 2000  # are enough to fit the prior
 
 # Columns with the same gaps, their projections on u and the stand-ins, the kinds' variances along
@@ -154,7 +154,7 @@ class SerialMargins(Margins):
 
     def _mixtures(self, groups: list[_Pattern], z: Array) -> Iterator[tuple[str, Mixture, Array]]:
         """Yield each assumption with the mixtures for estimates z, and the slowest stand-ins."""
-        width, weaker = min(_ROTATED, self.directions.shape[1] - 1), None
+        width, weaker = min(ROTATED, self.directions.shape[1] - 1), None
         for memory, prior in self._priors.items():
             chances, wary, errors = np.ones((3, len(z), len(self._variances)))
             mixture = Mixture(chances, wary, errors, np.full(len(z), float(MOST_STAND_INS)))

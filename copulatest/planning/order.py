@@ -24,6 +24,7 @@ from copulatest.margins import (
     ModeratedMargins,
     SerialMargins,
 )
+from copulatest.margins.serial import ROTATED
 from copulatest.time_series.assumptions import ASSUMPTIONS, DEFAULT_MEMORY
 from copulatest.time_series.stand_ins import whole_directions
 
@@ -65,6 +66,10 @@ class Independent:
     def resampling(self, asked: str) -> str:
         """Return the name of the way in which null rows are made."""
         return asked
+
+    def df_of_null_rows(self, n_units: int) -> int:
+        """Return about how many dimensions the null rows mix."""
+        return n_units - 2
 
     def pools_spread(self, test: FeatureTest) -> bool:
         """Return whether the test takes all rows to be equally noisy."""
@@ -173,6 +178,10 @@ class InTime(Independent):
     def resampling(self, asked: str) -> str:
         """Rotate the stand-ins, whatever was asked for."""
         return SerialMargins.name
+
+    def df_of_null_rows(self, n_units: int) -> int:
+        """Return the number of stand-ins that are rotated."""
+        return min(n_units - 2, ROTATED)
 
     def pools_spread(self, test: FeatureTest) -> bool:
         """Return False, since the serial margins allow for unequal spread themselves."""

@@ -60,6 +60,8 @@ def assumptions(fit: Calibration) -> list[str]:
             )
     else:
         level = "The level rests on the null rows moving together as the real p-values do."
+    if fit.guard is None and fit.n_rows is None:
+        level += " A known copula is trusted, so the guard did not run."
     margins = rests_on(fit.description, fit.n_checked)
     if fit.correction:
         margins = (

@@ -79,6 +79,14 @@ class Description:
         """The order of the rows, which has its own sentences."""
         return InTime(self.memory) if self.margins == SerialMargins.name else Independent()
 
+    def tau_by_chance(self, m: int) -> float:
+        """Return the standard error of the null rows' Kendall's tau, for m independent features.
+
+        The rows keep the sample's correlations, which differ from 0 by chance.
+        """
+        df = self.order.df_of_null_rows(self.n_subjects or self.n_samples)
+        return float(2 / np.pi / np.sqrt(max(df, 1) * m * (m - 1) / 2)) if self.n_samples else 0.0
+
     @property
     def rests_on(self) -> str:
         """What the p-values must satisfy."""

@@ -133,7 +133,7 @@ def test_null_rows_are_uniform_and_show_a_slow_factor_that_fast_noise_hides(monk
     two_steps = ct.AdaptiveLSU().fit(found)
     selector = fit(X, time, {"time": time}, rule="linear", n_permutations=2000)[0]
     assert selector.procedure_.q_model_ == two_steps.q_model_ > 0.05
-    monkeypatch.setattr(serial, "_ROTATED", 40)
+    monkeypatch.setattr(serial, "ROTATED", 40)
     faster = observe(X, time, time, n_resamples=2000, random_state=0)
     assert ct.KendallRealizedCopula().fit(faster).tau_ < two_steps.estimator_.tau_
 
