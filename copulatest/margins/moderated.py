@@ -19,6 +19,7 @@ from copulatest.linear_model.products import Storage
 from copulatest.linear_model.projections import Projections, UnitResiduals
 from copulatest.linear_model.tails import tabulated_tail
 from copulatest.margins.parametric import EachPanel, Margins
+from copulatest.margins.rare import needs_floor, shuffled_pvalues
 from copulatest.margins.variance_prior import (
     FLOOR,
     NEARLY_NORMAL,
@@ -130,6 +131,9 @@ class ModeratedMargins(Margins):
         squares = joined([own for own, _ in parts])
         self._variances, moderated = _moderate(test, squares)
         found = test.from_squares(squares, moderated)
+        if isinstance(test, CountTest) and needs_floor(test, len(found.pvalue)):
+            floors = np.concatenate(each_panel(partial(shuffled_pvalues, test)))
+            found = found._replace(pvalue=np.maximum(found.pvalue, floors))
         if others := [other for _, other in parts if other]:
             _, _, *effects = test.from_squares(squares, _moderate(test, joined(others))[1])
             return Observation(found.statistic, found.pvalue, *effects)

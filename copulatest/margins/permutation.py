@@ -66,7 +66,7 @@ class PermutationMargins(Margins):
         found = self.test.observe(panel)
         testable, pvalue = ~np.isnan(found.pvalue), found.pvalue.copy()
         scores = cast(SumTest, self.test).scores(panel[:, testable])
-        pvalue[testable] = permutation_tails(_sums(scores, self.test.design), self.test.tail_sign)
+        pvalue[testable] = permutation_tails(sums_of(scores, self.test.design), self.test.tail_sign)
         return found, pvalue
 
     def two_sided(self, pvalues: Array) -> Array:
@@ -119,7 +119,7 @@ class _TabulatedSums(NullModel):
         tabulated_tail(batch, np.inf, self.tail_sign, (np.inf, np.inf))
 
 
-def _sums(scores: Array, design: Design) -> Sums:
+def sums_of(scores: Array, design: Design) -> Sums:
     """Return each column's permutation sum. Flipping a sign chooses one of the pair (x, -x)."""
     if design.flips_signs:
         pairs = np.stack([-np.abs(scores.T), np.abs(scores.T)], axis=-1)
@@ -141,7 +141,10 @@ def _tabulate(test: SumTest, panel: Array, design: Design, tail_sign: int) -> _T
 
     Residuals break the ties of counts, and would reach p-values that no observed sum can.
     """
-    observed, null = _sums(test.scores(panel), design), _sums(test.residual_scores(panel), design)
+    observed, null = (
+        sums_of(test.scores(panel), design),
+        sums_of(test.residual_scores(panel), design),
+    )
     limits = -ndtri_exp(np.minimum(observed.log_chances, -1e-9))
     z, deviates = knots(null, limits)
     # Each tail is read half a step towards the centre.

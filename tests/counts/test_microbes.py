@@ -7,11 +7,12 @@ from numpy.testing import assert_allclose
 
 import copulatest as ct
 from copulatest.counts.model import CountModel
+from copulatest.margins import rare
 from tests.checks.fitting import fit, is_rare, said
 from tests.counts.test_depth import compare
 from tests.counts.test_safeguards import design_of
 from tests.laws import standard_error
-from tests.studies.depth_designs import dominated, microbes, plant, two
+from tests.studies.depth_designs import bursts, dominated, microbes, plant, two
 
 
 @pytest.mark.parametrize("scale", [np.log10, np.positive])
@@ -75,3 +76,26 @@ def test_a_filter_that_asks_for_more_than_a_class_is_named_and_the_advice_helps(
     assert "min_prevalence=0.0694" in text
     found, text = said(compare, counts, y, min_prevalence=0.0694)
     assert found.table.rejected[0] and "min_prevalence" not in text
+
+
+def test_rare_taxa_in_a_small_shallow_class_need_the_floor(monkeypatch):
+    def alarms():
+        rng = np.random.default_rng(0)
+        tables = (bursts(two(30, 8), 0.1, rng) for _ in range(25))
+        found = (said(compare, X, y, n_permutations=2, **options)[0] for X, y, options in tables)
+        return [ct.lsu(each.table.pvalue).any() for each in found]
+
+    assert is_rare(alarms(), 0.05)
+    monkeypatch.setattr(rare, "_SHUFFLES_PER_FEATURE", np.inf)
+    assert not is_rare(alarms(), 0.05)
+
+
+@pytest.mark.parametrize("options", [{}, {"contrast": (0, 1)}, {"alternative": "greater"}])
+def test_two_bursts_get_no_smaller_pvalue_than_a_shuffle_gives_and_eight_are_found(options):
+    counts, y, _ = microbes(two(30, 8), 0.1, np.random.default_rng(0))
+    counts[:, :2] = 0
+    counts[[0, 1, 30, 31], 0], counts[30:, 1] = [1, 1, 44, 51], 40
+    p = said(ct.permutation_pvalues, counts, y, test="counts", n_permutations=2, **options)[
+        0
+    ].observed
+    assert p[0] > 0.5 * (8 * 7) / (38 * 37) and p[1] < 1e-5

@@ -103,6 +103,15 @@ def microbes(y, depth, rng, m=300):
     return rng.poisson(depths[:, None] * present * abundances), y, {"min_prevalence": 0.1}
 
 
+def bursts(y, depth, rng):
+    """A third of the taxa are absent from most people, and abundant in a few."""
+    counts, _, options = microbes(y, depth, rng, m=150)
+    depths = counts.sum(axis=1) / counts.sum(axis=1)[y == 0].mean()
+    present = rng.random((len(y), 75)) < rng.uniform(0.08, 0.3, 75)
+    abundances = rng.lognormal(rng.normal(3, 1, 75), 2, present.shape)
+    return np.c_[counts, rng.poisson(depths[:, None] * present * abundances)], y, options
+
+
 def dominated(y, rng):
     """All samples have the same total, but the first taxon takes half of the reads of class 1."""
     counts, _, options = microbes(y, 1, rng)
@@ -195,6 +204,7 @@ STUDIES = {
     "150 against 150, depths differ 1.3-fold": null(large),
     "Sums of MAIT cells, 8 against 8": null(partial(covid, "MAIT")),
     "Stool, 30 against 8 at a tenth": null(partial(stool, 30, 0.1, second=8)),
+    "Rare microbes in bursts, 30 against 8 at a tenth": null(partial(bursts, two(30, 8), 0.1)),
     "Stool, one side at a fifth, with depth as a covariate": null(
         partial(with_depth_as_a_covariate, partial(stool, 50, 0.2))
     ),
