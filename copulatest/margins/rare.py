@@ -19,6 +19,7 @@ from copulatest.margins.saddlepoint import permutation_tails
 # With fewer shuffles for each feature, the floor alone would keep any taxon from being found at an
 # FDR of 0.05. Such small studies rest on the model.
 _SHUFFLES_PER_FEATURE = 40
+_HIGHEST = 0.25  # larger p-values stay as they are, since Storey's rule counts them as true nulls
 
 
 def needs_floor(test: CountTest, m: int) -> bool:
@@ -31,7 +32,7 @@ def needs_floor(test: CountTest, m: int) -> bool:
 
 
 def shuffled_pvalues(test: CountTest, panel: Array) -> Array:
-    """Return the permutation p-value of each feature that most samples of a class lack, else 0."""
+    """Return the floor of each feature. It is 0 unless most samples of a class lack the feature."""
     sides, sizes, floors = np.array(_sides(test)), test.counts.sizes, np.zeros(panel.shape[1])
     rare = np.min([np.mean(panel[each] > 0, axis=0) for each in sides], axis=0) < 0.5
     if (rare := rare & (panel[sides.any(axis=0)] > 0).any(axis=0)).any():
@@ -39,7 +40,7 @@ def shuffled_pvalues(test: CountTest, panel: Array) -> Array:
         scores[~sides.any(axis=0)] = np.nan
         sums = sums_of(scores, replace(test.design, codes=1 * sides[1]))
         floors[rare] = permutation_tails(sums, test.tail_sign)
-    return floors
+    return np.minimum(floors, _HIGHEST)
 
 
 def _sides(test: CountTest) -> tuple[Array, Array] | None:
