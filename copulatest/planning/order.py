@@ -131,10 +131,8 @@ class InTime(Independent):
 
     def __init__(self, memory: str | None) -> None:
         """`memory` is the user's argument, or "" for a stored fit from before there was one."""
-        self.memory, self._is_chosen = (
-            DEFAULT_MEMORY if memory is None else memory,
-            memory is not None,
-        )
+        self.memory = DEFAULT_MEMORY if memory is None else memory
+        self._is_chosen = memory is not None
 
     def default_test(self, y: Variable | None) -> str:
         """Take any numeric y for a slope, even a year that stands in many rows."""

@@ -66,7 +66,7 @@ class Study:
         against_zero = None
         if plan.choices.min_effect and plan.libraries:
             self._observe(plan.revised(replace(plan.choices, min_effect=0), switched=plan.switched))
-            against_zero = self.found.pvalue
+            against_zero = self._pvalues
         self.plan, self.features = plan, plan.features
         self.test, self.margins = plan.test, plan.margins
         self.additive = self.test.additive(self.features)
@@ -87,7 +87,12 @@ class Study:
             self.found.pvalue[np.isnan(self.found.pvalue) & ~untestable] = 1
         if against_zero is not None:
             # For counts these are different tests, and "beyond a size" must imply "not 0".
-            np.fmax(self.found.pvalue, against_zero, out=self.found.pvalue, where=~untestable)
+            for own, floor in zip(self._pvalues, against_zero, strict=True):
+                np.fmax(own, floor, out=own, where=~untestable)
+
+    @property
+    def _pvalues(self) -> list[Array]:
+        return [self.found.pvalue, *(self.margins.by_memory or {}).values()]
 
     def _doubt(self) -> None:
         """Warn of all that makes the result doubtful."""

@@ -101,9 +101,8 @@ class Prior:
         # A kind that is not assumed gets the probability 0, and any harmless error.
         of_all = np.zeros((3, len(chances), len(variances)))
         of_all[2], of_all[:, :, self._assumed] = errors[:, :1], (chances, wary, errors)
-        return Mixture(
-            of_all[0], of_all[1], of_all[2], features.weights.sum(axis=1)
-        ), features.values / sizes
+        mixture = Mixture(of_all[0], of_all[1], of_all[2], features.weights.sum(axis=1))
+        return mixture, features.values / sizes
 
     def _stand_ins(self, projections: Array, variances: Array) -> StandIns:
         effects, values = projections[:, 0], projections[:, 1:]

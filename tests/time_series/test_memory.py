@@ -99,6 +99,11 @@ def test_intervals_agree_with_the_pvalues(memory):
     assert_array_equal((found.ci_low * found.ci_high > 0)[clear], (found.observed < 0.05)[clear])
 
 
+def test_counts_with_a_least_effect_get_their_numbers_too():
+    counts = np.random.default_rng(0).poisson(200 * np.exp(0.1 * WARMING * (np.arange(100) < 30)))
+    assert "(used here)" in compare(counts, counts=True, min_effect=0.001)[0].report()
+
+
 def test_a_straight_trend_in_ordinary_noise_gets_no_warning():
     found, warning = compare(NOISE + 0.03 * np.outer(T, np.arange(100) < 30))
     assert not warning and found.table.rejected[:30].mean() > 0.8 and "short" not in repr(found)
