@@ -11,6 +11,7 @@ from copulatest._validation import Array
 from copulatest._warnings import looked_for, warn
 from copulatest.checks.reference import unit_residuals
 from copulatest.inputs.design import Design
+from copulatest.inputs.times import is_trend
 from copulatest.linear_model.least_squares import orthonormal, remove
 
 _BY_CHANCE = 1e-3  # that any feature's correlation with the shocks stands out
@@ -23,7 +24,7 @@ def doubt_persistent_predictor(design: Design, order: Array, panel: Array, tail_
     if not design.continuous:
         return
     y, n = design.tested[design.codes[order], 0], len(order) - 1
-    if np.all(np.diff(y) >= 0) or np.all(np.diff(y) <= 0):  # a trend has no shocks
+    if is_trend(y):  # a trend has no shocks
         return
     looked_for("a predictor that follows the noise")
     shocks = remove(orthonormal(np.c_[np.ones(n), y[:-1]]), y[1:, None])[:, 0]

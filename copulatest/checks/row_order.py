@@ -12,7 +12,7 @@ from copulatest.inputs.design import Design
 from copulatest.inputs.features import Features
 from copulatest.inputs.groups import Groups
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.times import is_dated, months_of
+from copulatest.inputs.times import is_dated, is_trend, months_of
 from copulatest.inputs.variables import Outcome, Variable, read_variable
 from copulatest.linear_model.least_squares import LinearModel, orthonormal, rank_of, remove
 
@@ -91,20 +91,21 @@ def doubt_yearly_cycle(design: Design, panel: Array, dates: Variable) -> None:
         np.sum((seasons.T @ each) ** 2) / max(np.sum(each**2), 1)
         for each in (_tested(model), values)
     )
-    f = of_y / rank / max(1 - of_y, 1e-12) * (free - rank)
-    f_of_features = of_features / rank / max(1 - of_features, 1e-12) * (free - rank)
-    changes = np.diff(design.codes[np.argsort(dates.codes)])
-    if design.continuous and len(design.levels) > 2 and (changes.min() >= 0 or changes.max() <= 0):
-        if fdtrc(rank, free - rank, f_of_features) < _CYCLE_BY_CHANCE:
+
+    def stands_beyond_chance(share: float) -> bool:
+        f = share / rank / max(1 - share, 1e-12) * (free - rank)
+        return bool(fdtrc(rank, free - rank, f) < _CYCLE_BY_CHANCE)
+
+    is_slope = design.continuous and len(design.levels) > 2
+    if is_slope and is_trend(design.codes[np.argsort(dates.codes)]):
+        if stands_beyond_chance(of_features):
             warn(
                 "yearly cycle",
                 f"The month explains {of_features:.0%} of the features on average. A yearly cycle "
                 "tilts a trend, and counts as noise that hides it. Pass the month as groups=, such "
                 "as groups=dates.month, or groups='time.month' for a field.",
             )
-    elif (
-        fdtrc(rank, free - rank, f) < _CYCLE_BY_CHANCE and of_features > _CLEAR_CYCLE * rank / free
-    ):
+    elif stands_beyond_chance(of_y) and of_features > _CLEAR_CYCLE * rank / free:
         warn(
             "yearly cycle",
             f"The month explains {of_y:.0%} of y, and {of_features:.0%} of the features on "

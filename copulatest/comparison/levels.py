@@ -16,7 +16,7 @@ from copulatest.counts.table import CountTable
 from copulatest.feature_tests.log_linear import CountTest
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.times import is_dated
+from copulatest.inputs.times import is_dated, is_trend
 from copulatest.inputs.variables import Variable
 from copulatest.planning.choices import LOG_CPM, Choices
 from copulatest.planning.counts import plan_counts
@@ -103,8 +103,7 @@ class Level:
 def _is_an_index(y: Variable, plan: Plan) -> bool:
     """Return whether the numeric y of a time series or a field is something other than time."""
     if time := plan.units.samples.time:
-        changes = np.diff(y.codes[np.argsort(time.codes)])
-        return bool(changes.min() < 0 < changes.max())
+        return not is_trend(y.codes[np.argsort(time.codes)])
     return plan.features.is_physical and not is_dated(y)
 
 

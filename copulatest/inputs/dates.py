@@ -9,10 +9,16 @@ import pandas as pd
 from copulatest._warnings import warn
 from copulatest.inputs.variables import Variable, read_variable
 
-YEARS = 1000, 2500  # numbers in this range pass for years
+_YEARS = 1000, 2500  # numbers in this range pass for years
 # With the year first, nobody swaps the month and the day.
 _BEYOND_DOUBT = re.compile(r"\d{4}([-/])\d\d?(\1\d\d?([ T][\d:.]+ ?(Z|[+-][\d:]+)?)?)?")
 _FEWEST_DIGIT_DATES = 3
+
+
+def are_years(variable: Variable) -> bool:
+    """Return whether a variable holds plain numbers that can all be years."""
+    is_plain = variable.levels.dtype.kind in "iuf"
+    return is_plain and bool(_YEARS[0] <= variable.places[0] <= variable.places[-1] <= _YEARS[1])
 
 
 def as_dates(variable: Variable) -> Variable:
@@ -58,7 +64,7 @@ def _digit_format(numbers: np.ndarray) -> str | None:
     ranges = {"%m": (1, 12), "%d": (1, 31), "%H": (0, 23), "%M": (0, 59), "%S": (0, 59)}
     for size in range(1, len(ranges) + 1):
         parts = [numbers // 100**place % 100 for place in reversed(range(size))]
-        limits = zip([numbers // 100**size, *parts], [YEARS, *ranges.values()], strict=False)
+        limits = zip([numbers // 100**size, *parts], [_YEARS, *ranges.values()], strict=False)
         if all(low <= part.min() and part.max() <= high for part, (low, high) in limits):
             return "%Y" + "".join(list(ranges)[:size])
     return None

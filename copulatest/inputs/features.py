@@ -48,10 +48,9 @@ class Features:
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of samples and features."""
-        n, m = self.values.shape
-        return n if self.rows is None else len(self.rows), m if self.columns is None else len(
-            self.columns
-        )
+        n = self.values.shape[0] if self.rows is None else len(self.rows)
+        m = self.values.shape[1] if self.columns is None else len(self.columns)
+        return n, m
 
     @property
     def is_sparse(self) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copulatest.inputs.dates import YEARS
+from copulatest.inputs.dates import are_years
 from copulatest.inputs.variables import Variable
 
 _DAYS = {
@@ -54,26 +54,20 @@ def _claimed(variable: Variable) -> str:
 def _is_borne_out(unit: str, y: Variable, time: Variable | None) -> bool:
     if y.levels.dtype.kind not in "biuf":
         return True
-    if time and (days := _DAYS.get(_claimed(time) or "year" * _are_years(time))):
+    if time and (days := _DAYS.get(_claimed(time) or "year" * are_years(time))):
         own, elapsed = y.places[y.codes], time.places[time.codes] * days
         if abs(np.corrcoef(own, elapsed)[0, 1]) > _FOLLOWS:
             return abs(np.log(own.std() * _DAYS[unit] / elapsed.std())) < np.log(_SAME_PACE) and (
-                bool(y.units) or y.whole or _are_years(y) or not _is_guess(time)
+                bool(y.units) or y.whole or are_years(y) or not _is_guess(time)
             )
     if y.units:
         return True
     if unit == "year":
-        return _are_years(y)
+        return are_years(y)
     low, high = _OF_A_DATE[unit]
     return y.whole and low <= y.places[0] and y.places[-1] <= high
 
 
 def _is_guess(time: Variable) -> bool:
     """Return whether nothing but its own name speaks for the unit of these times."""
-    return time.levels.dtype.kind in "iuf" and not time.units and not _are_years(time)
-
-
-def _are_years(variable: Variable) -> bool:
-    return variable.levels.dtype.kind in "iuf" and bool(
-        YEARS[0] <= variable.places[0] <= variable.places[-1] <= YEARS[1]
-    )
+    return time.levels.dtype.kind in "iuf" and not time.units and not are_years(time)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._validation import Array
-from copulatest.inputs.dates import YEARS, as_dates
+from copulatest.inputs.dates import are_years, as_dates
 from copulatest.inputs.variables import Variable, read_named
 
 _LEEWAY = 0.1  # of a month, for years that were rounded, or reckoned in days
@@ -61,6 +61,11 @@ def is_dated(variable: Variable) -> bool:
     if variable.numbers is None:
         return False
     if variable.levels.dtype.kind in "iuf":
-        in_range = YEARS[0] <= variable.numbers[0] <= variable.numbers[-1] <= YEARS[1]
-        return in_range and (variable.whole or variable.title == "time")
+        return are_years(variable) and (variable.whole or variable.title == "time")
     return months_of(variable) is not None
+
+
+def is_trend(in_time_order: Array) -> bool:
+    """Return whether some values never fall, or never rise."""
+    changes = np.diff(in_time_order)
+    return bool(changes.min() >= 0 or changes.max() <= 0)

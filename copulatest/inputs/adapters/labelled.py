@@ -128,11 +128,10 @@ def _as_pandas(X: Any, dim: Hashable, value: Any, argument: str, is_table: bool)
     value = value.squeeze([each for each, n in value.sizes.items() if n == 1 and each != dim])
     of_grid = [each for each in value.dims if each in X.dims and each != dim]
     if (of_grid and not (is_table and len(value) == len(X))) or value.ndim not in (1, 2):
+        advice = f" {ONE_Y}" if of_grid and argument == "y" else ""
         raise ValueError(
             f"{argument} needs one value for each sample, and those lie along {dim!r}. It has the "
-            f"dimensions {list_choices(value.dims) or 'of a single value'}."
-            + f" {ONE_Y}"
-            * bool(of_grid and argument == "y")
+            f"dimensions {list_choices(value.dims) or 'of a single value'}.{advice}"
         )
     value = value.transpose(dim, ...) if dim in value.dims else value
     index = value.indexes.get(value.dims[0])
