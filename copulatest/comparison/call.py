@@ -28,6 +28,8 @@ from copulatest.inputs.adapters import read_table
 from copulatest.inputs.containers import Matrix
 from copulatest.inputs.contrasts import ContrastChoice, read_contrast
 from copulatest.inputs.doubts import list_choices, list_some
+from copulatest.inputs.samples import Samples
+from copulatest.inputs.slope_units import in_units_of
 from copulatest.inputs.variables import Variable
 from copulatest.planning.choices import COMMON_DEPTH, Choices, read_way
 from copulatest.resampling.study import Study
@@ -49,6 +51,7 @@ def compare(
     subjects: ArrayLike | str | None = None,
     time: ArrayLike | str | None = None,
     memory: str | None = None,
+    per: str | None = None,
     by: ArrayLike | str | None = None,
     layer: str | None = None,
     counts: bool | str = False,
@@ -73,9 +76,9 @@ def compare(
     ----------
     X : frame, AnnData, DataArray, array-like or sparse matrix of shape (n_samples, n_features)
         The measurements, with NaN where one is missing. A field may have more dimensions, as an
-        array with the samples first, or as a DataArray with the samples along the dimension of
-        `time` or y. Labelled arguments are then matched with it by their labels. A lazy field is
-        read once, into a temporary file of its size.
+        array with the samples first, or as a DataArray with the samples along all dimensions that
+        the other arguments lie along. Those are then matched with it by their labels. A lazy field
+        is read once, into a temporary file of its size.
     y : column name, list of names, or array-like
         The classes, several factors, or a number. Names are those of `obs` for an AnnData, and
         coordinates such as "time.year" for a DataArray. Columns of a frame that are named here or
@@ -97,6 +100,7 @@ def compare(
     subjects : column name or array-like, optional
         The patient, animal or culture that each row came from, if each gave several cells, trials
         or visits. Without it those rows count as independent, and most discoveries can be false.
+        With `time`, each has a series of its own, as a member of an ensemble does.
     time : name of a column, an index or a coordinate, or array-like, optional
         When each row was taken, if the rows are a time series: numbers or dates, in any order.
         Without it, noise that lasts from one row to the next passes for trends and effects. With
@@ -105,6 +109,9 @@ def compare(
         What is assumed of the noise with `time`: "short" for returns, "long" for climate, and
         "drift" for sensors, prices and all else that may wander. None acts as "long", and warns if
         the result rests on that. `bootstrap_pvalues` says more.
+    per : {"day", "year", "decade", "century"}, optional
+        The unit of a trend on a y of dates or years, for effects, intervals and `min_effect`. A
+        year has the length that the calendar of the dates gives it.
     by : column name or array-like, optional
         A cell type, tissue or region for each row. Each level is a study of its own, with its own
         filter and choice of test. A level that cannot be tested is skipped, with a warning.
@@ -163,6 +170,8 @@ def compare(
         raise ValueError(f"{min_prevalence=} filters counts, so it needs counts=True.")
     if n_cells is not None and not way:
         raise ValueError("n_cells describes sums of counts, so it needs counts=True.")
+    if per is not None and (contrast is not None or reference is not None):
+        raise ValueError(f"{per=} is the unit of a trend, so it cannot take a contrast of classes.")
     choices = Choices(
         test, "auto", alternative, None, min_effect, memory, adapts_to_spread=test == "auto"
     )
@@ -184,6 +193,8 @@ def compare(
     # The test of counts would take doses for a slope, where these two ask for classes.
     if contrast is not None or reference is not None or (way and test in ("t", "f")):
         samples = samples.with_classes()
+    if per is not None:
+        samples, choices = _as_trend(per, samples, choices)
     choices = choices.for_samples(samples)
     contrasts = name_contrasts(contrast, reference, samples.y, choices.test)
 
@@ -210,6 +221,16 @@ def compare(
             found.selector.set_params(n_jobs=n_jobs)
     units = {level.label: level.units.described_by(table.described) for level in levels}
     return Comparison(lists, rows, table, Source.of(table, layer), units, general)
+
+
+def _as_trend(per: str, samples: Samples, choices: Choices) -> tuple[Samples, Choices]:
+    """Give y the unit of its slope, and take a test that has one."""
+    y = in_units_of(per, samples.y, samples.time)
+    choices = replace(choices, test="slope") if choices.test == "auto" else choices
+    kind = choose_test(choices.test, y, None)
+    if not (kind.reads_numbers(y) and kind.has_sized_effects):
+        raise ValueError(f"{per=} needs a slope, but test={kind.name!r} gives none. Leave it out.")
+    return replace(samples, y=y), choices
 
 
 def _share_out(workers: Workers, n_lists: int) -> tuple[Workers, Workers]:

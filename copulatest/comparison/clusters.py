@@ -8,9 +8,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from copulatest._validation import Array
+from copulatest._warnings import warn
 from copulatest.comparison.lists import FeatureList
 from copulatest.inputs.grid import Grid
 from copulatest.inputs.pvalues import with_untestable
+from copulatest.inputs.sphere import cell_areas, lie_on_a_track
 
 _SEAM = 1.5  # the longest gap between the last longitude and the first, in steps beside it
 # Cells are apart if their step is this many times both steps beside it, as where one row is left
@@ -38,6 +40,8 @@ def describe_clusters(
         "peak_pvalue": p[peaks],
     }
     table = pd.DataFrame(_locate(grid, regions, peaks) | columns)
+    if len(grid.map_dims()) == 2:
+        table["area"] = _areas(grid, regions)
     order = np.lexsort((table["peak_pvalue"], -table["size"], -table["true_discoveries"]))
     return table[list(dict.fromkeys([*columns, *table]))].iloc[order].reset_index(drop=True)
 
@@ -51,6 +55,11 @@ def _find_regions(grid: Grid, signs: Array, pvalues: Array) -> list[Array]:
         raise ValueError(
             f"The dimension {grid.stacked[0]!r} of X is stacked, so its neighbours are not known. "
             "Pass X.unstack() to compare."
+        )
+    if len(grid.map_dims()) == 1 and np.prod(grid.shape) == grid.degrees()[0].size:
+        raise ValueError(
+            f"The places along {grid.map_dims()[0]!r} lie on no grid, so they have no neighbours "
+            "and form no regions. Pass sets of your own to true_discoveries, such as X.lat > 60."
         )
     cells, pairs = np.arange(len(signs)).reshape(grid.shape), []
     for axis, touches in enumerate(_touches_next(grid)):
@@ -79,6 +88,14 @@ def _locate(grid: Grid, regions: list[Array], peaks: Array) -> dict[str, Array]:
     return columns
 
 
+def _areas(grid: Grid, regions: list[Array]) -> Array:
+    """Return the ground under each region, so that several levels of one place count once."""
+    areas, axes = cell_areas(*grid.degrees()), list(map(grid.dims.index, grid.map_dims()))
+    places = (np.array(np.unravel_index(cells, grid.shape))[axes] for cells in regions)
+    flat = (np.unique(np.ravel_multi_index(tuple(each), areas.shape)) for each in places)
+    return np.array([areas.flat[each].sum() for each in flat], dtype=float)
+
+
 def _ends(positions: Array) -> tuple[int, int]:
     """Return a region's first and last position. Only one that crosses the seam has a gap."""
     own = np.unique(positions)
@@ -98,6 +115,14 @@ def _touches_next(grid: Grid) -> list[Array]:
             steps = np.abs(np.diff(labels, append=labels[-1:]).astype(float))
             apart = _are_apart(steps, on_a_map=dim == grid.find("latitude"))
             touches[axis] = touches[axis] & ~apart.reshape(touches[axis].shape)
+    if len(stations := grid.map_dims()) == 1 and not lie_on_a_track(*grid.degrees()):
+        warn(
+            "no neighbours",
+            f"The places along {stations[0]!r} lie neither on a grid nor along a track, so they "
+            "have no neighbours. Each region lies within one of them.",
+        )
+        touches[grid.dims.index(stations[0])][:] = False
+        return touches
     if longitude is None:
         return touches
     axis, steps = grid.longitude_steps(longitude)

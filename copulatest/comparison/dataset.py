@@ -26,6 +26,7 @@ _TITLES = {
     "n_a": "Number of values of the first side",
     "n_b": "Number of values of the second side",
     "overall_qvalue": "q-value over all lists",
+    "n": "Number of values",
 }
 
 
@@ -65,7 +66,7 @@ def fold(
     variables = {
         _free(name, coords, grid): ((*sizes, *grid.dims), folded(table[name].to_numpy()), attrs)
         for name, attrs in _attributes(lists).items()
-        if name in table
+        if name in table and not (name == "n" and name in coords)  # a column of that coordinate
     }
     about = {"methods": methods, "false_discovery_rate": lists[0].fit.q}
     return xr.Dataset(variables, coords, about).copy(deep=True)

@@ -77,8 +77,8 @@ class Level:
         """Note which units were tested and how, for the report and for pictures of features."""
         rows, counts = plan.tested_rows, self.counts
         found = replace(found, on_numbers=plan.test.design.continuous or plan.gives_slopes)
-        if found.contrast == "trend" and plan.y and _is_an_index(plan.y, plan):
-            found = replace(found, title=f"regression on {plan.y.name or 'y'}")
+        if found.contrast == "trend" and (y := plan.asked.y) and _is_an_index(y, plan):
+            found = replace(found, title=f"regression on {y.name or 'y'}")
         if not counts:
             return replace(found, tested_units=np.unique(self.unit_codes[rows]))
         sizes, mean_size = counts.sizes[rows], counts.sizes.mean()
@@ -102,7 +102,7 @@ class Level:
 
 def _is_an_index(y: Variable, plan: Plan) -> bool:
     """Return whether the numeric y of a time series or a field is something other than time."""
-    if time := plan.units.samples.time:
+    if time := plan.asked.time:
         return not is_trend(y.codes[np.argsort(time.codes)])
     return plan.features.is_physical and not is_dated(y)
 

@@ -59,8 +59,8 @@ class Comparison:
         Where a contrast has two sides, `mean_a`, `mean_b`, `n_a` and `n_b` describe the values that
         are present; with subjects, their means. The `qvalue` holds the FDR within its own list, and
         the `overall_qvalue` over all lists together. The cells of a field are numbered, and their
-        coordinates follow. With `by`, the last column holds the level. A dropped or untestable
-        feature has NaN.
+        coordinates follow. With `by`, a column holds the level. Where features have gaps and there
+        are no sides, `n` counts each one's samples. A dropped or untestable feature has NaN.
     samples : DataFrame
         A row for each `unit`, which is a sample or a subject's samples of one `class`: the number
         of rows of X in it, or the sum of their `n_cells` (`cells`), the `total` and `size_factor`
@@ -110,6 +110,7 @@ class Comparison:
         }
         labels = _plain_labels(features)
         self.table = pd.concat(rows, ignore_index=True)
+        sizes = self.table.pop("n") if "n" in self.table else None
         self.table.insert(1, "feature", list(labels) * len(rows))
         self.table["overall_qvalue"] = _overall_qvalues(self._tested)
         if (grid := self._grid) and len(grid.dims) > 1 and grid.coords:
@@ -125,6 +126,8 @@ class Comparison:
             self.table[self._by] = np.repeat(
                 self._level_column(each.level for each in self._tested), len(labels)
             )
+        if sizes is not None and "n" not in self.table and any(map(_has_gaps, self._tested, rows)):
+            self.table["n"] = sizes
         self.format_version_ = FORMAT_VERSION
 
     @property
@@ -204,6 +207,7 @@ class Comparison:
 
         Cells are neighbours if they share a face, also across the seam of a longitude that goes
         round the globe. The features of a table are taken to lie in a row, as in a spectrum.
+        Stations have no neighbours, and are refused.
 
         Parameters
         ----------
@@ -220,7 +224,8 @@ class Comparison:
             The region's `size` in cells, its `sign` or 0 for an F-test, and how many of its cells
             are real effects at the least (`true_discoveries`), by which the rows are sorted. Its
             `peak` is the feature with the smallest p-value, whose effect, p-value and coordinates
-            follow. The extent along each dimension is given as in `lat_from` and `lat_to`.
+            follow. The extent along each dimension is given as in `lat_from` and `lat_to`. On
+            a grid of latitudes and longitudes, `area` is the ground that it covers, in km².
 
         Examples
         --------
@@ -398,6 +403,11 @@ class Comparison:
         if isinstance(found := lists[contrast], Skipped):
             raise ValueError(f"{found.name!r} could not be tested. {found.error}")
         return found
+
+
+def _has_gaps(found: FeatureList, rows: pd.DataFrame) -> bool:
+    """Return whether a feature lacks some of its values. Land, which lacks all, does not count."""
+    return "n" in rows and bool(rows["n"].between(0, found.description.n_samples, "neither").any())
 
 
 def _overall_qvalues(lists: Sequence[FeatureList]) -> Array:

@@ -32,6 +32,7 @@ class Source:
     grid: Grid | None
     probes: Array
     fingerprint: Array
+    rows: Array | None = None  # that were read, if empty ones were passed over
 
     @classmethod
     def of(cls, table: Table, layer: str | None) -> Self:
@@ -40,7 +41,8 @@ class Source:
         probes = _probes(features)
         columns = map(features.read, probes[:, None])  # one at a time, for memory
         fingerprint = np.hstack(list(map(_weighted_sums, columns)))
-        return cls(features.shape, layer, table.no_features, table.grid, probes, fingerprint)
+        shape = features.values.shape
+        return cls(shape, layer, table.no_features, table.grid, probes, fingerprint, features.rows)
 
     def read(self, X: Any, columns: Array) -> Array:
         """Return these features of X, which must be the X that was compared."""
@@ -54,7 +56,7 @@ class Source:
             self.shape[0],
             len(wanted) if self.grid else self.shape[1],
         ):
-            values = features.read(wanted)
+            values = (features if self.rows is None else features.take(self.rows)).read(wanted)
             own = _weighted_sums(values[:, places[len(columns) :]])
             if np.allclose(own, self.fingerprint, 1e-6, 1e-6 * np.abs(own).max()):
                 return values[:, places[: len(columns)]]

@@ -88,8 +88,10 @@ def describe_units(
         scores[read[seen]], explained = _components(Features(values[seen]), used[read[seen]])
     elif not choices.counts:
         used[:] = True
-        if cells is not None:
-            features = features.summarised(cells.summarise(features, lambda means: means), names)
+        if cells is not None and len(cells) == samples.n:  # a series is too large to be copied
+            features = features.take(first)
+        elif cells is not None:
+            features = features.summarised(cells.summarise(features), names)
         scores, explained = _components(features, used)
 
     y = samples.y

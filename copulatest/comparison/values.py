@@ -56,7 +56,7 @@ def values_in_units(
     if samples.subjects:
         features, cells = Features(values), Cells.of(samples.subjects, samples.y)
         summed = found.sizes is not None
-        values = cells.add_up(features) if summed else cells.summarise(features, lambda x: x)
+        values = cells.add_up(features) if summed else cells.summarise(features)
         samples = samples.take(cells.first)
     values, samples = values[tested], samples.take(tested)
     if (sizes := found.sizes) is not None:
@@ -76,8 +76,8 @@ def values_in_units(
         classes=list(map(plain, y.labels)) if y else ["All"],
         codes=y.codes if y else np.zeros(samples.n, int),
         numbers=_on_an_axis(y) if y and is_numeric else None,
-        places=y.places[y.codes] if y else np.zeros(samples.n),
-        time=_on_an_axis(samples.time) if samples.time else None,
+        places=y.slope_places[y.codes] if y else np.zeros(samples.n),
+        time=_on_an_axis(samples.time) if samples.time and not samples.subjects else None,
         partners=partners.codes if partners else np.arange(samples.n),
         slopes=with_untestable(selector.effects_, found.kept)[columns]
         if is_numeric and description.effect_title != CorrelationTest.effect_title

@@ -47,7 +47,7 @@ class Design:
         The other directions v among the means have c'v = 0. So along u, the contrast is c'u.
         """
         if self.continuous and self.y:  # the regressor is y, scaled
-            return float(np.ptp(self.tested) / np.ptp(self.y.places))
+            return float(np.ptp(self.tested) / np.ptp(self.y.slope_places))
         if self.contrast is None or self.y is None:
             return 1.0
         return float(self.contrast.over(self.y) @ self.tested[:, 0])
@@ -104,7 +104,7 @@ def make_design(
     tested, others = _directions(y, continuous, contrast)
 
     def nuisance_of(some: Sequence[Variable]) -> Array:
-        regressors = [*map(_regressors, some), others[y.codes]]
+        regressors = [*map(regressors_of, some), others[y.codes]]
         return _basis([absorbed.centre(each) for each in regressors if each.size], n)
 
     nuisance, under_test = nuisance_of(covariates), absorbed.centre(tested[y.codes])
@@ -170,7 +170,8 @@ def _check_df(n: int, rank: int) -> None:
         )
 
 
-def _regressors(covariate: Variable) -> Array:
+def regressors_of(covariate: Variable) -> Array:
+    """Return the indicators of categories, or numbers as one column within [-1, 1]."""
     if covariate.numbers is None:
         return _indicators(covariate.codes)
     if len(covariate.levels) == 1:

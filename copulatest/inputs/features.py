@@ -93,9 +93,8 @@ class Features:
 
     def summarised(self, values: Array, labels: Array) -> Self:
         """Return the same features with other `values`, whose rows have these labels."""
-        return replace(
-            self, values=values, rows=None, origins=None, sample_labels=labels, numbered=False
-        )
+        new = replace(self, values=values, rows=None, origins=None, convert=None)
+        return replace(new, sample_labels=labels, numbered=False)
 
     def transformed(self, values: Array, kept: Array) -> Self:
         """Return the `kept` features with new `values`. Unnamed ones keep their old positions."""
@@ -141,6 +140,21 @@ class Features:
             return self.values @ np.ones(self.shape[1])
         panels = self.panels(np.arange(self.shape[1]))
         return np.sum([self.read(columns).sum(axis=1) for columns in panels], axis=0)
+
+    def sizes(self) -> Array:
+        """Return the number of values that each column has."""
+        sizes = np.full(self.shape[1], self.shape[0])
+        for columns in self.panels(self.with_gaps()):
+            sizes[columns] = np.sum(~np.isnan(self.read(columns)), axis=0)
+        return sizes
+
+    def rows_with_values(self) -> Array:
+        """Return which samples have any value."""
+        seen = np.zeros(self.shape[0], bool)
+        for columns in self.panels(np.arange(self.shape[1])):
+            if (seen := seen | ~np.isnan(self.read(columns)).all(axis=1)).all():
+                break
+        return seen
 
     def with_gaps(self) -> Array:
         """Return the columns that may lack a value."""

@@ -45,6 +45,7 @@ class Grid:
     shape: tuple[int, ...]
     coords: Mapping[Hashable, Coordinate] = field(default_factory=dict)
     stacked: tuple[Hashable, ...] = ()
+    variable: str = ""  # the name of what X holds
 
     @classmethod
     def of(cls, X: Any, axis: int) -> Self:
@@ -62,7 +63,9 @@ class Grid:
             for name, each in X.coords.items()
             if set(each.dims) <= set(dims) and name not in stacked
         }
-        return cls(dims, shape, coords, stacked)
+        name, long_name = X.name if isinstance(X.name, str) else "", X.attrs.get("long_name")
+        variable = f"{long_name} ({name})" if name and long_name not in (None, name) else name
+        return cls(dims, shape, coords, stacked, variable or str(long_name or ""))
 
     def spread(self, name: Hashable) -> Array:
         """Return a coordinate's value in each cell. A dimension without one counts from 0."""
@@ -87,6 +90,20 @@ class Grid:
             if is_geographic(name, attrs, kind) and values.size > 1 and values.dtype.kind in "iuf":
                 return name
         return None
+
+    def map_dims(self) -> tuple[Hashable, ...]:
+        """Return the dimensions of the longitude and latitude: two for a map, one for stations."""
+        longitude, latitude = self.find("longitude"), self.find("latitude")
+        if longitude is None or latitude is None:
+            return ()
+        own = {*self.coords[longitude].dims, *self.coords[latitude].dims}
+        return tuple(x for x, n in zip(self.dims, self.shape, strict=True) if x in own and n > 1)
+
+    def degrees(self) -> tuple[Array, Array]:
+        """Return the longitudes and the latitudes on the `map_dims`."""
+        place = tuple(slice(None) if dim in self.map_dims() else 0 for dim in self.dims)
+        longitude, latitude = (self.spread(self.find(x))[place].astype(float) for x in _NAMES)
+        return longitude, latitude
 
     def longitude_steps(self, name: Hashable) -> tuple[int, Array]:
         """Return the axis along which a longitude changes most, and each cell's step to the next.

@@ -60,11 +60,6 @@ class Samples:
             raise ValueError(_stray_rows(features, y, n_labels))
         if n < 2:
             raise ValueError(f"X needs at least 2 samples, got {n} sample.")
-        if time is not None and subjects is not None:
-            raise ValueError(
-                "time is for one series of rows, and subjects for several independent ones. Give "
-                "subjects alone: each subject's rows become one summary, whatever their memory is."
-            )
         outcome = None if y is None else read_outcome(y, n)
         adjusted = read_covariates(covariates, n)
         times = None if time is None else read_time(time, n)

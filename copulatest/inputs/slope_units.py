@@ -1,7 +1,10 @@
 """The unit of a slope. Names and attributes outlast arithmetic, so the values must bear it out."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from copulatest._validation import check_option
 from copulatest.inputs.dates import are_years
 from copulatest.inputs.variables import Variable
 
@@ -26,6 +29,9 @@ _PERIODS = {
     "Y": "year",
 }
 _OF_A_DATE = {"month": (1, 12), "day": (1, 366), "hour": (0, 24)}
+_YEARS_IN = {"year": 1, "decade": 10, "century": 100}
+_DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+_IN_A_YEAR = {"month": 12, "quarter": 4, "year": 1}
 _FOLLOWS, _SAME_PACE = 0.9, 1.5  # y's correlation with time, and the factor between their units
 
 
@@ -33,10 +39,40 @@ def slope_units(units: str, y: Variable | None, time: Variable | None) -> str:
     """Return the units of a slope on y for values in these `units`, as far as they are known."""
     if y is None:
         return ""
+    if chosen := y.per[0]:
+        return f"{units} per {chosen}".strip()
     claimed = _claimed(y)
     per = claimed if claimed not in _DAYS or _is_borne_out(claimed, y, time) else ""
     name = y.name if y.name and not claimed else "y"
     return f"{units} per {per or f'unit of {name}'}".strip() if units or per else ""
+
+
+def in_units_of(per: object, y: Variable | None, time: Variable | None) -> Variable:
+    """Return a y of dates or years whose slope counts `per` day, year, decade or century."""
+    per = check_option(per, "per", ["day", *_YEARS_IN])
+    if y is None or (unit := _unit_of_dates(y, time)) is None:
+        held = "there is no y" if y is None else f"y holds values such as {y.labels[0]!r}"
+        raise ValueError(
+            f"{per=} is the unit of a trend, so it needs a y of dates or years, but {held}. "
+            "Convert y to dates, as with pandas.to_datetime or xarray.decode_cf, or leave per out."
+        )
+    calendars = (getattr(each.levels[0], "calendar", "") for each in (y, time or y))
+    year = _DAYS_IN_YEAR.get(next(filter(None, calendars), ""), _DAYS["year"])
+    days = year / _IN_A_YEAR[unit] if unit in _IN_A_YEAR else _DAYS[unit]
+    return replace(y, per=(per, (1 if per == "day" else _YEARS_IN[per] * year) / days))
+
+
+def _unit_of_dates(y: Variable, time: Variable | None) -> str | None:
+    """Return the unit of y's places, if it holds dates or years."""
+    if y.numbers is None:
+        return None
+    claimed = _claimed(y)
+    if y.levels.dtype.kind not in "biuf":
+        return claimed if claimed in _DAYS else None
+    # Other numbers, such as days since 1850, have lost their calendar.
+    if claimed == "year":  # a model's years may count from 1
+        return claimed if y.whole or _is_borne_out(claimed, y, time) else None
+    return "year" if are_years(y) and not claimed else None
 
 
 def _claimed(variable: Variable) -> str:

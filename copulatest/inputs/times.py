@@ -33,9 +33,10 @@ def steps_of(time: Variable) -> Array:
     if (sizes := time.sizes).max() > 1:
         raise ValueError(
             f"time holds {time.labels[sizes.argmax()]!r} in {sizes.max()} rows, but a series has "
-            "one row for each time. Average those rows first, as with "
-            "table.groupby(time).mean(). If they are series of their own, such as stations, make "
-            "each a column, or pass the stations to compare as by=."
+            "one row for each time. If the rows are independent runs, members of an ensemble or "
+            "people, say whose each is with subjects=. For two runs, test their difference. If "
+            "they are places such as stations, make each a column, or pass them to compare as by=. "
+            "Average repeated readings of one series, as with table.groupby(time).mean()."
         )
     gaps = np.diff(time.places)
     gaps = np.maximum(np.rint(gaps / np.median(gaps)), 1)

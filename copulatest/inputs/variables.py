@@ -41,6 +41,7 @@ class Variable:
     name: object = None
     factors: tuple["Variable", ...] = ()
     units: str = ""  # of the numbers, if their container tells them
+    per: tuple[str, float] = ("", 1.0)  # a slope's unit, if the user chose one, and its length
 
     @property
     def sizes(self) -> Array:
@@ -64,7 +65,7 @@ class Variable:
 
     @property
     def places(self) -> Array:
-        """The levels as a slope counts them: times in days, and two classes one apart."""
+        """The levels on a line: times in days, and two classes one apart."""
         if self.numbers is None:
             return np.arange(len(self.levels), dtype=float)
         if self.levels.dtype.kind in "mM":
@@ -74,6 +75,11 @@ class Variable:
         if _is_time(self.levels[0]) or isinstance(self.levels[0], datetime.time):
             return self.numbers * (_TICK / datetime.timedelta(days=1))
         return self.numbers
+
+    @property
+    def slope_places(self) -> Array:
+        """The same in the unit for which a slope counts."""
+        return self.places / self.per[1]
 
     def take(self, rows: Array) -> Self:
         """Return the variable of these samples, with only the levels that they have."""

@@ -7,13 +7,14 @@ from typing import Self
 import numpy as np
 
 from copulatest._validation import check_option
+from copulatest._warnings import warn
 from copulatest.feature_tests import check_adjustment, choose_test
 from copulatest.feature_tests.base import FeatureTest, check_direction
 from copulatest.feature_tests.custom import TestFunction
 from copulatest.inputs.contrasts import ContrastChoice
 from copulatest.inputs.samples import Samples
 from copulatest.linear_model.tails import TAIL_SIGNS
-from copulatest.planning.order import Independent, InTime
+from copulatest.planning.order import Independent, InSubjects, InTime
 from copulatest.time_series.assumptions import ASSUMPTIONS
 
 LOG_CPM, COMMON_DEPTH, EITHER = "logcpm", "common-depth", "either"
@@ -65,7 +66,15 @@ class Choices:
                 f"memory={self.memory!r} describes the noise of rows in time order, so it needs "
                 "their times. Pass them as time=, or leave memory out."
             )
-        order = InTime(self.memory) if samples.time else Independent()
+        order = Independent()
+        if samples.time:
+            order = InSubjects() if samples.subjects else InTime(self.memory)
+        if self.memory and samples.subjects:
+            warn(
+                "memory",
+                f"memory={self.memory!r} changes nothing here. With subjects, each one's series "
+                "gives one effect, and the test holds whatever their memory is.",
+            )
         is_open = self.test == "auto" and self.contrast is None
         return replace(
             self, order=order, test=order.default_test(samples.y) if is_open else self.test

@@ -35,6 +35,7 @@ class Independent:
     test_suffix = ""  # follows the name of the test
     can_shuffle = True
     memory = ""  # the name of what is assumed about it
+    has_own_series = False  # for each subject
 
     def default_test(self, y: Variable | None) -> str:
         """Return what test="auto" stands for without a contrast."""
@@ -123,6 +124,33 @@ class Independent:
         return kind
 
 
+class InSubjects(Independent):
+    """Rows of independent subjects, each of which has a series in time that gives one effect."""
+
+    has_own_series = True
+
+    def default_test(self, y: Variable | None) -> str:
+        """Take any numeric y for a slope."""
+        return _test_in_time(y)
+
+    def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
+        """Accept a change in all features at once, such as warming."""
+
+    def model(self) -> str:
+        """Say why nothing is assumed about memory."""
+        return (
+            "Each subject's series in time gave one effect, and its error was judged from the "
+            "differences between the subjects, which assumes nothing about serial correlation."
+        )
+
+    def unchecked(self, units: str) -> list[str]:
+        """Return the assumptions that no data can confirm."""
+        return [
+            f"the {units} are independent",
+            "a change that they all share, as assets share the market, is an effect",
+        ]
+
+
 class InTime(Independent):
     """Rows in time order. Their noise may be autocorrelated, so they cannot be shuffled."""
 
@@ -135,11 +163,8 @@ class InTime(Independent):
         self._is_chosen = memory is not None
 
     def default_test(self, y: Variable | None) -> str:
-        """Take any numeric y for a slope, even a year that stands in many rows."""
-        if y is None or y.numbers is None or len(y.levels) <= 2:
-            return "auto"
-        doubt_classes_as_slope(y)
-        return "slope"
+        """Take any numeric y for a slope."""
+        return _test_in_time(y)
 
     def test_refusal(self, kind: type[FeatureTest]) -> str | None:
         """Refuse all but the tests of one coefficient of least squares."""
@@ -232,3 +257,11 @@ class InTime(Independent):
     def unchecked(self, units: str) -> list[str]:
         """Return the assumptions that no data can confirm."""
         return ["no hidden batch, such as a change of instruments, passes for an effect"]
+
+
+def _test_in_time(y: Variable | None) -> str:
+    """Return "slope" for any numeric y, even a year that stands in many rows."""
+    if y is None or y.numbers is None or len(y.levels) <= 2:
+        return "auto"
+    doubt_classes_as_slope(y)
+    return "slope"

@@ -28,7 +28,6 @@ from copulatest.inputs.contrasts import Contrast, read_contrast
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.variables import Variable
 from copulatest.linear_model.means import MeanModel
 from copulatest.margins import BootstrapMargins, Margins, ModeratedMargins, PermutationMargins
 from copulatest.planning.choices import COUNT_TESTS, Choices
@@ -38,7 +37,7 @@ from copulatest.subjects.units import Units
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """How the `given` features are tested for the user's `y`.
+    """How the `given` features are tested for the variables that the user `asked` about.
 
     The `test` reads `features` and `samples`, which are these `rows` of the independent `units`.
     It reads only the columns that are `kept`, so that land and constants have no say in anything.
@@ -48,7 +47,7 @@ class Plan:
 
     choices: Choices
     given: Features
-    y: Variable | None
+    asked: Samples
     units: Units
     libraries: Libraries | None
     kept: Array
@@ -73,7 +72,7 @@ class Plan:
     @property
     def contrast(self) -> Contrast | None:
         """The contrast that the user asked for."""
-        return read_contrast(self.choices.contrast, self.y)
+        return read_contrast(self.choices.contrast, self.asked.y)
 
     @property
     def all_features(self) -> Features:
@@ -104,7 +103,8 @@ class Plan:
     def tested_rows(self) -> Array:
         """The rows of the given features that enter the test."""
         used, first = self.units.used, self.units.first
-        if used is not None and first is not None and used.sum() > len(first):  # averaged samples
+        # A unit may stand for several samples: their mean, or a score or slope of such means.
+        if used is not None and used.sum() > self.units.samples.n:
             return np.flatnonzero(used)
         return self.rows if first is None else first[self.rows]
 
@@ -128,7 +128,8 @@ class Plan:
 
     def revised(self, choices: Choices, *, switched: bool) -> "Plan":
         """Return a plan for the same units and the same kind of effect, under other choices."""
-        plan = _plan_test(None, choices, self.given, self.y, self.units, self.libraries, self.kept)
+        same = self.given, self.asked, self.units, self.libraries, self.kept
+        plan = _plan_test(None, choices, *same)
         if switched and isinstance(plan.test, CountTest):
             plan.test.allow_for_spread(plan.features)
         if self.gives_correlations and isinstance(plan.test, SandwichTest):
@@ -157,7 +158,7 @@ def make_plan(
     units = find_units(Units(given, samples, contrast, samples.covariates), kind, choices)
     kept = _may_be_testable(units.features, counts=kind.takes_counts)
     return _plan_test(
-        None if units.summary else kind, choices, given, samples.y, units, libraries, kept
+        None if units.summary else kind, choices, given, samples, units, libraries, kept
     )
 
 
@@ -175,7 +176,7 @@ def _plan_test(
     kind: type[FeatureTest] | None,
     choices: Choices,
     given: Features,
-    y: Variable | None,
+    asked: Samples,
     units: Units,
     libraries: Libraries | None,
     kept: Array,
@@ -213,7 +214,7 @@ def _plan_test(
     suited = [margins for margins, is_suited in suits.items() if is_suited]
     margins = choices.order.margins(choices.margins, test, suited, features, samples.time)
     read = kept, rows, features, samples, test, margins, suited
-    return Plan(choices, given, y, units, libraries, *read, resolution, standardised, skewed)
+    return Plan(choices, given, asked, units, libraries, *read, resolution, standardised, skewed)
 
 
 def plan_of_arguments(X: Matrix, y: ArrayLike | None, choices: Choices, **design: Any) -> Plan:

@@ -17,6 +17,7 @@ from copulatest.inputs.design import check_zero_points, make_design, sign_design
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.planning.choices import Choices
+from copulatest.planning.own_series import reduce_series
 from copulatest.subjects.designs import reduce_to_subjects
 from copulatest.subjects.units import Units
 
@@ -36,9 +37,12 @@ def find_units(units: Units, kind: type[FeatureTest], choices: Choices) -> Units
     if samples.subjects is None:
         return units
 
-    units = reduce_to_subjects(
-        units, samples.subjects, continuous=continuous, counts=kind.takes_counts
-    )
+    if samples.time and not kind.takes_counts:
+        units = reduce_series(units, continuous=continuous)
+    else:
+        units = reduce_to_subjects(
+            units, samples.subjects, continuous=continuous, counts=kind.takes_counts
+        )
     if (units.samples.y is None or units.summary == "pairs") and not issubclass(kind, LinearTest):
         raise ValueError(
             f"test={kind.name!r} compares different subjects, but here each subject is compared "

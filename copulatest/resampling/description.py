@@ -16,7 +16,7 @@ from copulatest.feature_tests.welch import WelchTest, suits_welch
 from copulatest.inputs.contrasts import Contrast
 from copulatest.inputs.slope_units import slope_units
 from copulatest.margins import MARGINS, PermutationMargins, SerialMargins
-from copulatest.planning.order import Independent, InTime
+from copulatest.planning.order import Independent, InSubjects, InTime
 from copulatest.planning.plan import Plan
 
 
@@ -61,6 +61,7 @@ class Description:
     checks: tuple[str, ...] = ()  # the faults that were looked for
     memory: str = ""  # what was assumed about it; release 0.5.0 had no name for "drift"
     by_memory: Mapping[str, Array] | None = field(default=None, repr=False)  # p-values under each
+    has_own_series: bool = False  # for each subject
 
     @property
     def effect_label(self) -> str:
@@ -77,7 +78,9 @@ class Description:
     @property
     def order(self) -> Independent:
         """The order of the rows, which has its own sentences."""
-        return InTime(self.memory) if self.margins == SerialMargins.name else Independent()
+        if self.margins == SerialMargins.name:
+            return InTime(self.memory)
+        return InSubjects() if self.has_own_series else Independent()
 
     def tau_by_chance(self, m: int) -> float:
         """Return the standard error of the null rows' Kendall's tau, for m independent features.
@@ -151,7 +154,7 @@ class Description:
             )
         effect_units = "" if plan.libraries else plan.features.units
         if plan.gives_slopes:
-            effect_units = slope_units(effect_units, plan.y, units.samples.time)
+            effect_units = slope_units(effect_units, plan.asked.y, plan.asked.time)
         return cls(
             test=test.name,
             title=title,
@@ -176,6 +179,7 @@ class Description:
             effect_units=effect_units if test.has_sized_effects else "",
             depths=plan.libraries.describe(contrast) if plan.libraries else "",
             memory=plan.choices.order.memory,
+            has_own_series=plan.choices.order.has_own_series,
             pools_spread=plan.pools_spread,
             with_sandwich=plan.switched and test.takes_counts,
             suits_welch=suits_welch(design),

@@ -170,12 +170,14 @@ class Study:
         )
 
     def sides(self) -> dict[str, Array]:
-        """Return the mean and number of the values on each side, if two classes are compared."""
-        if (y := self.test.design.y) is None:
-            return {}
-        pair = contrast.pair if (contrast := self.plan.contrast) else y.labels[::-1]
-        if pair is None or len(pair) != 2:
-            return {}
+        """Return the mean and number of the values on each side, if two classes are compared.
+
+        Otherwise return the number `n` of all values.
+        """
+        y, contrast = self.test.design.y, self.plan.contrast
+        pair = y and (contrast.pair if contrast else y.labels[::-1])
+        if y is None or not pair or len(pair) != 2:
+            return {"n": self.plan.all_features.sizes()}
         members = np.array([y.codes == y.labels.index(label) for label in pair], dtype=float)
         features, sums, sizes = self.test.additive(self.plan.all_features), [], []
         for panel in map(features.read, features.panels(np.arange(features.shape[1]))):

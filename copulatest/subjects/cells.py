@@ -49,7 +49,7 @@ class Cells:
     def __len__(self) -> int:
         return len(self.first)
 
-    @property
+    @cached_property
     def rows(self) -> Array:
         """The samples that lie in a cell."""
         return np.flatnonzero(self.codes >= 0)
@@ -66,11 +66,14 @@ class Cells:
 
     def add_up(self, features: Features) -> Array:
         """Return each cell's sum of every feature."""
+        self._check_memory(len(self), features)
         return np.hstack([self._sums(block) for block in self._blocks(features)])
 
-    def summarise(self, features: Features, finish: Finish) -> Array:
-        """Return what `finish` makes of the cells' means of every feature."""
-        return np.hstack([finish(self._means(block)) for block in self._blocks(features)])
+    def summarise(self, features: Features, finish: Finish | None = None) -> Array:
+        """Return the cells' means of every feature, or the subjects' rows that `finish` makes."""
+        self._check_memory(len(self.starts) if finish else len(self), features)
+        means = map(self._means, self._blocks(features))
+        return np.hstack(list(map(finish, means) if finish else means))
 
     def is_constant(self, variable: Variable, *, in_subjects: bool = False) -> bool:
         """Return whether a variable has one value in each cell, or in each subject."""
@@ -98,15 +101,17 @@ class Cells:
         places = np.ravel_multi_index((self.codes[self.rows], variable.codes[self.rows]), shape)
         return np.bincount(places, minlength=shape[0] * shape[1]).reshape(shape)
 
-    def _blocks(self, features: Features) -> Iterator["Array | sparse.coo_array"]:
-        """Yield X some columns at a time. A sparse X is never made dense."""
-        m = features.shape[1]
+    def _check_memory(self, n_rows: int, features: Features) -> None:
         check_memory(
-            16 * len(self) * m,
-            f"Averaging {m:,} features in {len(self):,} cells of subject and class",
+            16 * n_rows * features.shape[1],
+            f"Averaging {features.shape[1]:,} features in {len(self):,} cells of subject and class",
             "Check that subjects names the subjects, and not the samples.",
         )
-        if not features.is_sparse:
+
+    def _blocks(self, features: Features) -> Iterator["Array | sparse.coo_array"]:
+        """Yield X some columns at a time. A sparse X is made dense only to be converted."""
+        m = features.shape[1]
+        if features.convert or not features.is_sparse:
             yield from map(features.read, features.panels(np.arange(m)))
             return
         width = max(1, _VALUES_AT_ONCE // max(len(self), features.values.nnz // m))
@@ -137,6 +142,8 @@ class Cells:
         A second step adds the mean deviation from the first result. That takes out its rounding, so
         that equal values have exactly their mean.
         """
+        if isinstance(block, np.ndarray) and len(self) == len(self.rows):  # one sample in each
+            return block[self.first]
         values = block if isinstance(block, np.ndarray) else block.data
         present = ~np.isnan(values)
         counts = self.sizes[:, None] - self._sums(block, 1.0 * ~present)

@@ -92,7 +92,7 @@ def _to_slopes(units: Units, subjects: Variable, y: Variable, cells: Cells, coun
     if counts:
         _check_pairs(units, cells, np.zeros(len(cells)), 1)
         return summarise_subjects(units, cells, "pairs", left_out)
-    slope = partial(_slopes, cells, y.places[cells.classes])
+    slope = partial(_slopes, cells, y.slope_places[cells.classes])
     return summarise_subjects(units, cells, "slopes", left_out, slope)
 
 

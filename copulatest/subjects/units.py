@@ -87,10 +87,10 @@ def summarise_subjects(
         names = dict.fromkeys(each.name for each in samples.covariates)
         cancelled += [f"covariate {name!r}" for name in names if name in lost]
 
-    values = cells.summarise(units.features, finish or (lambda means: means))
+    values = cells.summarise(units.features, finish)
     return Units(
         features=units.features.summarised(values, cast(Variable, taken.subjects).values),
-        samples=replace(taken, covariates=list(chain(*parts)), subjects=None),
+        samples=replace(taken, covariates=list(chain(*parts)), subjects=None, time=None),
         contrast=None if finish else units.contrast,
         adjusted=adjusted,
         summary=summary,

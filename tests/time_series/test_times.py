@@ -101,7 +101,7 @@ def test_counts_in_time_keep_log_cpm():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"time": STEPS // 2}, "time holds 0 in 2 rows.*groupby"),
+        ({"time": STEPS // 2}, "time holds 0 in 2 rows.*subjects=.*difference.*groupby"),
         ({"time": MONTHS.strftime("%d.%m.%Y")}, "pandas.to_datetime"),
         ({"time": STEPS[1:]}, "time has 71"),
         ({"groups": np.minimum(STEPS, 63)}, "needs 8 steps"),
@@ -109,7 +109,6 @@ def test_counts_in_time_keep_log_cpm():
         ({"y": STEPS % 2, "test": "wilcoxon"}, "cannot take time.*test='auto'"),
         ({"y": STEPS % 2, "test": "welch"}, "cannot take time.*test='auto'"),
         ({"X": np.full((72, 5), 20), "counts": "common-depth"}, "counts='logcpm'"),
-        ({"subjects": STEPS // 6}, "Give subjects alone"),
     ],
 )
 def test_what_time_cannot_take_is_refused_with_a_remedy(options, words):

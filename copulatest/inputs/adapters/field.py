@@ -1,14 +1,16 @@
-"""A field: an array of any dimensions, one of which holds the samples."""
+"""A field: an array of any dimensions, some of which hold the samples."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from copulatest._validation import Array
+from copulatest._warnings import withheld
 from copulatest.inputs.adapters import array
-from copulatest.inputs.adapters.labelled import read_labelled
+from copulatest.inputs.adapters.labelled import joined, read_labelled, taken
 from copulatest.inputs.containers import is_data_array, is_dataset, is_frame
 from copulatest.inputs.conventions import decoder
 from copulatest.inputs.doubts import list_choices
@@ -54,33 +56,58 @@ def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
             "X holds dates or spans of time, and a test needs numbers. Divide spans by their unit, "
             "as in X / numpy.timedelta64(1, 'D'), or open the file with decode_timedelta=False."
         )
+    decode, is_joined = _decoder(X), False
     if is_data_array(X):
-        axis, index, design = read_labelled(X, design)
-        units = str(X.attrs.get("units", ""))
+        units, dims = str(X.attrs.get("units", "")), X.dims
+        X, axis, index, design = read_labelled(X, design)
+        is_joined = X.dims[axis] not in dims
         described = {name: x for name, x in X.coords.items() if x.dims == (X.dims[axis],)}
     _check_length(X, axis, design)
     grid = Grid.of(X, axis)
-    features = Features(
+    unread = Features(
         np.broadcast_to(np.nan, (X.shape[axis], int(np.prod(grid.shape)))),
         sample_labels=index,
         is_field=X.ndim > 2 or is_data_array(X),
         is_physical=X.ndim > 2 or bool(units),
         units=units,
     )
-    # The design is checked before the values are read, which can take an hour.
-    table = make_table(X, array.checked(features), design, described)
+
+    def table_of(features: Features, used: Array) -> Table:
+        if used.all() or not used.any():
+            return make_table(X, features, design, described)
+        rows = np.flatnonzero(used)
+        own = {name: None if x is None else taken(x, rows) for name, x in design.items()}
+        columns = {name: np.asarray(x)[rows] for name, x in described.items()}
+        return make_table(X, features.take(rows), own, columns)
+
+    # An ensemble has empty samples where a member is missing or short, and so may its design.
+    is_padded = is_joined or (design["subjects"] is not None and design["time"] is not None)
+    used = _described_samples(design, X.shape[axis]) if is_joined else np.ones(X.shape[axis], bool)
+    with withheld():  # the design is checked before the values are read, which can take an hour
+        table = table_of(array.checked(unread), used)
     if is_lazy(X) and X.dtype.kind in "biuf":
-        if table.samples.time and not table.by:
+        if table.samples.time and not (table.by or table.samples.subjects):
             steps_of(table.samples.time)
-        values: Scratch | Array = Scratch(X, axis, _decoder(X))
+        values: Scratch | Array = Scratch(X, axis, decode)
     else:
-        values = _decoder(X)(_flat(X, axis))
-    return table._replace(features=array.checked(replace(features, values=values)), grid=grid)
+        values = decode(_flat(X, axis))
+    features = array.checked(replace(unread, values=values))
+    used = features.rows_with_values() if is_padded else used
+    return table_of(features, used)._replace(grid=grid)
+
+
+def _described_samples(design: dict[str, Any], n: int) -> Array:
+    """Return the samples for which no argument is missing."""
+    given = (np.reshape(pd.isna(np.asarray(x)), (n, -1)) for x in design.values() if x is not None)
+    return np.sum(np.hstack(list(given)), axis=1) == 0
 
 
 def read_cells(X: Any, grid: Grid, columns: Array) -> Features | None:
     """Return some cells without loading the others, or None if X does not lie on this grid."""
     X, places = _loaded(X), np.unravel_index(columns, grid.shape)
+    decode = _decoder(X)
+    if is_data_array(X) and len(others := [x for x in X.dims if x not in grid.dims]) > 1:
+        X = joined(X, others)
     if is_data_array(X) and tuple(map(X.sizes.get, grid.dims)) == grid.shape:
         cells = {dim: type(X)(x, dims="_cell") for dim, x in zip(grid.dims, places, strict=True)}
         values = _flat(X.isel(cells).transpose(..., "_cell"), 0)
@@ -89,7 +116,7 @@ def read_cells(X: Any, grid: Grid, columns: Array) -> Features | None:
         values = np.ma.hstack(series)
     else:
         return None
-    return array.checked(Features(_decoder(X)(values)))
+    return array.checked(Features(decode(values)))
 
 
 def _is_netcdf(X: Any) -> bool:

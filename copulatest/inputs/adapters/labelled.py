@@ -1,36 +1,51 @@
-"""The arguments that go with a DataArray: their dimension, and their order by its labels."""
+"""The arguments that go with a DataArray: their values, in the order of its samples."""
 
-from collections.abc import Hashable
-from contextlib import suppress
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from copulatest._validation import Array
 from copulatest._warnings import warn
+from copulatest.inputs.adapters.dimensions import (
+    Design,
+    dim_of_plain,
+    doubt_feature_dims,
+    is_variable,
+    sample_dims,
+)
 from copulatest.inputs.containers import is_data_array, is_dataset, row_labels
 from copulatest.inputs.conventions import decoder
 from copulatest.inputs.doubts import list_choices
-from copulatest.inputs.grid import is_geographic
 from copulatest.inputs.labels import find_labels
 from copulatest.inputs.variables import ONE_Y
 
+SAMPLE = "_sample"  # the dimension into which several are joined
 
-def read_labelled(X: Any, design: dict[str, Any]) -> tuple[int, pd.Index | None, dict[str, Any]]:
-    """Return the axis of the samples, their labels, and the design in their order."""
+
+def read_labelled(X: Any, design: dict[str, Any]) -> tuple[Any, int, pd.Index | None, Design]:
+    """Return X with one axis of samples, that axis, their labels, and the design in their order."""
     design = {name: _coordinates(X, value, name) for name, value in design.items()}
-    axis = _samples_axis(X, design)
-    dim = X.dims[axis]
-    if dated := [each for each in _dated_dims(X) if each != dim]:
-        warn(
-            "dates as features",
-            f"The samples lie along {dim!r}, so each date of {dated[0]!r} is a feature of its own. "
-            f"If the dates are the samples, pass time={dated[0]!r}.",
-        )
+    dims = sample_dims(X, design)
+    doubt_feature_dims(X, dims)
+    if len(dims) > 1:
+        design = {name: _over(X, dims, value, name) for name, value in design.items()}
+        labels = pd.MultiIndex.from_product([X.get_index(dim).to_flat_index() for dim in dims])
+        return (X := joined(X, dims)), X.dims.index(SAMPLE), labels, design
+    axis = X.dims.index(dim := dims[0])
     # Tables of samples by features are matched by position, as pandas' are.
     is_table = X.ndim == 2 and axis == 0 and design["time"] is None
     design = {name: _along(X, dim, value, name, is_table) for name, value in design.items()}
-    return axis, None if is_table else X.indexes.get(dim), design
+    return X, axis, None if is_table else X.indexes.get(dim), design
+
+
+def joined(X: Any, dims: Sequence[Hashable]) -> Any:
+    """Return X with these dimensions as one, of which the last runs fastest. It stays lazy."""
+    if X.chunks is not None:  # Dask then needs no chunk that holds a whole series
+        X = X.chunk(dict.fromkeys(dims[:-1], 1))
+    X = X.stack({SAMPLE: list(dims)}, create_index=False).transpose(SAMPLE, ...)
+    return X if X.ndim > 1 else X.expand_dims("feature", axis=1)
 
 
 def _coordinates(X: Any, value: Any, argument: str) -> Any:
@@ -49,60 +64,53 @@ def _coordinates(X: Any, value: Any, argument: str) -> Any:
             ) from None
     if is_dataset(value):
         return list(value.data_vars.values())
-    if isinstance(value, list | tuple) and all(isinstance(x, str) or _is_series(x) for x in value):
+    if isinstance(value, list | tuple) and all(isinstance(x, str) or is_variable(x) for x in value):
         labels = len(value) in X.shape and not any(
-            _is_series(each) or each.partition(".")[0] in X.coords for each in value
+            is_variable(each) or each.partition(".")[0] in X.coords for each in value
         )
         return value if labels else [_coordinates(X, each, argument) for each in value] or None
     return value
 
 
-def _is_series(value: Any) -> bool:
-    return is_data_array(value) and value.ndim == 1 and value.size > 1
+def _over(X: Any, dims: Sequence[Hashable], value: Any, argument: str) -> Any:
+    """Return an argument as pandas holds it, repeated along the `dims` that it lacks."""
+    if value is None:
+        return None
+    if isinstance(value, list) and all(map(is_data_array, value)):
+        return pd.concat([_over(X, dims, each, argument) for each in value], axis=1)
+    index = row_labels(value)
+    if index is not None and index.nlevels > 1 and set(index.names) <= set(dims):
+        value = value.to_xarray()
+        return _over(X, dims, _coordinates(X, value, argument), argument)
+    sizes = [X.sizes[dim] for dim in dims]
+    places = dict(zip(dims, np.indices(sizes).reshape(len(dims), -1), strict=True))
+    if not (is_data_array(value) and (own := [dim for dim in value.dims if dim in dims])):
+        dim = dim_of_plain(X, dims, value, argument)
+        value = _along(X, dim, value, argument, False)
+        return taken(value, places[dim])
+    for dim in own:
+        labels, given = X.indexes.get(dim), value.indexes.get(dim)
+        if labels is not None and given is not None and not labels.equals(given):
+            places[dim] = _places(labels, given, dim, argument)[places[dim]]
+        elif value.sizes[dim] != X.sizes[dim]:
+            raise ValueError(
+                f"X has {X.sizes[dim]} along {dim!r}, but {argument} has {value.sizes[dim]}."
+            )
+    value = value.compute().isel({dim: type(X)(places[dim], dims=SAMPLE) for dim in own})
+    return _as_pandas(X, SAMPLE, value, argument, False)
 
 
-def _samples_axis(X: Any, design: dict[str, Any]) -> int:
-    """Return the axis that the arguments' labels or values show, else that of the dates, or 0."""
-    given = [design["time"], design["y"], *(x for k, x in design.items() if k not in ("time", "y"))]
-    given = [x[0] if isinstance(x, list) and x and _is_series(x[0]) else x for x in given]
-    for value in given:
-        index = row_labels(value)
-        dims = value.dims if is_data_array(value) else () if index is None else index.names
-        shared = [dim for dim in dims if dim in X.dims]
-        # Without labels or an equal length, a name such as dim_0 is shared by accident.
-        if len(shared) == 1 and (shared[0] in X.indexes or X.sizes[shared[0]] in value.shape):
-            return int(X.dims.index(shared[0]))
-    if (time := design["time"]) is not None:
-        equal = [x.dims[0] for x in X.coords.values() if x.ndim == 1 and _are_equal(x, time)]
-        if equal and X.dims[0] not in equal:
-            return int(X.dims.index(equal[0]))
-    n = next((len(x) for x in given if x is not None and np.ndim(x)), None)
-    dated = [dim for dim in _dated_dims(X) if n in (None, X.sizes[dim])]
-    is_place = is_geographic(X.dims[0], X[X.dims[0]].attrs) or X.dims[0] in ("x", "y")
-    if len(dated) == 1 and (time is not None or is_place or n not in (None, len(X))):
-        return int(X.dims.index(dated[0]))
-    return 0
-
-
-def _are_equal(coordinate: Any, values: Any) -> bool:
-    with suppress(TypeError):  # dates of two calendars
-        return np.shape(values) == coordinate.shape and bool(
-            np.all(coordinate.values == np.asarray(values))
-        )
-    return False
-
-
-def _dated_dims(X: Any) -> list[Hashable]:
-    def is_dated(dim: Hashable) -> bool:
-        first = X.indexes[dim][0]
-        return hasattr(first, "year") or " since " in str(X[dim].attrs.get("units", ""))
-
-    return [dim for dim in X.dims if dim in X.indexes and X.sizes[dim] > 1 and is_dated(dim)]
+def taken(values: Any, rows: Array) -> Any:
+    """Return some rows of an argument, in its own container."""
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return values.iloc[rows].reset_index(drop=True)
+    is_plain = isinstance(values, list | tuple | range)
+    return [values[row] for row in rows] if is_plain else values[rows]
 
 
 def _along(X: Any, dim: Hashable, value: Any, argument: str, is_table: bool) -> Any:
     """Return a labelled argument as pandas holds it, with one row for each sample of X."""
-    if isinstance(value, list) and value and all(map(_is_series, value)):
+    if isinstance(value, list) and value and all(map(is_variable, value)):
         return pd.concat([_along(X, dim, each, argument, is_table) for each in value], axis=1)
     keeps_index = is_table and not is_data_array(value)  # to be checked against the other arguments
     if is_data_array(value):
