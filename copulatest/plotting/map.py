@@ -1,25 +1,29 @@
-"""The effects on a grid of two dimensions, with the discoveries stippled."""
+"""The effects on a grid of two dimensions or at stations, with the discoveries marked."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
+from scipy import ndimage
 
-from copulatest._validation import Array
+from copulatest._validation import Array, check_flag
 from copulatest.comparison import Comparison
 from copulatest.feature_tests import TESTS
-from copulatest.inputs.grid import Grid
 from copulatest.inputs.pvalues import with_untestable
 from copulatest.plotting.base import Display, calibration_of, check_comparison, effects_of
+from copulatest.plotting.places import corners, find_places, in_degrees
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.collections import Collection
+
+Style: TypeAlias = dict[str, Any]
 
 _MOST_DOTS = 40, 72  # down and across; more would run together in a journal's column
-_FEW_DISCOVERIES = 200  # all get a dot, since a lattice could miss them all
+_FEW_DISCOVERIES = 200  # all get a dot
 _SCALE_QUANTILE = 0.99  # a few wild cells must not take all the colour from the others
 _LAND = "0.8"
+_POINT_SIZES, _ALL_POINTS = (4, 40), 12_000  # the area of one, and that of all, in square points
 
 
 @dataclass(eq=False, repr=False)
@@ -27,8 +31,9 @@ class MapDisplay(Display):
     """The effects of a field, with the discoveries stippled. Make one with `from_estimator`.
 
     `x`, `y`, `effects` and `rejected` have a value for each cell, and cells that could not be
-    tested are grey. Each dot lies on a discovery. On a fine grid only every few cells can get one,
-    so a small region may have none. After `plot`, `mesh_`, `dots_` and `colorbar_` are the artists.
+    tested are grey. Each dot lies on a discovery. On a fine grid only every few cells get one, but
+    every region does. Stations are drawn as points. After `plot`, `mesh_`, `dots_` and `colorbar_`
+    are the artists.
 
     See Also
     --------
@@ -51,7 +56,9 @@ class MapDisplay(Display):
     rejected: Array
     titles: tuple[str, str, str]  # of x, y and the effects
     no_effect: float | None = 0.0  # None if the effects have no sign
-    style: dict[str, Any] = field(default_factory=dict)
+    style: Style = field(default_factory=dict)
+    colorbar: bool = field(default=True, kw_only=True)
+    points_down: bool = field(default=False, kw_only=True)  # the y axis, as that of a depth does
 
     @classmethod
     def from_estimator(
@@ -61,109 +68,110 @@ class MapDisplay(Display):
         contrast: str | None = None,
         level: object = None,
         ax: "Axes | None" = None,
+        colorbar: bool = True,
         **style: Any,
     ) -> Self:
         """Draw a `Comparison` of a field, with its `contrast` and `level` if it has several.
 
-        The `style` goes to matplotlib's `pcolormesh`, such as `cmap` or `vmax`. On cartopy's axes,
-        pass ``transform=cartopy.crs.PlateCarree()``, which the dots get too.
+        The `style` goes to matplotlib's `pcolormesh`, or for stations to `scatter`, such as `cmap`
+        or `vmax`. On cartopy's axes, pass ``transform=cartopy.crs.PlateCarree()``, which the dots
+        get too. Panels that share a colour bar take ``colorbar=False`` and the same `vmax`.
         """
         check_comparison(comparison, cls)
         grid, selector = comparison.grid(), comparison.selector(contrast, level=level)
-        if sum(n > 1 for n in grid.shape) != 2:
-            raise ValueError(
-                "MapDisplay needs a grid of two dimensions, and this one has the shape "
-                f"{grid.shape}. For one, use ProfileDisplay. For more, draw a slice of to_xarray()."
-            )
+        places = find_places(grid, style.get("transform"))
         kept, (effects, title) = comparison.kept(contrast, level=level), effects_of(selector)
-        across, up = _axes_of(grid)
-        (x, x_title), (y, y_title) = _positions(grid, across), _positions(grid, up)
         rejected = with_untestable(1.0 * selector.get_support(), kept) == 1
-        cells = [x, y, with_untestable(effects, kept), rejected]
-        if is_longitude := across == grid.find("longitude"):
-            cells.append(grid.longitude_steps(across)[1])
-        cells = [each.reshape(grid.shape).squeeze() for each in cells]
-        down, along = (np.nanmedian(np.abs(np.diff(cells[0], axis=axis))) for axis in (0, 1))
-        cells = [each.T if down > along else each for each in cells]
-        x, y, effects, rejected = _without_jumps(*cells) if is_longitude else cells
         description = calibration_of(selector).description
-        centre = TESTS[description.test].no_effect if description and description.sign else None
-        return cls(x, y, effects, rejected, (x_title, y_title, title), centre, style).plot(ax)
+        return cls(
+            places.x,
+            places.y,
+            with_untestable(effects, kept)[places.cells],
+            rejected[places.cells],
+            (*places.titles, f"{grid.variable}\n{title}".strip()),
+            TESTS[description.test].no_effect if description and description.sign else None,
+            style,
+            colorbar=check_flag(colorbar, "colorbar"),
+            points_down=places.points_down,
+        ).plot(ax)
 
     @property
     def stippled(self) -> Array:
         """Which cells get a dot."""
-        if self.rejected.sum() <= _FEW_DISCOVERIES:
+        if self.rejected.ndim == 1 or self.rejected.sum() <= _FEW_DISCOVERIES:
             return self.rejected
         down, across = -(-np.array(self.rejected.shape) // _MOST_DOTS)
-        lattice = np.zeros_like(self.rejected)
-        lattice[down // 2 :: down, across // 2 :: across] = True
-        return self.rejected & lattice
+        dots = np.zeros_like(self.rejected)
+        dots[down // 2 :: down, across // 2 :: across] = True
+        dots &= self.rejected
+        # A region that the lattice misses gets a dot on its largest effect.
+        sizes = np.nan_to_num(self.effects - (self.no_effect or 0))
+        for side in (sizes > 0, sizes <= 0):
+            regions, count = ndimage.label(self.rejected & side)
+            if (missed := np.setdiff1d(np.arange(1, count + 1), regions[dots])).size:
+                peaks = ndimage.maximum_position(np.abs(sizes), regions, missed)
+                dots[tuple(np.transpose(peaks))] = True
+        return dots
+
+    @property
+    def _point_size(self) -> float:
+        return float(np.clip(_ALL_POINTS / len(self.x), *_POINT_SIZES))
 
     def _draw(self, ax: "Axes") -> None:
-        from matplotlib import colormaps
-
         centre, known = self.no_effect or 0.0, self.effects[np.isfinite(self.effects)]
         reach = np.quantile(np.abs(known - centre), _SCALE_QUANTILE) if known.size else 0
         high = self.style.get("vmax", centre + (reach or 1))
         signed = self.no_effect is not None
         scale = {"vmin": 2 * centre - high if signed else 0, "vmax": high}
         style = {
-            "cmap": colormaps["RdBu_r" if signed else "Reds"].with_extremes(bad=_LAND),
-            "shading": "nearest",
-            "rasterized": True,  # or each cell would be a shape of its own in a PDF
+            "cmap": "RdBu_r" if signed else "Reds",
             **({} if "norm" in self.style else scale),
             **self.style,
         }
-        self.mesh_ = ax.pcolormesh(self.x, self.y, self.effects, **style)
-        dots, place = self.stippled, {key: style[key] for key in {"transform"} & set(style)}
-        size = 3 if dots.size < np.prod(_MOST_DOTS) / 2 else 1.8
+        place = {key: style[key] for key in {"transform"} & set(style)}
+        draw = self._draw_points if self.effects.ndim == 1 else self._draw_cells
+        self.mesh_ = draw(ax, style, place)
+        dots = self.stippled
+        size, rim = 3 if dots.size < np.prod(_MOST_DOTS) / 2 else 1.8, 0.2
+        if dots.ndim == 1:
+            size, rim = self._point_size / 4, 0.5
         # The pale rim keeps a dot visible on the darkest colours.
         self.dots_ = ax.scatter(
-            self.x[dots], self.y[dots], size, "black", edgecolors="white", lw=0.2, **place
+            self.x[dots], self.y[dots], size, "black", edgecolors="white", lw=rim, **place
         )
-        extend = "both" if signed else "max"
-        self.colorbar_ = ax.figure.colorbar(
-            self.mesh_, ax=ax, location="bottom", extend=extend, aspect=30
-        )
-        if "norm" not in style:
-            self.colorbar_.ax.locator_params(nbins=4)
-        self.colorbar_.set_label(self.titles[2], parse_math=False)
+        self.colorbar_ = None
+        if self.colorbar:
+            self.colorbar_ = ax.figure.colorbar(
+                self.mesh_, ax=ax, location="bottom", extend="both" if signed else "max", aspect=30
+            )
+            if "norm" not in style:
+                self.colorbar_.ax.locator_params(nbins=4)
+            self.colorbar_.set_label(self.titles[2], parse_math=False)
         ax.set_xlabel(self.titles[0], parse_math=False)
         ax.set_ylabel(self.titles[1], parse_math=False)
+        if self.points_down:
+            ax.yaxis.set_inverted(True)
+
+    def _draw_cells(self, ax: "Axes", style: Style, place: Style) -> "Collection":
+        from matplotlib.colors import ListedColormap
+
+        # Rasterized, or each cell would be a shape of its own in a PDF.
+        usual: Style = {"shading": "nearest", "rasterized": True}
+        x, y = self.x, self.y
+        if in_degrees(style.get("transform")) and "shading" not in style:
+            usual["shading"], (x, y) = "flat", corners(x, y)
+        mesh = ax.pcolormesh(x, y, self.effects, **usual | style)
+        # Cartopy masks the cells on its seam, so masked cells must stay clear. Land is a layer.
+        if (land := np.isnan(self.effects)).any():
+            grey: Style = {"cmap": ListedColormap([_LAND]), "zorder": mesh.get_zorder()}
+            ax.pcolormesh(x, y, np.ma.masked_equal(land, 0), **usual | place | grey)
+        return mesh
+
+    def _draw_points(self, ax: "Axes", style: Style, place: Style) -> "Collection":
+        size, untested = self._point_size, np.isnan(self.effects)
+        usual: Style = {"s": size, "edgecolors": "0.3", "lw": 0.3 * (size > _POINT_SIZES[0])}
+        ax.scatter(self.x[untested], self.y[untested], color=_LAND, **usual | place)
+        return ax.scatter(self.x, self.y, c=self.effects, **usual | style)
 
     def _finish(self, ax: "Axes") -> None:
         self._legend(ax, [self.dots_], [f"Discoveries ({self.rejected.sum():,})"])
-
-
-def _axes_of(grid: Grid) -> tuple[Hashable, Hashable]:
-    """Return what goes across and what goes up."""
-    down, across = (dim for dim, n in zip(grid.dims, grid.shape, strict=True) if n > 1)
-    longitude, latitude = grid.find("longitude"), grid.find("latitude")
-    if longitude is not None and latitude is not None:
-        # Ocean models may leave the coordinates of land out.
-        if np.isfinite(grid.spread(longitude) + grid.spread(latitude)).all():
-            return longitude, latitude
-    elif longitude == down:
-        return down, across
-    return across, down
-
-
-def _positions(grid: Grid, name: Hashable) -> tuple[Array, str]:
-    """Return each cell's place along an axis, and the axis' title. Other labels are counted."""
-    values = grid.spread(name)
-    if values.dtype.kind not in "iuf":
-        return Grid(grid.dims, grid.shape).spread(name), f"{name} (position)"
-    units = grid.coords[name].attrs.get("units") if name in grid.coords else None
-    return values, f"{name} ({str(units).replace('_', ' ')})" if units else str(name)
-
-
-def _without_jumps(
-    x: Array, y: Array, effects: Array, rejected: Array, steps: Array
-) -> list[Array]:
-    """Let the longitudes run on past 360 or 180, and join a region that was cut there."""
-    steps = steps[0]
-    start = steps.argmax() + 1 if steps.max() > 2 * steps[-1] > 0 and not np.ptp(x, 0).any() else 0
-    x, *rolled = (np.roll(each, -start, axis=1) for each in (x, y, effects, rejected))
-    x = np.unwrap(np.unwrap(x.astype(float), period=360), period=360, axis=0)
-    return [x - 360 * (x.max() > 360), *rolled]
