@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 from sklearn.base import clone
 
 from copulatest._validation import TrueNulls, check_m0_range
@@ -22,6 +23,8 @@ from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.independence import IndependenceCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.resampling.base import FEWEST_CHECK_ROWS
+from copulatest.resampling.batches import KeptRows
+from copulatest.resampling.rows import StandInRows
 from copulatest.resampling.scanner import Scanner
 from copulatest.resampling.sources import Nulls, NullSource
 from copulatest.rules import Rule
@@ -46,7 +49,7 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
     limits = Limits(m, settings.bound, settings.m0, settings.guard, theorem)
     m0 = check_m0_range(settings.m0, m)
     guarded_m0 = m0 if limits.guards(rule) else None
-    n_rows, n_checked = None, 0
+    n_rows, n_checked, all_rows = None, 0, None
     if isinstance(copula, ArchimedeanCopula):
         if settings.guard and source.description and not guarded_m0:
             warn(
@@ -59,9 +62,13 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         scanner = Scanner(CopulaRows(copula, m), source.workers) if guarded_m0 else None
         found = _read_copula(scanner, rule, m0) if scanner else Findings(None)
     else:
-        nulls = source.nulls()
+        if all_rows := source.to_sample():
+            nulls, read, guarded_m0 = _sampled(source, all_rows, guarded_m0)
+            limits = replace(limits, n_sampled=read.hypotheses.m)
+        else:
+            nulls, read = source.nulls(), source
         scanner, n_rows = Scanner(nulls.rows, source.workers), nulls.rows.shape[0]
-        dependence, found = _read_nulls(scanner, nulls, source, settings, guarded_m0)
+        dependence, found = _read_nulls(scanner, nulls, read, settings, guarded_m0)
         n_checked = source.n_checked(nulls) if found.estimates else 0
 
     model = (
@@ -103,8 +110,23 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         n_checked=n_checked,
         correction=found.correction,
         by_rate=RulesByRate(Calibrated(rule, found.correction), other_rates, limits, model),
-        learned_envelope=found.envelope,
+        learned_envelope=None if all_rows else found.envelope,
+        all_rows=all_rows,
+        n_sampled=limits.n_sampled,
     )
+
+
+def _sampled(
+    source: NullSource, rows: StandInRows, m0: tuple[int, int] | None
+) -> tuple[Nulls, NullSource, tuple[int, int] | None]:
+    """Return the rows of a sample, a source of only those hypotheses, and their range of m0."""
+    sample, hypotheses = rows.sample(), source.hypotheses
+    read = np.zeros_like(hypotheses.testable)
+    read[np.flatnonzero(hypotheses.testable)[sample]] = True
+    if m0:  # rounded outwards, so that the guard tries no less
+        m0 = max(m0[0] * len(sample) // hypotheses.m, 1), -(-m0[1] * len(sample) // hypotheses.m)
+    source = replace(source, hypotheses=replace(hypotheses, testable=read))
+    return Nulls(KeptRows(rows.rows(sample))), source, m0
 
 
 def _with_factor(rule: Rule, scanner: Scanner, sets: FalseNullSets, tail_ratio: float) -> Rule:

@@ -21,6 +21,7 @@ class Fit(ABC):
     description: Description | None = None
     n_rows: int | None = None  # of the null p-values, if any were read
     n_checked: int = 0  # rows, other than rotated ones, that could show p-values to be too small
+    n_sampled: int = 0  # of the hypotheses, if the null rows held only a random sample of them
     warnings: tuple[str, ...] = ()
     version: str = "0.2.0"  # that made the fit; that release recorded none
 

@@ -17,7 +17,7 @@ class Limits:
     """The user's settings that limit the level for `m` hypotheses.
 
     `theorem` says that the copula is known and its bound is used, so that the linear rule is proved
-    to hold the FDR and needs no guard.
+    to hold the FDR and needs no guard. The guard may have read only `n_sampled` of the hypotheses.
     """
 
     m: int
@@ -25,6 +25,7 @@ class Limits:
     m0: TrueNulls
     guard: bool
     theorem: bool
+    n_sampled: int = 0
 
     def guards(self, stage: Rule) -> bool:
         """Whether the guard caps this stage: always, unless a theorem covers it."""
@@ -49,7 +50,7 @@ class Limits:
         cap = 1.0
         for stage in filter(self.guards, rule.stages):
             so_far = min(cap, q_model or HIGHEST_LEVEL)
-            cap = min(cap, estimates.cap_of(replace(stage, t=so_far), self.m))
+            cap = min(cap, estimates.cap_of(replace(stage, t=so_far), self.n_sampled or self.m))
         return cap
 
 

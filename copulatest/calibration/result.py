@@ -22,6 +22,7 @@ from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.fdr.stepup import step_up, step_up_pvalues
 from copulatest.inputs.pvalues import with_untestable
+from copulatest.resampling.rows import StandInRows
 from copulatest.resampling.scanner import Scanner
 from copulatest.rules.base import ObservedFamilies, Rule, WeightedFamilies
 
@@ -59,7 +60,8 @@ class Calibration(Fit, RenamesFields):
     guard: GuardEstimates | None
     correction: Correction | None = None
     by_rate: RulesByRate | None = None  # None in a fit of release 0.1.0 or 0.2.0
-    learned_envelope: Envelope | None = None  # None too if a known copula can give it later
+    learned_envelope: Envelope | None = None  # None too if it waits until it is needed
+    all_rows: StandInRows | None = None  # from which it then comes, unless the copula is known
     weights: Array | None = None  # of the hypotheses that count
     weights_from: tuple[str, ...] = ()
 
@@ -155,10 +157,14 @@ class Calibration(Fit, RenamesFields):
 
     @cached_property
     def _envelope(self) -> Envelope:
-        """The envelope of the null rows. A known copula's rows are drawn only if it is needed."""
+        """The envelope of the null rows, which needs the smallest p-values of all hypotheses.
+
+        A sample does not show those, and a known copula has no rows yet, so they are read now.
+        """
         envelope, m = self.learned_envelope, self.hypotheses.m
         if envelope is None and m:
-            envelope = read_without_guard(Scanner(CopulaRows(self.dependence.copula, m))).envelope
+            rows = self.all_rows.rows() if self.all_rows else CopulaRows(self.dependence.copula, m)
+            envelope = read_without_guard(Scanner(rows)).envelope
         return envelope or Envelope.unknown()
 
     def _required_rules(self, wanted: str) -> RulesByRate:

@@ -76,7 +76,3 @@ class Margins:
     def rotated(self, each_panel: EachPanel) -> NullModel:
         """Return the model of null rows from rotations, which are Gaussian and fit the formula."""
         return self.test.rotated()
-
-    def to_rotate(self, features: Features) -> Features:
-        """Return the values that the model of `rotated` reads."""
-        return features

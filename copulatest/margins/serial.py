@@ -20,14 +20,12 @@ from copulatest.feature_tests.base import CONFIDENCE, FeatureTest, Observation
 from copulatest.feature_tests.correlation import as_correlation
 from copulatest.feature_tests.linear import LinearTest
 from copulatest.inputs.features import Features
-from copulatest.linear_model.null_model import NullModel
 from copulatest.linear_model.tails import t_tail
 from copulatest.margins.parametric import EachPanel, Margins
 from copulatest.time_series.assumptions import ASSUMPTIONS
 from copulatest.time_series.kinds import Kinds
 from copulatest.time_series.mixture import Mixture
 from copulatest.time_series.prior import Prior, n_effective_with_gaps
-from copulatest.time_series.rotations import RotatedStandIns
 from copulatest.time_series.skew import SkewedTails
 from copulatest.time_series.spread import Spread, measure_spread
 from copulatest.time_series.stand_ins import (
@@ -51,7 +49,8 @@ class SerialMargins(Margins):
     """The posterior mixture of t-tests, for samples at these time `steps`.
 
     `directions` holds the tested regressor and the stand-ins, and `excerpt` some features. After
-    `observe`, `by_memory` has the p-values under each assumption, of which `memory` is the user's.
+    `observe`, `by_memory` has the p-values under each assumption, of which `memory` is the user's,
+    and `slowest` the stand-ins for null rows, each divided by its posterior standard deviation.
     """
 
     name = "serial"
@@ -96,21 +95,13 @@ class SerialMargins(Margins):
         """Test every column, against any least effect too."""
         found, pvalues, slowest, sizes = zip(*each_panel(self._observe_panel), strict=True)
         self.by_memory = dict(zip(ASSUMPTIONS, np.hstack(pvalues), strict=True))
-        self._slowest, effective_sizes = np.hstack(slowest), np.concatenate(sizes)
+        self.slowest, effective_sizes = np.hstack(slowest), np.concatenate(sizes)
         self.independent_steps = float(np.median(effective_sizes)) if effective_sizes.size else 0.0
         return Observation.joined(found)
 
     def beyond(self, found: Observation, each_panel: EachPanel) -> Observation:
         """Return what was found, since `observe` allowed for the least effect."""
         return found
-
-    def rotated(self, each_panel: EachPanel) -> NullModel:
-        """Return the model that tests a random direction among the slowest stand-ins."""
-        return RotatedStandIns(len(self._slowest), self.test.tail_sign)
-
-    def to_rotate(self, features: Features) -> Features:
-        """Return those stand-ins, each divided by its posterior standard deviation."""
-        return Features(self._slowest)
 
     def _project(self, panel: Array) -> Iterator[_Pattern]:
         """Yield what the testable columns show, for one pattern of gaps after another."""
@@ -158,7 +149,7 @@ class SerialMargins(Margins):
         for memory, prior in self._priors.items():
             chances, wary, errors = np.ones((3, len(z), len(self._variances)))
             mixture = Mixture(chances, wary, errors, np.full(len(z), float(MOST_STAND_INS)))
-            slowest = np.zeros((len(z), width))
+            slowest = np.zeros((len(z), width), np.float32)
             for columns, projections, variances, _ in groups:
                 own, stand_ins = prior.posterior(projections, variances)
                 mixture.put(columns, own)

@@ -43,7 +43,7 @@ def beyond_q(fit: Calibration, p: Array, *, with_number: bool = True) -> str:
 def details(fit: Calibration, p: Array | None) -> list[str]:
     """Say how the level came about, but for steps that did nothing."""
     return [
-        _dependence(fit.dependence, fit.hypotheses.m),
+        _dependence(fit.dependence, fit.n_sampled or fit.hypotheses.m),
         _level(fit) if p is None or has_risen(fit) else "",
         _acting(fit, p).explain(None if p is None else fit.families(p)),
         "" if fit.correction else _spread(fit, p),

@@ -198,7 +198,8 @@ def null_rows(fit: Fit) -> str:
         if description.n_samples:
             source = f" from {RESAMPLINGS[description.resampling].title}"
     number = "" if fit.n_rows is None else f"{fit.n_rows:,} "
-    return f"{number}rows of null p-values{source}"
+    sample = f", for a random sample of {fit.n_sampled:,} features" if fit.n_sampled else ""
+    return f"{number}rows of null p-values{source}{sample}"
 
 
 def methods(

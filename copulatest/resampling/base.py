@@ -8,7 +8,7 @@ import numpy as np
 from copulatest._memory import check_memory
 from copulatest.linear_model.null_model import NullModel
 from copulatest.resampling.batches import NullRows
-from copulatest.resampling.rows import Draw, ResampledRows, rotated
+from copulatest.resampling.rows import Draw, ResampledRows, StandInRows, rotated
 from copulatest.resampling.study import Study
 
 # Fewer permuted rows than this, as from 4 against 4, cannot show an excess. The most show an FDR
@@ -40,6 +40,10 @@ class Resampling(ABC):
     @abstractmethod
     def rows(self, rng: np.random.Generator) -> ResampledRows:
         """Return the null rows."""
+
+    def to_sample(self, rng: np.random.Generator) -> StandInRows | None:
+        """Return the rows in a form that any features can be taken from, if a sample will do."""
+        return None
 
     def permuted_beside(self, rows: ResampledRows) -> NullRows | None:
         """Return further permuted rows, if they are valid and `rows` can hide skewness."""

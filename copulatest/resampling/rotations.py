@@ -1,12 +1,16 @@
 """Null rows from random rotations of the residuals."""
 
+from typing import cast
+
 import numpy as np
 
 from copulatest.margins import SerialMargins
 from copulatest.resampling.base import Resampling
 from copulatest.resampling.batches import NullRows
 from copulatest.resampling.permutations import heavier_threshold, permuted_check
-from copulatest.resampling.rows import ResampledRows, rotated
+from copulatest.resampling.rows import ResampledRows, StandInRows, rotated
+
+_MOST_WITHOUT_SAMPLE = 10_000  # features
 
 
 class Rotations(Resampling):
@@ -20,8 +24,8 @@ class Rotations(Resampling):
         self._check_size()
         study, seed = self.study, int(rng.integers(2**63))
         model = study.margins.rotated(study.each_testable_panel)
-        values, size = study.margins.to_rotate(study.features), self.size * study.test.can_resample
-        return ResampledRows(values, study.testable, model, rotated, size, seed)
+        size = self.size * study.test.can_resample
+        return ResampledRows(study.features, study.testable, model, rotated, size, seed)
 
     def permuted_beside(self, rows: ResampledRows) -> NullRows | None:
         """Return permuted rows, since Gaussian ones cannot show skewness."""
@@ -34,6 +38,22 @@ class SerialRotations(Rotations):
     name = SerialMargins.name
     title = "random rotations of the residuals' slowest components"
 
+    def rows(self, rng: np.random.Generator) -> ResampledRows:
+        """Return the null rows."""
+        return self._recipe(rng).rows()
+
+    def to_sample(self, rng: np.random.Generator) -> StandInRows | None:
+        """Offer the rows of many features. Each null p-value is uniform, so a sample will do."""
+        return self._recipe(rng) if len(self.study.testable) > _MOST_WITHOUT_SAMPLE else None
+
     def permuted_beside(self, rows: ResampledRows) -> NullRows | None:
         """Return none, since permuting the rows would destroy their autocorrelation."""
         return None
+
+    def _recipe(self, rng: np.random.Generator) -> StandInRows:
+        self._check_size()
+        study, seed = self.study, int(rng.integers(2**63))
+        stand_ins = cast(SerialMargins, study.margins).slowest[:, study.testable]
+        return StandInRows(
+            stand_ins, study.test.tail_sign, self.size * study.test.can_resample, seed
+        )

@@ -1,6 +1,7 @@
 """Null rows from resampled residuals, made a batch at a time."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import TypeAlias
 
@@ -11,11 +12,13 @@ from copulatest.inputs.features import Features
 from copulatest.linear_model.null_model import NullModel
 from copulatest.linear_model.products import Storage
 from copulatest.resampling.batches import NullRows
+from copulatest.time_series.rotations import RotatedStandIns
 
 _SINGLE_PRECISION_ABOVE = 2**24  # values of X; only the null rows' residuals are affected
 _SPARSE_ABOVE = 2**22  # values of a sparse X; a smaller one is held as a dense matrix
 _MAX_KEPT_BYTES = 400 * 2**20  # the residuals of 100 x 10^6 values, in single precision
 _DRAWN_VALUES = 2**23  # held at one time, 64 MB
+_SAMPLED = 4000  # features; on smooth and rough fields they give the level of all within 1 %
 
 # Gives a model's draws for the null rows with these numbers.
 Draw: TypeAlias = Callable[[NullModel, Array, np.random.Generator], object]
@@ -78,3 +81,27 @@ class ResampledRows(NullRows):
         if self.features is None or index < len(self.prepared):
             return self.prepared[index]
         return self.model.prepare(self.features.read(self.panels[index]), self.storage)
+
+
+@dataclass(frozen=True, eq=False)
+class StandInRows:
+    """All that makes `size` null rows of a time series: a few `stand_ins` of each feature.
+
+    It is small enough for a fit to keep, so that it can read the rows of all features later.
+    """
+
+    stand_ins: Array
+    tail_sign: int
+    size: int
+    seed: int
+
+    def sample(self) -> Array:
+        """Return a seeded choice of the features."""
+        rng = np.random.default_rng(self.seed)
+        return np.sort(rng.choice(self.stand_ins.shape[1], _SAMPLED, replace=False))
+
+    def rows(self, columns: Array | None = None) -> ResampledRows:
+        """Return the rows of some features, or of all."""
+        values = self.stand_ins if columns is None else self.stand_ins[:, columns]
+        model, every = RotatedStandIns(len(values), self.tail_sign), np.arange(values.shape[1])
+        return ResampledRows(Features(values), every, model, rotated, self.size, self.seed)

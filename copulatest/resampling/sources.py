@@ -15,6 +15,7 @@ from copulatest.resampling.base import Resampling
 from copulatest.resampling.batches import KeptRows, NullRows, StoredRows
 from copulatest.resampling.description import Description
 from copulatest.resampling.result import PValues, ResampledPValues, null_of, observed_of
+from copulatest.resampling.rows import StandInRows
 from copulatest.resampling.scanner import Scanner
 
 _TABLE_ERROR = 2e-3  # our null p-values come from a table, and observed ones are exact
@@ -45,7 +46,8 @@ class Nulls(NamedTuple):
 class NullSource:
     """Hypotheses whose null rows are made only when a procedure asks for them.
 
-    `warnings` are those that were given before the fit, when the p-values were made.
+    `warnings` are those that were given before the fit, when the p-values were made. A
+    procedure that needs only the dependence may ask for rows `to_sample`, in place of the `nulls`.
     """
 
     hypotheses: Hypotheses
@@ -53,6 +55,7 @@ class NullSource:
     workers: Workers = field(default_factory=Workers)
     description: Description | None = None
     warnings: tuple[str, ...] = ()
+    to_sample: Callable[[], StandInRows | None] = field(default=lambda: None)
 
     @classmethod
     def of_pvalues(cls, P: PValues, *, needs_rows: bool) -> Self:
@@ -97,7 +100,11 @@ class NullSource:
             permuted = resampling.permuted_beside(made)
             return Nulls(KeptRows(made), permuted and KeptRows(permuted), by_class)
 
-        return cls(study.hypotheses, nulls, study.workers, study.describe(resampling.name))
+        def to_sample() -> StandInRows | None:
+            return resampling.to_sample(rng) if study.margins.rows_are_evidence else None
+
+        description = study.describe(resampling.name)
+        return cls(study.hypotheses, nulls, study.workers, description, to_sample=to_sample)
 
     @property
     def tie_margin(self) -> float:
