@@ -12,8 +12,8 @@ from scipy.special import polygamma
 
 from copulatest._compile import kernel
 from copulatest._validation import Array
-from copulatest.feature_tests.residuals import class_residuals
-from copulatest.linear_model.least_squares import ROUNDING, rescale
+from copulatest.feature_tests.residuals import about_class_means
+from copulatest.linear_model.least_squares import ROUNDING
 from copulatest.linear_model.null_model import NullModel
 from copulatest.linear_model.products import Storage
 from copulatest.linear_model.tails import tabulated_tail
@@ -58,8 +58,7 @@ class ClassRotations(NullModel[_Classes, Array]):
 
     def prepare(self, panel: Array, storage: Storage) -> _Classes:
         """Return the residuals from the classes' means."""
-        present = ~np.isnan(panel)
-        residuals = np.where(present, class_residuals(rescale(panel), self.codes, np.nanmean), 0)
+        residuals, present = about_class_means(panel, self.codes)
         sizes, squares = self.members @ present, self.members @ residuals**2
         return _Classes(residuals.astype(storage.dtype, copy=False), sizes, squares)
 

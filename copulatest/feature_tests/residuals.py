@@ -7,6 +7,7 @@ from scipy.stats import ortho_group
 
 from copulatest._validation import Array
 from copulatest.feature_tests.base import FeatureTest
+from copulatest.linear_model.least_squares import rescale
 from copulatest.linear_model.null_model import NullModel
 from copulatest.linear_model.products import Storage
 
@@ -50,3 +51,18 @@ def class_residuals(panel: Array, codes: Array, centre: Callable[..., Array]) ->
         empty = np.isnan(part).all(axis=0)
         residuals[codes == code] -= centre(np.where(empty, 0, part), axis=0)
     return residuals
+
+
+def about_class_means(panel: Array, codes: Array) -> tuple[Array, Array]:
+    """Return the rescaled residuals with 0 where a value is missing, and which are present.
+
+    It works in place, since memory that is freed and taken anew costs more than the arithmetic.
+    """
+    values, present = rescale(panel), ~np.isnan(panel)
+    values[~present] = 0
+    for code in np.unique(codes):
+        own = (codes == code)[:, None]
+        sizes = np.maximum(np.count_nonzero(present[own[:, 0]], axis=0), 1)
+        np.subtract(values, values.sum(axis=0, where=own) / sizes, out=values, where=own)
+    values[~present] = 0
+    return values, present

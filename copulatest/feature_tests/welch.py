@@ -10,7 +10,7 @@ from copulatest._compile import kernel
 from copulatest._validation import Array
 from copulatest.feature_tests.base import FeatureTest, Observation
 from copulatest.feature_tests.class_rotations import ClassRotations
-from copulatest.feature_tests.residuals import class_residuals
+from copulatest.feature_tests.residuals import about_class_means, class_residuals
 from copulatest.inputs.design import Design
 from copulatest.inputs.variables import Outcome, Variable
 from copulatest.linear_model.least_squares import ROUNDING, LinearModel, rescale
@@ -106,8 +106,7 @@ class _PermutedWelch(NullModel[_Moments, Rows]):
         self.size = int(codes.sum())
 
     def prepare(self, panel: Array, storage: Storage) -> _Moments:
-        present = ~np.isnan(panel)
-        residuals = np.where(present, class_residuals(rescale(panel), self.codes, np.nanmean), 0)
+        residuals, present = about_class_means(panel, self.codes)
         squares = residuals**2
         totals = squares.sum(axis=0)
         totals[totals <= ROUNDING] = np.nan

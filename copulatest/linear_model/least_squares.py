@@ -183,10 +183,11 @@ def joined(parts: Sequence[Squares]) -> Squares:
 
 def rescale(panel: Array, *, shift: bool = True) -> Array:
     """Move each column into [-1, 1], so that neither an offset nor a scale costs digits."""
-    if shift:
-        panel = panel - np.fmin.reduce(panel)
-    size = np.fmax.reduce(np.abs(panel))
-    return panel / np.where(size > 0, size, 1)
+    low, high = np.fmin.reduce(panel), np.fmax.reduce(panel)
+    size = high - low if shift else np.fmax(-low, high)
+    values = np.subtract(panel, low if shift else 0, dtype=np.result_type(panel, 1.0))
+    values /= np.where(size > 0, size, 1)
+    return values
 
 
 def orthonormal(matrices: Array) -> Array:
@@ -206,9 +207,11 @@ def rank_of(bases: Array) -> Array:
 def remove(basis: Array, values: Array) -> Array:
     """Return what one shared basis, or each column's own, leaves of the columns."""
     weights = _coordinates(basis, values)
-    return values - (
-        basis @ weights if basis.ndim == 2 else np.einsum("ncp,pc->nc", basis, weights)
-    )
+    if basis.ndim > 2:
+        return values - np.einsum("ncp,pc->nc", basis, weights)
+    # For a basis of one column, numpy.dot is three times as fast as the operator @.
+    fitted = np.dot(basis, weights) if values.ndim < 3 else basis @ weights
+    return np.subtract(values, fitted, out=fitted)
 
 
 def _coordinates(basis: Array, values: Array) -> Array:
