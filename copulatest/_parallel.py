@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 from uuid import UUID
 
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
@@ -62,16 +62,9 @@ class Workers:
         return replace(self, n_jobs=1) if self._backend == "threading" else self
 
     def share(self, value: object) -> object:
-        """Return a stand-in for a large argument that travels to each Dask worker once.
-
-        Data that joblib scatters dies with its worker. The result of a task is made again.
-        """
+        """Return a large argument, or its stand-in if the workers are Dask's."""
         client = getattr(self._backend, "client", None)
-        if client is None or self.count == 1:
-            return value
-        with _FILTERS, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message="Sending large graph")
-            return client.submit(_identity, value, pure=False)
+        return value if client is None or self.count == 1 else send_once(client, value)
 
     @contextmanager
     def map(
@@ -87,7 +80,7 @@ class Workers:
             parallel = Parallel(**options)
         with ONE_BLAS_THREAD.held():
             caller = ONE_BLAS_THREAD.process
-            results = parallel(delayed(_call)(caller, function, each, *shared) for each in chunks)
+            results = parallel(delayed(as_worker)(caller, function, x, *shared) for x in chunks)
             try:
                 yield progress(results, text, self.verbose, total=len(chunks))
             except BaseException as error:
@@ -111,7 +104,18 @@ class Workers:
         return backend if chosen and not self.local else "threading"
 
 
-def _call(caller: UUID, function: Callable[..., T], *arguments: object) -> T:
+def send_once(client: Any, value: object) -> object:
+    """Return a stand-in for a large argument that travels to each Dask worker once.
+
+    Data that is scattered dies with its worker. The result of a task is made again.
+    """
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Sending large graph")
+        return client.submit(_identity, value, pure=False)
+
+
+def as_worker(caller: UUID, function: Callable[..., T], *arguments: object) -> T:
+    """Call a function with one BLAS thread, in the `caller`'s process or in another."""
     # A thread may outlive an interrupted call, so only the caller limits its whole process.
     with limit_this_thread() if caller == ONE_BLAS_THREAD.process else ONE_BLAS_THREAD.held():
         return function(*arguments)

@@ -75,7 +75,7 @@ def test_no_kernel_uses_a_name_from_another_file():
 def test_no_module_reaches_into_anothers_private_parts():
     for path, tree in MODULES.items():
         own = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
-        own |= {"_repr_html_", "_replace"}  # public, of notebooks and of named tuples
+        own |= {"_repr_html_", "_replace", "_make"}  # public, of notebooks and of named tuples
         for node in ast.walk(tree):
             if isinstance(node, ast.Attribute) and node.attr[0] == "_" != node.attr[1]:
                 inherited = ast.unparse(node.value) in ("self", "cls", "super()")

@@ -1,5 +1,7 @@
 """Samples that were not normalised: raw counts, and results that nearly all point one way."""
 
+from typing import Any
+
 import numpy as np
 from scipy.stats import chi2
 
@@ -22,19 +24,9 @@ def doubt_raw_counts(features: Features, excerpt: Array) -> None:
     ):  # NaN is no count either
         return
     # Roots keep a few abundant features from ruling the sums.
-    totals, root_totals, own_variance, highest = np.zeros(n), np.zeros(n), 0.0, 0.0
-    parts = (
-        [features.values]
-        if features.is_sparse
-        else map(features.read, features.panels(np.arange(m)))
-    )
-    for part in parts:
-        counts = abs(part.astype(float))
-        roots = counts**0.5
-        totals += counts.sum(axis=1)
-        root_totals += roots.sum(axis=1)
-        own_variance += (counts.sum() - np.sum(roots.sum(axis=0) ** 2) / n) / (n - 1)
-        highest = max(highest, counts.max())
+    parts = [_sums(features.values)] if features.is_sparse else features.map(_sums)
+    *sums, maxima = zip(*parts, strict=True)
+    (totals, root_totals, own_variance), highest = (np.sum(x, axis=0) for x in sums), max(maxima)
     beyond_chance = max(_SHARED, chi2.isf(_BY_CHANCE, n - 1) / (n - 1)) * own_variance
     if (
         highest >= _LEAST_HIGHEST
@@ -62,3 +54,11 @@ def doubt_one_direction(directions: Array, rejected: Array, m: int) -> None:
             "normalised. For counts use LogCPM, or compare(..., counts=True); for log intensities "
             "subtract each sample's median.",
         )
+
+
+def _sums(part: Any) -> tuple[Any, Any, Any, float]:
+    """Return the rows' totals and those of their roots, the roots' variances, and the maximum."""
+    counts, n = abs(part.astype(float)), part.shape[0]
+    roots = counts**0.5
+    variance = (counts.sum() - np.sum(roots.sum(axis=0) ** 2) / n) / (n - 1)
+    return counts.sum(axis=1), roots.sum(axis=1), variance, counts.max()

@@ -1,6 +1,6 @@
 """How small a p-value the assignments allow, for the design and for each feature."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -30,9 +30,9 @@ class Resolution:
     def own(self) -> Array:
         """Each feature's number of assignments."""
         counts = np.full(self.features.shape[1], float(self.n_assignments))
-        for columns in self.features.panels(self.features.with_gaps()):
-            present = ~np.isnan(self.features.read(columns))
-            counts[columns] = count_own_assignments(self.design, present)
+        if (columns := self.features.with_gaps()).size:
+            count = partial(_count_own, self.design)
+            counts[columns] = np.concatenate(self.features.map(count, columns))
         return counts
 
     @property
@@ -73,3 +73,7 @@ class Resolution:
                 "With so few samples this happens by chance, above all with small counts, so they "
                 f"may well be false discoveries. {remedy}",
             )
+
+
+def _count_own(design: Design, panel: Array) -> Array:
+    return count_own_assignments(design, ~np.isnan(panel))

@@ -34,12 +34,14 @@ def _identical_rows(features: Features) -> list[Array]:
     """Return the sets of equal rows, the smallest first. Most tables need one panel for that."""
     (n, m), rng = features.shape, np.random.default_rng(0)
     rows, keys = np.arange(n), np.zeros(n, np.uint64)
-    for columns in features.panels(np.arange(m)):
-        values = features.read(columns)[rows] + 0.0  # which turns -0 into 0
+    # Each panel of a remote X would cost a pass, so there a sample of the columns must do.
+    panels = map(features.read, features.panels(np.arange(m)))
+    for panel in [features.read_some()] if features.is_remote else panels:
+        values = panel[rows] + 0.0  # which turns -0 into 0
         bits = np.nan_to_num(values, nan=np.inf).view(np.uint64)
         # Whole numbers add up without rounding, so equal rows get equal keys.
         keys += (bits ^ bits >> np.uint64(31)) @ rng.integers(
-            2**64, size=len(columns), dtype=np.uint64
+            2**64, size=panel.shape[1], dtype=np.uint64
         )
         _, which, counts = np.unique(keys, return_inverse=True, return_counts=True)
         rows, keys = rows[counts[which] > 1], keys[counts[which] > 1]

@@ -1,5 +1,6 @@
 """Features that cannot be tested, of which some are a finding of their own."""
 
+from functools import partial
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -19,19 +20,14 @@ def doubt_untestable(features: Features, design: Design, untestable: Array) -> O
 
     Return each class with the features that all its samples have, and no other sample.
     """
-    classes = Groups(design.codes)
-    owners = np.full(len(untestable), -1)
-    untestable = untestable.copy()
-    has_land = features.is_field and not untestable.all()
-    for columns in features.panels(np.flatnonzero(untestable)):
-        present = ~np.isnan(features.read(columns))
-        untestable[columns] = present.any(axis=0) | (not has_land)
-        if design.y and not design.continuous:
-            counts = classes.sums(1.0 * present)
-            alone = (counts == classes.sizes[:, None]) & (counts == counts.sum(axis=0))
-            owners[columns] = np.where(alone.any(axis=0), alone.argmax(axis=0), -1)
+    if features.is_field and untestable.any() and not untestable.all():
+        untestable = untestable & (features.survey.sizes > 0)
     if not untestable.any():
         return ()
+    owners = np.full(len(untestable), -1)
+    if design.y and not design.continuous:
+        owner = partial(_only_class, Groups(design.codes))
+        owners[untestable] = np.concatenate(features.map(owner, np.flatnonzero(untestable)))
     message = (
         f"{untestable.sum()} of {len(untestable)} features cannot be tested, being constant or "
         "having too few values. They get the p-value NaN and are never rejected."
@@ -47,3 +43,10 @@ def doubt_untestable(features: Features, design: Design, untestable: Array) -> O
         (cast(Variable, design.y).labels[code], tuple(names[owners == code].tolist()))
         for code in np.unique(owners[owners >= 0])
     )
+
+
+def _only_class(classes: Groups, panel: Array) -> Array:
+    """Return the class that has all of a column's values and lacks none, or -1."""
+    counts = classes.sums(1.0 * ~np.isnan(panel))
+    alone = (counts == classes.sizes[:, None]) & (counts == counts.sum(axis=0))
+    return np.where(alone.any(axis=0), alone.argmax(axis=0), -1)

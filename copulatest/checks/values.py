@@ -1,5 +1,7 @@
 """Values that are probably not on the scale that a test needs."""
 
+from functools import partial
+
 import numpy as np
 
 from copulatest._validation import Array
@@ -45,11 +47,8 @@ def doubt_zeros(panel: Array) -> None:
 def doubt_fill_values(features: Features, excerpt: Array) -> None:
     """Warn of one repeated value far from all others, as files write for a missing one."""
     looked_for("numbers that stand for missing values")
-    panels = features.panels(np.arange(features.shape[1]))
-    read = [excerpt] if features.is_sparse else map(features.read, panels)
-    sides = zip(*((_highest(each), _highest(-each)) for each in read), strict=True)
-    for sign, parts in zip((1, -1), sides, strict=True):
-        top, count, second, bottom = np.hstack(parts)
+    for sign in (1, -1):
+        top, count, second, bottom = _highest_values(features, excerpt, sign)
         varies = second > bottom  # apart from the highest value
         is_usual = np.isclose(sign * top[:, None], _FILL_VALUES, 1e-6).any(axis=1)
         filled = is_usual & ((top - second > second - bottom) | (~varies & (count > 1)))
@@ -73,8 +72,25 @@ def doubt_fill_values(features: Features, excerpt: Array) -> None:
             )
 
 
-def _highest(panel: Array) -> Array:
+def _highest_values(features: Features, excerpt: Array, sign: int) -> Array:
+    """Return `_highest` of all columns, but read only those whose extreme may be a fill value."""
+    if features.is_sparse:
+        return _highest(sign, excerpt)
+    bottom, top = sign * np.array([features.survey.low, features.survey.high])[::sign]
+    found = np.array([top, np.ones(len(top)), top, bottom])
+    suspects = np.isclose(sign * top[:, None], _FILL_VALUES, 1e-6).any(axis=1)
+    if (highest := np.fmax.reduce(top)) != 0:
+        rest = np.fmax.reduce(np.where(top == highest, np.nan, top))
+        if not highest - rest <= _FAR * (rest - np.fmin.reduce(bottom)):
+            suspects |= top == highest
+    if suspects.any():
+        read = features.map(partial(_highest, sign), np.flatnonzero(suspects))
+        found[:, suspects] = np.hstack(read)
+    return found
+
+
+def _highest(sign: int, panel: Array) -> Array:
     """Return each column's highest value, how often that comes, the next lower, and the lowest."""
-    is_top = panel == (top := np.fmax.reduce(panel))
+    is_top = (panel := sign * panel) == (top := np.fmax.reduce(panel))
     second = np.fmax.reduce(np.where(is_top, np.nan, panel))
     return np.array([top, is_top.sum(axis=0), second, np.fmin.reduce(panel)])

@@ -78,7 +78,7 @@ def compare(
         The measurements, with NaN where one is missing. A field may have more dimensions, as an
         array with the samples first, or as a DataArray with the samples along all dimensions that
         the other arguments lie along. Those are then matched with it by their labels. A lazy field
-        is read once, into a temporary file of its size.
+        is tested where Dask computes it, or without `time` is copied to a temporary file.
     y : column name, list of names, or array-like
         The classes, several factors, or a number. Names are those of `obs` for an AnnData, and
         coordinates such as "time.year" for a DataArray. Columns of a frame that are named here or
@@ -188,7 +188,7 @@ def compare(
     if features.is_lazy:
         workers = replace(workers, local=True)
     if way:
-        check_raw_counts(features)
+        check_raw_counts(features := features.in_memory())
     doubt_columns(features, counts=bool(way))
     # The test of counts would take doses for a slope, where these two ask for classes.
     if contrast is not None or reference is not None or (way and test in ("t", "f")):

@@ -72,7 +72,7 @@ def _probes(features: Features) -> Array:
     def varies(column: int) -> bool:
         return bool(features.varies(features.read(np.array([column])))[0])
 
-    parts = np.array_split(np.arange(m := features.shape[1]), min(_PROBED, m))
+    parts = np.array_split(columns := features.at_hand(), min(_PROBED, len(columns)))
     return np.array([next(filter(varies, x[:: 1 + len(x) // _TRIES]), x[0]) for x in parts])
 
 

@@ -89,7 +89,7 @@ def describe_units(
     elif not choices.counts:
         used[:] = True
         if cells is not None and len(cells) == samples.n:  # a series is too large to be copied
-            features = features.take(first)
+            features = features if np.all(np.diff(first) > 0) else features.take(first)
         elif cells is not None:
             features = features.summarised(cells.summarise(features), names)
         scores, explained = _components(features, used)
@@ -137,29 +137,16 @@ def _log_cpm_of_all(counts: CountTable) -> Array:
 
 def _components(features: Features, used: Array) -> tuple[Array, Array]:
     """Return each row's scores on two components of the `used` rows, and their shares."""
-    (n, m), spreads = features.shape, []
-
-    def centred(columns: Array) -> Array:
-        """A missing value is put at its feature's mean."""
-        panel = features.read(columns)
-        present = ~np.isnan(panel[used])
-        means = np.sum(panel[used], axis=0, where=present) / np.maximum(present.sum(axis=0), 1)
-        return np.nan_to_num(panel - means, copy=False)
-
-    for columns in features.panels(np.arange(m)):
-        spreads.append(_spread(centred(columns)[used]))
-    size = int(np.clip(_SHOWN_VALUES // n, *_SHOWN_FEATURES))
-    values = centred(np.sort(np.argsort(-np.concatenate(spreads), kind="stable")[:size]))
-    scores, explained = np.zeros((n, 2)), np.zeros(2)
+    size = int(np.clip(_SHOWN_VALUES // features.shape[0], *_SHOWN_FEATURES))
+    spreads = (features if used.all() else features.take(np.flatnonzero(used))).survey.spread
+    panel = features.read(np.sort(np.argsort(-spreads, kind="stable")[:size]))
+    present = ~np.isnan(panel[used])
+    means = np.sum(panel[used], axis=0, where=present) / np.maximum(present.sum(axis=0), 1)
+    values = np.nan_to_num(panel - means, copy=False)  # a missing value is put at the mean
+    scores, explained = np.zeros((len(used), 2)), np.zeros(2)
     if (scale := np.abs(values[used]).max()) > 0:
         k = min(2, used.sum() - 1, values.shape[1])
         fit = PCA(k, random_state=0).fit(values[used] / scale)
         scores[:, :k] = scale * fit.transform(values / scale)
         explained[:k] = fit.explained_variance_ratio_
     return scores, explained
-
-
-def _spread(centred: Array) -> Array:
-    """Return each column's length, without overflow."""
-    sizes = np.maximum(np.abs(centred).max(axis=0), 1e-300)
-    return sizes * np.linalg.norm(centred / sizes, axis=0)

@@ -2,14 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from copulatest._parallel import Workers
 from copulatest._validation import Array, as_floats, first_position, has_mask
 from copulatest.inputs.lazy import Scratch
 from copulatest.inputs.pvalues import Hypotheses
+from copulatest.inputs.remote import Remote
+from copulatest.inputs.survey import Survey
+
+T = TypeVar("T")
 
 # A panel is a block of columns. One of this many values, 2 MB, stays in the processor's cache.
 _PANEL_VALUES = 2**18
@@ -18,6 +24,7 @@ _PANEL_VALUES = 2**18
 _PANEL_WIDTHS, _MOST_PANEL_VALUES = (64, 2048), 2**22
 # A check reads a sample of the columns, with about this many values and within these widths.
 _JUDGED_VALUES, _JUDGED_COLUMNS = 2**19, (16, 2000)
+N_LEARNED = 2000  # features are enough to learn what a time series' features share
 
 
 def rounding_of(dtype: np.dtype) -> float:
@@ -29,7 +36,7 @@ def rounding_of(dtype: np.dtype) -> float:
 class Features:
     """A matrix of samples by features, with what its container told of them."""
 
-    values: Any  # dense, masked, sparse by columns, or a Scratch
+    values: Any  # dense, masked, sparse by columns, a Scratch or a Remote
     labels: Array | None = None
     label_names: tuple[object, ...] = (None,)
     sample_labels: Any = None  # an index of all rows of X
@@ -59,8 +66,23 @@ class Features:
 
     @property
     def is_lazy(self) -> bool:
-        """Whether the values lie in a scratch file, which only this process can read."""
-        return isinstance(self.values, Scratch)
+        """Whether the values are not in memory. Only this process can then ask for them."""
+        return isinstance(self.values, Scratch | Remote)
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether Dask holds them, so that many columns must be reached with `map`."""
+        return isinstance(self.values, Remote)
+
+    @cached_property
+    def survey(self) -> Survey:
+        """The range, size and spread of every column."""
+        return Survey.joined(self.map(Survey.of))
+
+    @property
+    def varying(self) -> Array:
+        """Which columns vary by more than their rounding errors."""
+        return _varies(self.survey.low, self.survey.high, self.rounding)
 
     def __getstate__(self) -> dict[str, object]:
         """Send another process only the rows that were taken."""
@@ -113,26 +135,46 @@ class Features:
 
     def read(self, columns: Array) -> Array:
         """Return these columns as a new float64 array, with NaN where a value is missing."""
-        asked, columns = columns, columns if self.columns is None else self.columns[columns]
+        asked, columns = columns, self._in_values(columns)
+        if self.is_remote and self.values.lacks(columns):
+            self.values.fetch(np.r_[columns, self._in_values(self._usual_samples())])
         adjacent = columns[-1] - columns[0] == len(columns) - 1
         if self.rows is None or adjacent:
             part = self.values[:, slice(columns[0], columns[-1] + 1) if adjacent else columns]
             part = part if self.rows is None else part[self.rows]
         else:  # without a copy of the other rows
             part = self.values[np.ix_(self.rows, columns)]
-        panel = np.array(as_floats(part.toarray() if self.is_sparse else part, "X"), order="C")
-        if np.isinf(panel).any():
-            row, column = first_position(np.isinf(panel))
-            self.refuse_infinity(panel[row, column], row, asked[column])
-        return self.convert(panel) if self.convert else panel
+        return self._as_panel(part.toarray() if self.is_sparse else part, asked)
 
     def read_some(self, columns: Array | None = None) -> Array:
         """Read a seeded sample of these columns, or of all, for a check of their average."""
-        columns = np.arange(self.shape[1]) if columns is None else columns
-        size = int(np.clip(_JUDGED_VALUES // self.shape[0], *_JUDGED_COLUMNS))
-        if len(columns) > size:
-            columns = np.sort(np.random.default_rng(0).choice(columns, size, replace=False))
+        columns = self._judged(np.arange(self.shape[1]) if columns is None else columns)
         return self.read(columns) if len(columns) else np.empty((self.shape[0], 0))
+
+    def map(
+        self,
+        function: Callable[[Array], T],
+        columns: Array | None = None,
+        workers: Workers | None = None,
+    ) -> list[T]:
+        """Apply a function to each panel of these columns, or of all, where the values lie."""
+        panels = self.panels(np.arange(self.shape[1]) if columns is None else columns)
+        if self.is_remote and panels:
+            empty = replace(self, values=None, labels=None, rows=None, columns=None)
+            on_part = partial(empty._on_part, function, self.rows)
+            return self.values.map(on_part, list(map(self._in_values, panels)))
+        if workers:
+            return workers.each(lambda panel: function(self.read(panel)), panels)
+        return [function(self.read(panel)) for panel in panels]
+
+    def in_memory(self) -> Self:
+        """Return the same features, for a step that reads them panel by panel."""
+        return replace(self, values=self.values[:, :]) if self.is_remote else self
+
+    def at_hand(self) -> Array:
+        """Return the columns that are cheap to read."""
+        held = sorted(self.values.held) if self.is_remote else []
+        return np.array(held) if held else np.arange(self.shape[1])
 
     def row_totals(self) -> Array:
         """Return each sample's sum over all features."""
@@ -141,23 +183,10 @@ class Features:
         panels = self.panels(np.arange(self.shape[1]))
         return np.sum([self.read(columns).sum(axis=1) for columns in panels], axis=0)
 
-    def sizes(self) -> Array:
-        """Return the number of values that each column has."""
-        sizes = np.full(self.shape[1], self.shape[0])
-        for columns in self.panels(self.with_gaps()):
-            sizes[columns] = np.sum(~np.isnan(self.read(columns)), axis=0)
-        return sizes
-
-    def rows_with_values(self) -> Array:
-        """Return which samples have any value."""
-        seen = np.zeros(self.shape[0], bool)
-        for columns in self.panels(np.arange(self.shape[1])):
-            if (seen := seen | ~np.isnan(self.read(columns)).all(axis=1)).all():
-                break
-        return seen
-
     def with_gaps(self) -> Array:
         """Return the columns that may lack a value."""
+        if self.is_remote:
+            return np.flatnonzero(self.survey.sizes < self.shape[0])
         values = self.values.data if has_mask(self.values) else self.values
         with np.errstate(over="ignore", invalid="ignore"):
             gaps = np.isnan(values.sum(axis=0, dtype=float))
@@ -166,10 +195,8 @@ class Features:
         return np.flatnonzero(gaps if self.columns is None else gaps[self.columns])
 
     def varies(self, panel: Array) -> Array:
-        """Return which columns vary by more than their rounding errors."""
-        size = np.fmax.reduce(np.abs(panel))
-        span = np.fmax.reduce(panel) - np.fmin.reduce(panel)
-        return span > self.rounding * size
+        """Return which columns of a panel vary by more than their rounding errors."""
+        return _varies(np.fmin.reduce(panel), np.fmax.reduce(panel), self.rounding)
 
     def refuse_infinity(self, value: float, row: int, column: int) -> None:
         """Raise the error for an infinite value."""
@@ -199,3 +226,45 @@ class Features:
     def name(self, column: int) -> str:
         """Return a column's label or number, for a message."""
         return str(column) if self.labels is None else repr(self.labels[column])
+
+    def _in_values(self, columns: Array) -> Array:
+        return columns if self.columns is None else self.columns[columns]
+
+    def _as_panel(self, part: Any, columns: Array) -> Array:
+        is_plain = type(part) is np.ndarray and part.dtype.kind == "f"  # so one copy will do
+        panel = np.array(part if is_plain else as_floats(part, "X"), float, order="C")
+        if np.isinf(panel).any():
+            row, column = first_position(np.isinf(panel))
+            self.refuse_infinity(panel[row, column], row, columns[column])
+        return self.convert(panel) if self.convert else panel
+
+    def _on_part(
+        self, function: Callable[[Array], T], rows: Array | None, part: Array, columns: Array
+    ) -> T:
+        return function(self._as_panel(part if rows is None else part[rows], columns))
+
+    def _judged(self, columns: Array) -> Array:
+        size = int(np.clip(_JUDGED_VALUES // self.shape[0], *_JUDGED_COLUMNS))
+        if len(columns) <= size:
+            return columns
+        return np.sort(np.random.default_rng(0).choice(columns, size, replace=False))
+
+    def _usual_samples(self) -> Array:
+        """Return the columns that the checks and the prior are likely to ask for."""
+        kept = np.flatnonzero(self.varying) if self.columns is None else np.arange(self.shape[1])
+        return np.r_[self._judged(kept), kept[learned_columns(len(kept), self.values.n_sampled)]]
+
+
+def learned_columns(m: int, size: int = N_LEARNED) -> Array:
+    """Return a seeded sample of m columns."""
+    return np.sort(np.random.default_rng(0).permutation(m)[:size])
+
+
+def without_constants(function: Callable[[Array], T], rounding: float, panel: Array) -> T:
+    """Apply a function to a panel, with NaN throughout the columns that are constant."""
+    panel[:, ~_varies(np.fmin.reduce(panel), np.fmax.reduce(panel), rounding)] = np.nan
+    return function(panel)
+
+
+def _varies(low: Array, high: Array, rounding: float) -> Array:
+    return high - low > rounding * np.fmax(-low, high)

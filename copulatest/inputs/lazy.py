@@ -1,24 +1,30 @@
-"""Arrays that are not in memory. Each chunk is read once, into a scratch file.
+"""Arrays that are not in memory. Unless they can stay `Remote`, they go into a scratch file.
 
-A test needs whole columns, and a file that is chunked by time has a part of every column in each
-chunk. So the scratch file holds the values column by column, in tiles that can be mapped alone.
+Null rows of independent samples read X many times. They need whole columns, and a chunk
+may have a part of each. So the file holds the values column by column, in tiles that can be mapped.
 """
 
 import shutil
 import tempfile
 import weakref
 from collections.abc import Callable
+from importlib.util import find_spec
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from copulatest._validation import Array
 from copulatest.inputs.containers import is_data_array
 
+Decode: TypeAlias = Callable[[Array], Array]  # from stored values to real ones
+
 # Chunks are computed together up to this size, which gives Dask something to do at once.
 _TILE_BYTES = 2**27
+_OTHER_FOLDER = (
+    "Set the environment variable TMPDIR to a folder with more room, and start Python again."
+)
 
 
 def is_lazy(X: Any) -> bool:
@@ -29,12 +35,31 @@ def is_lazy(X: Any) -> bool:
     return hasattr(type(X), "compute") and hasattr(type(X), "chunks")
 
 
+def in_chunks(X: Any) -> Any:
+    """Return a DataArray that lies in a large file as one of Dask, if that is installed."""
+    if not (is_lazy(X) and X.chunks is None and find_spec("dask")):
+        return X
+    spans = _tile_spans(X, X.ndim - 1, _TILE_BYTES // X.dtype.itemsize)
+    sizes = (tuple(span.stop - span.start for span in each) for each in spans)
+    return X.chunk(dict(zip(X.dims, sizes, strict=True)))
+
+
+def decoded(values: Any, decode: Decode) -> Array:
+    """Return real values as floats, with NaN where they are masked."""
+    real = decode(np.asanyarray(values))
+    return np.ma.filled(np.asanyarray(real, np.promote_types(real.dtype, np.float32)), np.nan)
+
+
+def decoded_type(X: Any, decode: Decode) -> np.dtype:
+    """Return the type of those values."""
+    return decoded(np.empty(0, X.dtype), decode).dtype
+
+
 class Scratch:
     """A lazy array as samples by features. Its samples lie along `axis`."""
 
-    def __init__(self, X: Any, axis: int, decode: Callable[[Array], Array] = np.asanyarray) -> None:
-        # A float can hold a masked value's NaN.
-        self.dtype = np.promote_types(decode(np.empty(0, X.dtype)).dtype, np.float32)
+    def __init__(self, X: Any, axis: int, decode: Decode = np.asanyarray) -> None:
+        self.dtype = decoded_type(X, decode)
         grid = np.delete(X.shape, axis)
         self.shape = X.shape[axis], int(prod(grid))
         _check_room(X.size * self.dtype.itemsize)
@@ -52,12 +77,20 @@ class Scratch:
             self._box[columns], self._place[columns] = number, np.arange(len(columns))
             self._boxes.append((self._file.tell(), len(columns)))
             for band in self._bands:
-                tile = X[(*box[:axis], band, *box[axis:])].compute()
-                tile = np.ma.filled(np.asanyarray(decode(np.asanyarray(tile)), self.dtype), np.nan)
-                self._file.write(np.ascontiguousarray(np.moveaxis(tile, axis, -1)).data)
+                tile = decoded(X[(*box[:axis], band, *box[axis:])].compute(), decode)
+                self._write(np.ascontiguousarray(np.moveaxis(tile, axis, -1)))
                 with np.errstate(over="ignore", invalid="ignore"):
                     self._sums[columns] += tile.sum(axis, float).ravel()
-        self._file.flush()
+
+    def _write(self, values: Array) -> None:
+        try:
+            self._file.write(values.data)
+            self._file.flush()
+        except OSError as error:
+            raise OSError(
+                f"A lazy X needs a scratch file in {tempfile.gettempdir()}, and writing it failed: "
+                f"{error}. {_OTHER_FOLDER}"
+            ) from error
 
     def sum(self, axis: int, dtype: type) -> Array:
         """Return the columns' sums, as an array does for axis 0, without reading them again."""
@@ -105,6 +138,5 @@ def _check_room(n_bytes: int) -> None:
     if n_bytes > (free := shutil.disk_usage(folder).free):
         raise OSError(
             f"A lazy X needs a scratch file of {n_bytes / 1e9:,.1f} GB, and {folder} has "
-            f"{free / 1e9:,.1f} GB free. Set the environment variable TMPDIR to a folder with more "
-            "room, and start Python again."
+            f"{free / 1e9:,.1f} GB free. {_OTHER_FOLDER}"
         )

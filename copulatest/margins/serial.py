@@ -8,7 +8,7 @@ The assumptions about memory are nested, so a feature takes the result of a weak
 the user's wherever that gives the smaller p-value.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias
@@ -19,10 +19,12 @@ from copulatest._validation import Array
 from copulatest.feature_tests.base import CONFIDENCE, FeatureTest, Observation
 from copulatest.feature_tests.correlation import as_correlation
 from copulatest.feature_tests.linear import LinearTest
-from copulatest.inputs.features import Features
+from copulatest.inputs.features import Features, learned_columns
+from copulatest.linear_model.least_squares import Squares
 from copulatest.linear_model.tails import t_tail
 from copulatest.margins.parametric import EachPanel, Margins
 from copulatest.time_series.assumptions import ASSUMPTIONS
+from copulatest.time_series.gaps import bridged, kept_shares
 from copulatest.time_series.kinds import Kinds
 from copulatest.time_series.mixture import Mixture
 from copulatest.time_series.prior import Prior, n_effective_with_gaps
@@ -38,7 +40,7 @@ from copulatest.time_series.stand_ins import (
 # Null rows rotate this many stand-ins. Features are more correlated at low frequencies, and with
 # all 40, bounds for sets were wrong too often under a slow common factor.
 ROTATED = 12
-_PRIOR_FEATURES = 2000  # are enough to fit the prior
+_FEW_PATTERNS = 8  # of gaps, for each of which directions of its own cost little
 
 # Columns with the same gaps, their projections on u and the stand-ins, the kinds' variances along
 # those, and the columns' spread.
@@ -48,7 +50,7 @@ _Pattern: TypeAlias = tuple[Array, Array, Array, Spread]
 class SerialMargins(Margins):
     """The posterior mixture of t-tests, for samples at these time `steps`.
 
-    `directions` holds the tested regressor and the stand-ins, and `excerpt` some features. After
+    `directions` holds the tested regressor and the stand-ins. After
     `observe`, `by_memory` has the p-values under each assumption, of which `memory` is the user's,
     and `slowest` the stand-ins for null rows, each divided by its posterior standard deviation.
     """
@@ -69,25 +71,27 @@ class SerialMargins(Margins):
         memory: str,
         steps: Array,
         directions: Array,
-        excerpt: Array,
         skewed: SkewedTails | None,
     ) -> None:
         super().__init__(test)
         self.memory, self.kinds, self.skewed = memory, Kinds(steps, directions[:, 0]), skewed
         self.directions, self._variances = directions, self.kinds.variances(directions)
-        self._n_effective = n_effective_with_gaps(excerpt, steps)
 
     def learn(self, features: Features) -> None:
         """Learn from some features which kinds of memory occur, and whether the spread differs."""
-        columns = np.sort(np.random.default_rng(0).permutation(features.shape[1])[:_PRIOR_FEATURES])
+        panels = features.panels(learned_columns(features.shape[1]))
+        self._bridges = _have_many_patterns(map(features.read, panels))
         groups, spreads = [], [np.empty((3, 0))]
-        for panel in map(features.read, features.panels(columns)):
+        for panel in map(features.read, panels):
             panel[:, ~features.varies(panel)] = np.nan
-            for _, projections, variances, spread in self._project(panel):
+            for _, projections, variances, spread in self._project(panel, self.test.squares(panel)):
                 noisy = np.abs(projections[:, 1:]).max(axis=1) > 1e-9
                 groups.append((projections[noisy], variances))
                 spreads.append(np.array(spread)[:, noisy])
-        record = self.kinds, self.directions, self._variances, groups, self._n_effective
+        excerpt = features.read_some()
+        is_bridged = ~np.isnan(self._bridged_shares(~np.isnan(excerpt)))
+        n_effective = n_effective_with_gaps(excerpt, self.kinds.steps, is_bridged)
+        record = self.kinds, self.directions, self._variances, groups, n_effective
         self._priors = {name: Prior(each, *record) for name, each in ASSUMPTIONS.items()}
         self._common_need = Spread(*np.hstack(spreads)).common_need(self.directions)
 
@@ -103,12 +107,18 @@ class SerialMargins(Margins):
         """Return what was found, since `observe` allowed for the least effect."""
         return found
 
-    def _project(self, panel: Array) -> Iterator[_Pattern]:
+    def _project(self, panel: Array, squares: Squares) -> Iterator[_Pattern]:
         """Yield what the testable columns show, for one pattern of gaps after another."""
         model, steps, design = self.test.model, self.kinds.steps, self.test.design
-        values, order = model.scaled(panel), np.argsort(steps)
-        residuals = model.residuals(panel, values).values
-        for present, columns in patterns(~np.isnan(panel)):
+        order, known = np.argsort(steps), ~np.isnan(panel)
+        residuals = model.residuals(panel, model.scaled(panel)).values
+        shares = self._bridged_shares(known)
+        if (gappy := np.flatnonzero(~np.isnan(shares))).size:
+            place = np.ix_(order, gappy)
+            # Gaps weaken white noise along every direction, by the root of the share that is kept.
+            residuals[place] = bridged(residuals[place], known[place]) / np.sqrt(shares[gappy])
+            known[:, gappy] = True
+        for present, columns in patterns(known):
             if present.all():
                 own, variances = self.directions, self._variances
             elif (found := directions(design, steps, present)) is not None:
@@ -116,16 +126,27 @@ class SerialMargins(Margins):
                 variances = self.kinds.variances(own)
             else:
                 continue
-            spread = measure_spread(design, order[present[order]], own, residuals[:, columns])
-            yield columns, values[:, columns].T @ own, variances, spread
+            some = slice(None) if len(columns) == panel.shape[1] else columns  # without a copy
+            spread = measure_spread(design, order[present[order]], own, residuals[:, some])
+            projections = residuals[:, some].T @ own
+            projections[:, 0] = np.sqrt(np.nan_to_num(squares.effect[some]))  # without its sign
+            yield columns, projections, variances, spread
+
+    def _bridged_shares(self, present: Array) -> Array:
+        """Return the share of the effect's weight in columns whose gaps are bridged, else NaN."""
+        shares = np.full(present.shape[1], np.nan)
+        if self._bridges and (gappy := ~present.all(axis=0)).any():
+            shares[gappy] = kept_shares(present[:, gappy], self.directions)
+        return shares
 
     def _observe_panel(self, panel: Array) -> tuple[Observation, Array, Array, Array]:
         """Return the tests, all p-values, stand-ins for null rows, and effective sample sizes."""
-        test, m, groups = self.test, panel.shape[1], list(self._project(panel))
+        test, m, squares = self.test, panel.shape[1], self.test.squares(panel)
+        groups = list(self._project(panel, squares))
         measured, testable = np.ones((3, m)), np.full(m, np.nan)
         for columns, *_, own in groups:
             measured[:, columns], testable[columns] = own, 1
-        spread, squares = Spread(*measured), test.squares(panel)
+        spread = Spread(*measured)
         # With an error of 1, the statistic is the projection on u, which the mixtures describe. A
         # correlation starts from the slope too, since Fisher's interval is for independent rows.
         of_unit = replace(squares, error=1.0 * (squares.error > 0), df=testable)
@@ -211,3 +232,12 @@ class SerialMargins(Margins):
         least, most = np.quantile(skewed.pooled, [tail, 1 - tail])
         up, down = np.minimum(t_tail(np.array([most, -least]), skewed.df, 1), tail)
         return up, down
+
+
+def _have_many_patterns(panels: Iterable[Array]) -> bool:
+    seen: set[bytes] = set()
+    for panel in panels:
+        seen.update(missing.tobytes() for missing, _ in patterns(np.isnan(panel)))
+        if len(seen) > _FEW_PATTERNS:
+            return True
+    return False

@@ -26,7 +26,9 @@ from copulatest.margins import (
 )
 from copulatest.margins.serial import ROTATED
 from copulatest.time_series.assumptions import ASSUMPTIONS, DEFAULT_MEMORY
-from copulatest.time_series.stand_ins import whole_directions
+from copulatest.time_series.stand_ins import FEWEST_STAND_INS, whole_directions
+
+_FEWEST_FOR_SKEWNESS = 8  # subjects with series
 
 
 class Independent:
@@ -40,6 +42,14 @@ class Independent:
     def default_test(self, y: Variable | None) -> str:
         """Return what test="auto" stands for without a contrast."""
         return "auto"
+
+    def may_be_skewed(self, n_units: int) -> bool:
+        """Return whether the test of the units' mean must look for skewness."""
+        return True
+
+    def fewest_values(self, y: Variable | None) -> int:
+        """Return a number of values below which no feature can be tested."""
+        return 0
 
     def test_refusal(self, kind: type[FeatureTest]) -> str | None:
         """Return the error for a test that these rows cannot take, or None."""
@@ -136,6 +146,13 @@ class InSubjects(Independent):
     def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
         """Accept a change in all features at once, such as warming."""
 
+    def may_be_skewed(self, n_units: int) -> bool:
+        """Take the effects of a few subjects for symmetric, since each averages a whole series.
+
+        One shorter series would pass for skewness, and a bootstrap of so few finds nothing.
+        """
+        return n_units >= _FEWEST_FOR_SKEWNESS
+
     def model(self) -> str:
         """Say why nothing is assumed about memory."""
         return (
@@ -166,6 +183,10 @@ class InTime(Independent):
         """Take any numeric y for a slope."""
         return _test_in_time(y)
 
+    def fewest_values(self, y: Variable | None) -> int:
+        """Return the number of stand-ins, and of the parameters of the plainest model."""
+        return FEWEST_STAND_INS + (1 if y is None else 2)
+
     def test_refusal(self, kind: type[FeatureTest]) -> str | None:
         """Refuse all but the tests of one coefficient of least squares."""
         if SerialMargins.name in kind.margins:
@@ -194,9 +215,9 @@ class InTime(Independent):
         steps = steps_of(cast(Variable, time))
         if asked not in ("auto", "parametric"):
             self._checked(asked, test)
-        directions, excerpt = whole_directions(test.design, steps), features.read_some()
-        skewed = skewed_in_time(test.design, steps, directions, excerpt)
-        return SerialMargins(test, self.memory, steps, directions, excerpt, skewed)
+        directions = whole_directions(test.design, steps)
+        skewed = skewed_in_time(test.design, steps, directions, features.read_some())
+        return SerialMargins(test, self.memory, steps, directions, skewed)
 
     def resampling(self, asked: str) -> str:
         """Rotate the stand-ins, whatever was asked for."""

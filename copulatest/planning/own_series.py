@@ -14,6 +14,7 @@ from copulatest._validation import Array
 from copulatest._warnings import warn
 from copulatest.checks.row_order import doubt_yearly_cycle
 from copulatest.inputs.design import make_design, regressors_of, sign_design
+from copulatest.inputs.doubts import list_some
 from copulatest.inputs.groups import Groups
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.times import is_dated
@@ -24,6 +25,7 @@ from copulatest.subjects.units import Units
 from copulatest.time_series.stand_ins import patterns
 
 _FEWEST_SUBJECTS = 4
+_NOISIER = 1.5  # the variance of the mean effect, over that if all series were of the usual length
 _COLLINEAR = 1e-9
 
 
@@ -36,6 +38,7 @@ def reduce_series(units: Units, *, continuous: bool) -> Units:
     groups = groups if groups and not cells.is_constant(groups, in_subjects=True) else None
     own = replace(samples, covariates=within, groups=groups)
     _doubt_cycle(replace(units, samples=own), continuous)
+    _doubt_short_series(subjects, samples.y if continuous else None)
     if within or groups:
         between = [each for each in samples.covariates if cells.is_constant(each)]
         rest = replace(samples, covariates=between, groups=None if groups else samples.groups)
@@ -109,13 +112,30 @@ def _rank(matrix: Array) -> int:
     return int(np.linalg.matrix_rank(matrix, _COLLINEAR)) if matrix.size else 0
 
 
+def _doubt_short_series(subjects: Variable, y: Variable | None) -> None:
+    """Warn of subjects whose effect is so noisy that it rules the variance of the mean."""
+    groups = Groups(subjects.codes)
+    precisions = groups.sums(groups.centre(y.places[y.codes]) ** 2) if y else groups.sizes
+    if not (used := np.flatnonzero(precisions > 1e-12 * precisions.max())).size:
+        return
+    noise = np.median(precisions[used]) / precisions[used]
+    if noise.mean() > _NOISIER:
+        names = [subjects.labels[code] for code in used[noise > noise.mean()]]
+        warn(
+            "short series",
+            f"These subjects have far shorter series than the others: {list_some(names)}. Their "
+            "effects are so noisy that they hide real ones. Leave them out, or cut all series to "
+            "the same times.",
+        )
+
+
 def _doubt_cycle(units: Units, continuous: bool) -> None:
     """Look at the longest series. A cycle tilts all subjects alike, so it passes for an effect."""
     subjects = cast(Variable, units.samples.subjects)
     rows = np.flatnonzero(subjects.codes == subjects.sizes.argmax())
     own = units.samples.take(rows)
     if own.y and len(own.y.levels) > 1 and own.time and is_dated(own.time):
-        panel = units.features.read_some()[rows]
+        panel = units.features.read_some(np.flatnonzero(units.features.varying))[rows]
         with suppress(ValueError):  # one subject may be too short for a design of its own
             design = make_design(own.y, continuous, own.covariates, own.groups)
             doubt_yearly_cycle(design, panel, own.time)

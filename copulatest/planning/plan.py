@@ -1,6 +1,7 @@
 """The plan of one study: its units, its test and its margins, settled before any p-value."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ class Plan:
         """The contrast that the user asked for."""
         return read_contrast(self.choices.contrast, self.asked.y)
 
-    @property
+    @cached_property
     def all_features(self) -> Features:
         """The rows that the test reads, with the columns that are not kept too."""
         features = self.units.features
@@ -156,19 +157,21 @@ def make_plan(
     if kind.takes_counts and libraries:
         samples = without_depth(samples, libraries.totals, continuous=continuous)
     units = find_units(Units(given, samples, contrast, samples.covariates), kind, choices)
-    kept = _may_be_testable(units.features, counts=kind.takes_counts)
+    fewest = choices.order.fewest_values(samples.y)
+    kept = _may_be_testable(units.features, fewest, counts=kind.takes_counts)
     return _plan_test(
         None if units.summary else kind, choices, given, samples, units, libraries, kept
     )
 
 
-def _may_be_testable(features: Features, *, counts: bool) -> Array:
-    """Return the columns that vary, or that have any counts; all, if there are none."""
+def _may_be_testable(features: Features, fewest: int, *, counts: bool) -> Array:
+    """Return the columns with enough values that vary, or with any counts; or else all."""
     if features.is_sparse:
         kept = np.diff(features.values.indptr) > 0
+    elif counts:
+        kept = features.survey.high != 0
     else:
-        panels = map(features.read, features.panels(np.arange(features.shape[1])))
-        kept = np.concatenate([x.any(axis=0) if counts else features.varies(x) for x in panels])
+        kept = features.varying & (features.survey.sizes >= fewest)
     return kept | (not kept.any())
 
 
@@ -196,7 +199,8 @@ def _plan_test(
 
     resolution, skewed = Resolution(features, test.design, test.tail_sign), None
     # Pairs that average equally many samples on each side are symmetric by design.
-    if offers(BootstrapMargins) and (test.design.flips_signs or units.uneven):
+    is_a_mean = test.design.flips_signs or units.uneven
+    if is_a_mean and offers(BootstrapMargins) and choices.order.may_be_skewed(units.n_subjects):
         skewed = is_skewed(*MeanModel(test.design).residuals(features.read_some()))
     can_moderate = offers(ModeratedMargins)
     standardised = (

@@ -20,6 +20,7 @@ from copulatest.checks.twins import doubt_twins
 from copulatest.checks.untestable import doubt_untestable
 from copulatest.checks.values import doubt_fill_values, doubt_zeros
 from copulatest.feature_tests.base import Observation
+from copulatest.inputs.features import without_constants
 from copulatest.inputs.pvalues import Hypotheses, with_untestable
 from copulatest.margins import BootstrapMargins, ModeratedMargins, PermutationMargins
 from copulatest.planning.plan import Plan
@@ -177,19 +178,17 @@ class Study:
         y, contrast = self.test.design.y, self.plan.contrast
         pair = y and (contrast.pair if contrast else y.labels[::-1])
         if y is None or not pair or len(pair) != 2:
-            return {"n": self.plan.all_features.sizes()}
+            return {"n": self.plan.all_features.survey.sizes}
         members = np.array([y.codes == y.labels.index(label) for label in pair], dtype=float)
-        features, sums, sizes = self.test.additive(self.plan.all_features), [], []
-        for panel in map(features.read, features.panels(np.arange(features.shape[1]))):
-            sums.append(members @ np.nan_to_num(panel))
-            sizes.append(members @ ~np.isnan(panel))
+        features = self.test.additive(self.plan.all_features)
+        sums, sizes = zip(*features.map(partial(_sum_sides, members)), strict=True)
         n_a, n_b = n = np.hstack(sizes)
         mean_a, mean_b = np.hstack(sums) / np.where(n > 0, n, np.nan)
         return {"mean_a": mean_a, "mean_b": mean_b, "n_a": n_a.astype(int), "n_b": n_b.astype(int)}
 
     def testable_panels(self) -> Iterator[Array]:
         """Read the testable columns, a panel at a time."""
-        return map(self._panel, self.features.panels(self.testable))
+        return map(self.features.read, self.features.panels(self.testable))
 
     def each_testable_panel(self, function: Callable[[Array], T]) -> list[T]:
         """Apply a function to every panel of the testable columns."""
@@ -197,10 +196,9 @@ class Study:
 
     def _each_panel(self, columns: Array, function: Callable[[Array], T]) -> list[T]:
         threads = Workers(1) if callable(self.plan.choices.test) else self.workers.here()
-        return threads.each(lambda part: function(self._panel(part)), self.features.panels(columns))
+        on_panel = partial(without_constants, function, self.features.rounding)
+        return self.features.map(on_panel, columns, threads)
 
-    def _panel(self, columns: Array) -> Array:
-        """Read some columns, with NaN throughout those that are constant."""
-        panel = self.features.read(columns)
-        panel[:, ~self.features.varies(panel)] = np.nan
-        return panel
+
+def _sum_sides(members: Array, panel: Array) -> tuple[Array, Array]:
+    return members @ np.nan_to_num(panel), members @ ~np.isnan(panel)

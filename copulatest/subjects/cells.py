@@ -5,8 +5,8 @@ A cell is all samples of one subject in one class. It has nothing to do with a b
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self, TypeAlias
+from functools import cached_property, partial
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -67,13 +67,13 @@ class Cells:
     def add_up(self, features: Features) -> Array:
         """Return each cell's sum of every feature."""
         self._check_memory(len(self), features)
-        return np.hstack([self._sums(block) for block in self._blocks(features)])
+        return np.hstack(self._each_block(features, self._sums))
 
     def summarise(self, features: Features, finish: Finish | None = None) -> Array:
         """Return the cells' means of every feature, or the subjects' rows that `finish` makes."""
         self._check_memory(len(self.starts) if finish else len(self), features)
-        means = map(self._means, self._blocks(features))
-        return np.hstack(list(map(finish, means) if finish else means))
+        step = partial(self._finished, finish) if finish else self._means
+        return np.hstack(self._each_block(features, step))
 
     def is_constant(self, variable: Variable, *, in_subjects: bool = False) -> bool:
         """Return whether a variable has one value in each cell, or in each subject."""
@@ -108,12 +108,17 @@ class Cells:
             "Check that subjects names the subjects, and not the samples.",
         )
 
-    def _blocks(self, features: Features) -> Iterator["Array | sparse.coo_array"]:
-        """Yield X some columns at a time. A sparse X is made dense only to be converted."""
+    def _finished(self, finish: Finish, block: "Array | sparse.coo_array") -> Array:
+        return finish(self._means(block))
+
+    def _each_block(self, features: Features, step: Callable[[Any], Array]) -> list[Array]:
+        """Take X some columns at a time. A sparse X is made dense only to be converted."""
+        if features.is_sparse and not features.convert:
+            return list(map(step, self._sparse_blocks(features)))
+        return features.map(step)
+
+    def _sparse_blocks(self, features: Features) -> Iterator[sparse.coo_array]:
         m = features.shape[1]
-        if features.convert or not features.is_sparse:
-            yield from map(features.read, features.panels(np.arange(m)))
-            return
         width = max(1, _VALUES_AT_ONCE // max(len(self), features.values.nnz // m))
         for start in range(0, m, width):
             columns = features.values[:, start : start + width].astype(float)

@@ -78,14 +78,14 @@ class StandIns(NamedTuple):
     variances: Array
 
     def fit(self) -> tuple[Array, Array]:
-        """Return the log likelihoods and the effects' standard errors, as (features, kinds).
+        """Return the logs of the likelihoods and of the effects' errors, as (features, kinds).
 
         The stand-ins are taken to be independent and normal, with the most likely scale.
         """
         df, own = self.weights.sum(axis=1, keepdims=True), self.variances[:, 1:].T
         log_scales = np.log(np.maximum(self.values**2 @ (1 / own) / df, 1e-300))
         log_likelihoods = -(self.weights @ np.log(own) + df * log_scales) / 2
-        return log_likelihoods, np.exp((log_scales + np.log(self.variances[:, 0])) / 2)
+        return log_likelihoods, (log_scales + np.log(self.variances[:, 0])) / 2
 
     def projected(self, matrix: Array) -> "StandIns":
         """Return a part of the features, such as their residuals from common factors."""

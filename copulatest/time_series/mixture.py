@@ -3,6 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from copulatest._validation import Array
 from copulatest.linear_model.tails import t_tail, tabulated_tail
@@ -12,7 +13,7 @@ _TABLE_ENDS = 1e-5  # the table of tails is too rough for smaller p-values
 # A few features with hidden memory hardly matter among many discoveries, but ruin a short list. So
 # only p-values below this one must also hold under the wary prior, which expects such features.
 _WARY_BELOW = 0.001
-_BISECTIONS = 16  # which find the end of an interval to four digits
+_DIGITS, _MOST_STEPS = 1e-4, 40  # for the end of an interval
 
 
 class Mixture(NamedTuple):
@@ -29,7 +30,7 @@ class Mixture(NamedTuple):
     @property
     def typical_error(self) -> Array:
         """Each feature's geometric mean of the standard errors."""
-        return typical_error(self.chances, self.errors)
+        return np.exp(np.vecdot(self.chances, np.log(self.errors)))
 
     def take(self, features: Array) -> Self:
         """Return the mixture of some features."""
@@ -54,19 +55,27 @@ class Mixture(NamedTuple):
         return np.minimum(self._mixed(tails), 1)
 
     def quantile(self, tail: float, least_df: int) -> Array:
-        """Return the estimate that leaves this upper tail."""
+        """Return the estimate that leaves this upper tail.
+
+        The tail's normal quantile is almost proportional to the estimate. So secants of their
+        logarithms mostly end after three steps. One that leaves the bracket is a bisection instead.
+        """
         low, high = np.log(self.errors.min(axis=1)), np.log(self.errors.max(axis=1) / tail)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            too_low = self.rough_tail(np.exp(middle), least_df) > tail
-            low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
-        return np.exp((low + high) / 2)
+        found, some, rows = np.log(-ndtri(tail) * self.typical_error), self, np.arange(len(low))
+        x, last_x, last_miss = found.copy(), np.nan * low, np.nan * low
+        for _ in range(_MOST_STEPS):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                miss = np.log(ndtri(some.rough_tail(np.exp(x), least_df)) / ndtri(tail))
+                slope = np.nan_to_num((miss - last_miss) / (x - last_x), nan=1)
+                low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
+                new = x - miss / slope
+            found[rows] = new = np.where((low <= new) & (new <= high), new, (low + high) / 2)
+            if not (going := np.abs(new - x) > _DIGITS).any():
+                break
+            some, rows = some if going.all() else some.take(going), rows[going]
+            x, last_x, last_miss, low, high = np.array([new, x, miss, low, high])[:, going]
+        return np.exp(found)
 
     def _mixed(self, tails: Array) -> Array:
         usual, wary = (np.einsum("jg,jg->j", each, tails) for each in (self.chances, self.wary))
         return np.maximum(usual, wary / (1 + wary / _WARY_BELOW))
-
-
-def typical_error(chances: Array, errors: Array) -> Array:
-    """Return each row's geometric mean of the standard errors."""
-    return np.exp(np.sum(chances * np.log(errors), axis=1))

@@ -10,7 +10,7 @@ from copulatest._validation import Array
 from copulatest.time_series.assumptions import Assumption
 from copulatest.time_series.bends import weights_beside_bends
 from copulatest.time_series.kinds import Kinds, StandIns
-from copulatest.time_series.mixture import Mixture, typical_error
+from copulatest.time_series.mixture import Mixture
 from copulatest.time_series.stand_ins import FEWEST_STAND_INS, patterns
 
 # The projections of features with the same gaps on u and the stand-ins, and the kinds' variances.
@@ -90,10 +90,11 @@ class Prior:
         large as either part alone would make them.
         """
         features = self._stand_ins(projections, variances)
-        chances, errors = _posterior(self.shares, features)
+        chances, log_errors = _posterior(self.shares, features)
         for matrix, shares, strength in self._parts:
-            least = typical_error(*_posterior(shares, features.projected(matrix)))
-            errors *= np.maximum(least / typical_error(chances, errors), 1)[:, None] ** strength
+            least = _expected(*_posterior(shares, features.projected(matrix)))
+            log_errors += strength * np.maximum(least - _expected(chances, log_errors), 0)[:, None]
+        errors = np.exp(log_errors)
         wary = chances * (self._wary / self.shares)
         wary /= wary.sum(axis=1, keepdims=True)
         sizes = np.exp(chances @ np.log(features.variances[:, 1:]) / 2)
@@ -110,14 +111,15 @@ class Prior:
         return StandIns(values * np.sqrt(weights), weights, variances[self._assumed])
 
 
-def n_effective_with_gaps(panel: Array, steps: Array) -> float:
+def n_effective_with_gaps(panel: Array, steps: Array, is_bridged: Array | bool = False) -> float:
     """Return the effective number of features if most have gaps of their own, and else infinity.
 
     Their stand-ins then differ, so no factors can be fitted to them. The overlap comes from the
     correlations of the first differences instead, and is squared since only a large one does harm.
     """
-    panel = panel[:, ~np.isnan(panel).all(axis=0)]
-    if 2 * max((len(x) for _, x in patterns(~np.isnan(panel))), default=0) >= panel.shape[1]:
+    has_values = ~np.isnan(panel).all(axis=0)
+    panel, known = panel[:, has_values], (~np.isnan(panel) | is_bridged)[:, has_values]
+    if 2 * max((len(x) for _, x in patterns(known)), default=0) >= panel.shape[1]:
         return np.inf
     some = panel[np.argsort(steps), :: max(panel.shape[1] // _COMPARED, 1)][:, :_COMPARED]
     changes = np.diff(some, axis=0)
@@ -130,8 +132,12 @@ def n_effective_with_gaps(panel: Array, steps: Array) -> float:
 
 
 def _posterior(shares: Array, features: StandIns) -> tuple[Array, Array]:
-    log_likelihoods, errors = features.fit()
-    return softmax(log_likelihoods + np.log(shares), axis=1), errors
+    log_likelihoods, log_errors = features.fit()
+    return softmax(log_likelihoods + np.log(shares), axis=1), log_errors
+
+
+def _expected(chances: Array, values: Array) -> Array:
+    return np.vecdot(chances, values)
 
 
 def _likelihoods(features: Sequence[StandIns], n_kinds: int) -> Array:

@@ -67,6 +67,8 @@ def directions(design: Design, steps: Array, present: Array) -> Array | None:
 
 def patterns(present: Array) -> Iterator[tuple[Array, Array]]:
     """Yield each pattern of missing values in a mask, with the columns that have it."""
+    if present.size and present.all():
+        return iter([(present[:, 0], np.arange(present.shape[1]))])
     alike: dict[bytes, list[int]] = {}
     for column, key in enumerate(np.packbits(present.T, axis=1)):
         alike.setdefault(key.tobytes(), []).append(column)

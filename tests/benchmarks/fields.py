@@ -1,12 +1,15 @@
 """Large fields, on Linux. Each job has a process of its own, and so its own peak of memory.
 
-Needs xskillscore, zarr, and 12 GB in the temporary folder.
-Run: python -m tests.benchmarks.fields [in_memory] [lazy]
+Needs xskillscore, zarr, and distributed, 16 GB of memory, and 20 GB in the temporary folder.
+Run: python -m tests.benchmarks.fields [in_memory] [gaps] [lazy]
 """
 
+import pickle
 import resource
 import tempfile
+import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import dask.array as da
@@ -15,9 +18,9 @@ import xarray as xr
 from statsmodels.stats.multitest import multipletests
 
 import copulatest as ct
-from tests.benchmarks.timing import run_jobs, timed
+from tests.benchmarks.timing import run_jobs, show_pairs, timed
 
-CAP = 2 * 10**9  # bytes that a process may allocate
+PAIRS = 3
 
 
 def field(n, height, width):
@@ -30,8 +33,9 @@ def field(n, height, width):
     return xr.DataArray(values, {"time": time}, ["time", "y", "x"], "sst")
 
 
-def ours(X, n_permutations=5000):
-    return ct.compare(X, "time", time="time", n_permutations=n_permutations).table
+def ours(X):
+    warnings.simplefilter("ignore")
+    return ct.compare(X, "time", time="time").table
 
 
 def peer(X):
@@ -50,46 +54,79 @@ def peak():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 
 
-def measure(call, height, *arguments):
+def measure(call, height):
     lazy = field(500, height, 1000)
     X = lazy.copy(data=np.empty(lazy.shape, "f4"))
     da.store(lazy.data, X.data)
-    call(X[:, :1], *arguments)
-    seconds = timed(lambda: call(X, *arguments), 1)[0]
-    return f"{seconds:.1f} s, peak {(peak() - X.nbytes) / 1e9:.2f} GB beyond X"
+    call(X[:, :1])
+    seconds = timed(lambda: call(X), 1)[0]
+    print(f"  {call.__name__}: peak {(peak() - X.nbytes) / 1e9:.2f} GB beyond X", flush=True)
+    return seconds
 
 
 def in_memory():
     for height in (100, 1000):
-        print(f"{1000 * height:,} cells, xskillscore:", apart(measure, peer, height), flush=True)
-        for rows in (1000, 5000):
-            print(f"  with {rows} null rows:", apart(measure, ours, height, rows), flush=True)
+        calls = (partial(apart, measure, call, height) for call in (ours, peer))
+        show_pairs(f"{1000 * height:,} cells, ours / xskillscore", *calls, PAIRS)
 
 
-def from_disk(folder, capped):
-    X = xr.open_zarr(folder, consolidated=False).sst
-    if capped:
-        resource.setrlimit(resource.RLIMIT_DATA, (CAP, CAP))
-    seconds, table = timed(lambda: ours(X if capped else X.load(), 1000), 1)
-    return table, f"{seconds:.0f} s, peak {peak() / 1e9:.2f} GB"
+def gaps():
+    X = field(20_000, 1, 200).compute()
+    with_gaps = X.where(np.random.default_rng(0).random(X.shape) > 0.02)
+    ours(X[:100])
+    calls = (lambda x=x: timed(lambda: ours(x), 1)[0] for x in (with_gaps, X))
+    show_pairs("20,000 x 200, 2 % gaps / none", *calls, PAIRS)
 
 
 def write(folder, chunks):
-    X = field(4000, 500, 500).compute().chunk(chunks)
-    X.to_zarr(folder, consolidated=False, encoding={"sst": {"compressors": None}})
+    X = field(2000, 1000, 1000)
+    whole = X.copy(data=np.empty(X.shape, "f4"))
+    da.store(X.data, whole.data)
+    whole = whole.copy(data=da.from_array(whole.data, chunks, name=False))
+    whole.to_zarr(folder, consolidated=False, encoding={"sst": {"compressors": None}})
+
+
+def from_disk(folder, loaded):
+    X = xr.open_zarr(folder, consolidated=False).sst
+    if loaded:
+        da.store(X.data, values := np.empty(X.shape, "f4"))
+        X = X.copy(data=values)
+    seconds, table = timed(lambda: ours(X), 1)
+    return table, f"{seconds:.0f} s, peak {peak() / 1e9:.2f} GB"
+
+
+def on_a_cluster(folder, n_workers):
+    from distributed import Client
+
+    class Counting(Client):
+        n_bytes = 0
+
+        def get(self, *arguments, **options):
+            results = super().get(*arguments, **options)
+            self.n_bytes += len(pickle.dumps(results))
+            return results
+
+    X = xr.open_zarr(folder, consolidated=False).sst
+    options = {"threads_per_worker": 1, "memory_limit": "6GB", "dashboard_address": None}
+    with Counting(n_workers=n_workers, **options) as client:
+        seconds, table = timed(lambda: ours(X), 1)
+    return table, f"{seconds:.0f} s, {client.n_bytes / 1e9:.2f} GB to the client"
 
 
 def lazy():
     expected = None
-    for chunks in ({"time": 20}, {"y": 50, "x": 50}):
+    for chunks in ((2000, 100, 100), (10, 1000, 1000)):
         with tempfile.TemporaryDirectory() as folder:
-            apart(write, f"{folder}/field", chunks)
+            apart(write, path := f"{folder}/field", chunks)
             if expected is None:
-                expected, cost = apart(from_disk, f"{folder}/field", False)
-                print(f"4 GB in memory: {cost}, {expected.rejected.sum():,} found", flush=True)
-            table, cost = apart(from_disk, f"{folder}/field", True)
-            print(f"chunks of {chunks}: {cost}, identical: {table.equals(expected)}", flush=True)
+                expected, cost = apart(from_disk, path, True)
+                print(f"8 GB in memory: {cost}, {expected.rejected.sum():,} found", flush=True)
+            jobs = {"threads": (from_disk, path, False)}
+            jobs |= {f"{n} workers": (on_a_cluster, path, n) for n in (1, 2)}
+            for name, job in jobs.items():
+                table, cost = apart(*job)
+                print(f"{chunks}, {name}: {cost}, same: {table.equals(expected)}", flush=True)
 
 
 if __name__ == "__main__":
-    run_jobs(in_memory, lazy)
+    run_jobs(in_memory, gaps, lazy)

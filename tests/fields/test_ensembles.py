@@ -87,6 +87,17 @@ def test_a_shorter_member_is_used_as_far_as_it_goes_and_can_be_drawn():
         compare(RUNS, y)
 
 
+def test_a_short_member_does_not_pass_for_skewness_and_a_very_short_one_is_named():
+    X = xr.DataArray(
+        np.random.default_rng(0).normal(size=(4, 60, 500)), dims=["member", "time", "x"]
+    )
+    X = X.assign_coords(time=np.arange(60)) + np.outer(range(60), np.arange(500) < 100) / 10
+    X[0, 32:] = np.nan
+    found, text = compare(X)
+    assert found.table.rejected[:100].mean() > 0.9 and "shorter series than the others: 0." in text
+    assert "shorter" not in compare(X[:, :32])[1]
+
+
 def test_an_experiment_may_be_a_dimension_or_a_coordinate():
     names = pd.Index(["control", "warm"], name="experiment")
     both = xr.concat([NOISE[:3], RUNS[3:].assign_coords(member=list("abc"))], names)

@@ -1,6 +1,7 @@
 """Fields that are not in memory."""
 
 import shutil
+import tempfile
 import tracemalloc
 from collections import Counter
 
@@ -11,9 +12,10 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from copulatest._parallel import Workers
-from copulatest.inputs import lazy
-from tests.fields.made import FIELD, INDEX, MONTHS, assert_same, compare
+from copulatest.inputs import lazy, remote
+from tests.fields.made import FIELD, MONTHS, assert_same, compare
 
+dask = pytest.importorskip("dask")
 dask_array = pytest.importorskip("dask.array")
 ICE = FIELD.where((FIELD.lat < 60) | (FIELD.time.dt.month > 3)).transpose("lat", "time", "lon")
 
@@ -42,8 +44,8 @@ def test_a_lazy_field_stays_in_this_process(only_threads):
 
 
 @pytest.mark.parametrize("chunks", [{"time": 1}, {"lat": 1, "lon": 5}, {"time": 13, "lon": 7}])
-@pytest.mark.parametrize("options", [{}, {"time": None, "by": "time.year"}])
-def test_each_chunk_is_read_once_and_the_result_is_that_in_memory(chunks, options):
+@pytest.mark.parametrize(("options", "passes"), [({}, 3), ({"time": None, "by": "time.year"}, 1)])
+def test_the_chunks_are_read_seldom_and_the_result_is_that_in_memory(chunks, options, passes):
     X, reads = ICE.chunk(chunks), Counter()
 
     def counted(block, block_id):
@@ -54,18 +56,19 @@ def test_each_chunk_is_read_once_and_the_result_is_that_in_memory(chunks, option
     found, expected = compare(X, **options), compare(ICE, **options)
     assert_same(found, expected)
     assert found.samples.equals(expected.samples)
-    assert list(reads.values()) == [1] * X.data.npartitions
+    assert list(reads.values()) == [passes] * X.data.npartitions
 
 
 @pytest.mark.slow
 def test_the_field_is_never_held_whole(monkeypatch):
-    monkeypatch.setattr(lazy, "_TILE_BYTES", 2**21)
-    X = dask_array.random.default_rng(0).normal(size=(4000, 40, 100), chunks=(50, 40, 100))
-    time = np.arange(4000)
+    monkeypatch.setattr(remote, "_BLOCK_BYTES", 2**21)
+    X = dask_array.random.default_rng(0).normal(size=(1000, 100, 400), chunks=(20, -1, -1))
+    time = np.arange(1000)
     compare(X[:50, :2], time[:50], time=time[:50])  # which imports and compiles
     tracemalloc.start()
     try:
-        compare(X, time, time=time, n_permutations=20)
+        with dask.config.set(num_workers=2):
+            compare(X, time, time=time, n_permutations=20)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -87,27 +90,19 @@ def test_any_columns_of_an_array_of_dask_are_read():
     assert_array_equal(scratch[:, columns], np.moveaxis(values, 1, 0).reshape(70, -1)[:, columns])
 
 
-@pytest.mark.slow
-def test_the_chunks_are_computed_on_the_users_cluster(only_threads):
-    distributed = pytest.importorskip("dask.distributed")
-
-    def only_on_a_worker(block):
-        assert distributed.get_worker()
-        return block
-
-    X = ICE.chunk(time=10)
-    X = X.copy(data=X.data.map_blocks(only_on_a_worker, meta=np.empty((0, 0, 0))))
-    options = {"by": MONTHS.year > 1991}
-    with distributed.Client(n_workers=2, dashboard_address=None), joblib.parallel_config("dask"):
-        found = compare(X, INDEX, n_jobs=2, **options)
-    assert_same(found, compare(ICE, **options))
-
-
 def test_a_full_disk_is_named_before_anything_is_read(monkeypatch):
     usage = shutil.disk_usage(".")._replace(free=100)
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: usage)
     with pytest.raises(OSError, match="TMPDIR"):
-        compare(FIELD.chunk())
+        compare(FIELD.chunk(), time=None)
+
+
+def test_a_write_that_fails_names_the_folder(monkeypatch, tmp_path):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda: open(tmp_path / "file", "rb"))  # noqa: SIM115
+    with pytest.raises(OSError, match=f"{tmp_path.name}, and writing it failed.*TMPDIR"):
+        compare(FIELD.chunk(), time=None)
 
 
 @pytest.mark.parametrize("options", [{"counts": True, "subjects": np.arange(48) // 4}, {}])

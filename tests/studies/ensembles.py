@@ -1,12 +1,12 @@
 """Members of an ensemble as subjects: what four real runs find, and the rate without effects.
 
-Needs xarray and COPULATEST_DATA. Run: python -m tests.studies.ensembles
+Needs xarray and COPULATEST_DATA. Run: python -m tests.studies.ensembles [KIND]
 """
 
+import sys
 import warnings
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from joblib import Parallel, delayed
 from scipy.ndimage import gaussian_filter
@@ -16,6 +16,7 @@ import copulatest as ct
 from tests.studies import datasets
 
 STUDIES, YEARS = 200, np.arange(1941, 2001)
+KINDS = "red", "faint walks", "own slopes", "one walk for each member", "one member ends early"
 
 
 def discoveries(X, y="time", **options):
@@ -47,6 +48,8 @@ def noise(kind, rng, members):
         X += 0.03 * smooth(rng, members, 1) * (YEARS - 1970)[:, None, None]
     elif kind == "one walk for each member":
         X += 0.2 * rng.normal(size=(members, len(YEARS), 1, 1)).cumsum(axis=1)
+    elif kind == "one member ends early":
+        X[0, 35:] = np.nan
     return xr.DataArray(X, {"time": YEARS}, ["member", "time", "y", "x"])
 
 
@@ -60,10 +63,8 @@ def false_shares(kind, members, seed):
 
 if __name__ == "__main__":
     real_runs()
-    rows = {}
-    for kind in ("red", "faint walks", "own slopes", "one walk for each member"):
+    print("Kind, members: the rate without effects, the FDR with effects, the power")
+    for kind in sys.argv[1:] or KINDS:
         for members in (2, 3, 4, 6, 20):
             jobs = (delayed(false_shares)(kind, members, seed) for seed in range(STUDIES))
-            rows[kind, members] = np.mean(Parallel(-1)(jobs), axis=0)
-            print(kind, members, rows[kind, members].round(3), flush=True)
-    print(pd.DataFrame(rows, ["without effects", "FDR with", "power"]).T.round(3).to_string())
+            print(kind, members, np.mean(Parallel(-1)(jobs), axis=0).round(3), flush=True)

@@ -51,8 +51,8 @@ def no_family(*names):
         ),
         ("The mean of long memory", *no_family("long_memory")),
         ("A cycle of about 4 steps in X and y, 60 steps", *no_family("in_step_with_y")),
-        ("A fast common factor over slow noise", prior, "typical_error", lambda x, _: x.sum(1)),
-        ("One random walk that all share", prior, "typical_error", lambda x, _: x.sum(1)),
+        ("A fast common factor over slow noise", prior, "_expected", lambda x, _: x.sum(1)),
+        ("One random walk that all share", prior, "_expected", lambda x, _: x.sum(1)),
         ("A slow common factor", prior, "_CONTRADICTED", (1e9, 2e9)),
     ],
 )

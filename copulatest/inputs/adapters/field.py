@@ -1,6 +1,5 @@
 """A field: an array of any dimensions, some of which hold the samples."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +13,10 @@ from copulatest.inputs.adapters.labelled import joined, read_labelled, taken
 from copulatest.inputs.containers import is_data_array, is_dataset, is_frame
 from copulatest.inputs.conventions import decoder
 from copulatest.inputs.doubts import list_choices
-from copulatest.inputs.features import Features
+from copulatest.inputs.features import N_LEARNED, Features
 from copulatest.inputs.grid import Grid
-from copulatest.inputs.lazy import Scratch, is_lazy
+from copulatest.inputs.lazy import Decode, Scratch, in_chunks, is_lazy
+from copulatest.inputs.remote import Remote
 from copulatest.inputs.table import Table, make_table
 from copulatest.inputs.times import steps_of
 
@@ -59,7 +59,9 @@ def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
     decode, is_joined = _decoder(X), False
     if is_data_array(X):
         units, dims = str(X.attrs.get("units", "")), X.dims
-        X, axis, index, design = read_labelled(X, design)
+        X, axis, index, design = read_labelled(
+            X if design["time"] is None else in_chunks(X), design
+        )
         is_joined = X.dims[axis] not in dims
         described = {name: x for name, x in X.coords.items() if x.dims == (X.dims[axis],)}
     _check_length(X, axis, design)
@@ -85,15 +87,21 @@ def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
     used = _described_samples(design, X.shape[axis]) if is_joined else np.ones(X.shape[axis], bool)
     with withheld():  # the design is checked before the values are read, which can take an hour
         table = table_of(array.checked(unread), used)
-    if is_lazy(X) and X.dtype.kind in "biuf":
-        if table.samples.time and not (table.by or table.samples.subjects):
-            steps_of(table.samples.time)
-        values: Scratch | Array = Scratch(X, axis, decode)
-    else:
-        values = decode(_flat(X, axis))
-    features = array.checked(replace(unread, values=values))
-    used = features.rows_with_values() if is_padded else used
+    features = array.checked(replace(unread, values=_values(X, axis, decode, table)))
+    used = features.survey.has_values if is_padded else used
     return table_of(features, used)._replace(grid=grid)
+
+
+def _values(X: Any, axis: int, decode: Decode, table: Table) -> Array | Scratch | Remote:
+    """Return the values as samples by features. With time, one pass over each cell is its test."""
+    if not (is_lazy(X) and X.dtype.kind in "biuf"):
+        return decode(_flat(X, axis))
+    time, subjects = table.samples.time, table.samples.subjects
+    if time and not (table.by or subjects):
+        steps_of(time)
+    if time and X.chunks is not None:
+        return Remote(X.data if is_data_array(X) else X, axis, decode, 0 if subjects else N_LEARNED)
+    return Scratch(X, axis, decode)
 
 
 def _described_samples(design: dict[str, Any], n: int) -> Array:
@@ -133,7 +141,7 @@ def _loaded(X: Any) -> Any:
     return X.expand_dims("feature", axis=1) if is_data_array(X) else X[:, None]
 
 
-def _decoder(X: Any) -> Callable[[Array], Array]:
+def _decoder(X: Any) -> Decode:
     return decoder(X) if is_data_array(X) else np.asanyarray
 
 
