@@ -78,7 +78,7 @@ def overlapping(rng):
 
 def with_gaps(kind, rng, X=None):
     X, steps = red(120, rng.uniform(0, 0.7, M), rng) if X is None else X, np.arange(120)[:, None]
-    lost = rng.random(X.shape) < 0.15
+    lost = rng.random(X.shape) < (0.03 if kind == "few" else 0.15)
     if kind == "spans":
         m = X.shape[1]
         lost = (steps < rng.integers(50, size=m)) | (steps > rng.integers(70, 120, m))
@@ -196,6 +196,10 @@ GUIDING = {
     ),
 }
 OTHERS = {
+    "3 % missing at random": partial(with_gaps, "few"),
+    "Random walks that share 90 %, with 3 % missing": lambda rng: with_gaps(
+        "few", rng, walks(120, rng, 0.9)
+    ),
     "15 % missing at random": partial(with_gaps, "random"),
     "Series that start and end at random": partial(with_gaps, "spans"),
     "The mean of skewed noise": lambda rng: against(skewed(120, 0.4, rng), None),
