@@ -29,7 +29,7 @@ class Remote:
     """
 
     def __init__(self, X: Any, axis: int, decode: Decode, n_sampled: int) -> None:
-        self._flat = np.moveaxis(X, axis, 0).reshape(X.shape[axis], -1)
+        self._flat = _flattened(np.moveaxis(X, axis, 0))
         self._decode, self.n_sampled = decode, n_sampled
         self.shape, self.dtype = self._flat.shape, decoded_type(X, decode)
         self.held: dict[int, Array] = {}
@@ -60,12 +60,13 @@ class Remote:
         size = max(_BLOCK_BYTES // (self.shape[0] * self.dtype.itemsize * len(panels[0])), 1)
         job, client = _Job(function, self._decode, _in_parts(panels, size)), _cluster()
         sent = send_once(client, job) if client else dask.delayed(job, traverse=False)
-        streams = client or self._flat.numblocks[0] == 1
-        in_a_band = len(job.blocks) if streams else self._blocks_in_a_band()
+        is_whole = self._flat.numblocks[0] == 1  # so a block comes from neighbouring chunks alone
+        in_a_band = len(job.blocks) if client or is_whole else self._blocks_in_a_band()
         results: list[T] = []
         for band in _in_parts(range(len(job.blocks)), in_a_band):
             blocks = [np.concatenate(job.blocks[number]) for number in band]
-            values = self._columns(np.concatenate(blocks)).rechunk((-1, tuple(map(len, blocks))))
+            chunks, method = (-1, tuple(map(len, blocks))), "tasks" if is_whole else None
+            values = self._columns(np.concatenate(blocks)).rechunk(chunks, method=method)
             tasks = map(dask.delayed(_run), repeat(sent), band, values.to_delayed().ravel())
             results += chain.from_iterable(dask.compute(*tasks))
         return results
@@ -98,6 +99,14 @@ class _Job:
 
 def _run(job: _Job, number: int, values: Array) -> list[Any]:
     return as_worker(job.caller, job.on_block, number, values)
+
+
+def _flattened(X: Any) -> Any:
+    """Join the axes of the grid. Left to itself, a cluster would send X through its disks."""
+    if X.ndim > 2 and X.numblocks[-1] > 1:
+        chunks = dict.fromkeys(range(1, X.ndim - 2), 1) | {X.ndim - 2: "auto", X.ndim - 1: -1}
+        X = X.rechunk(chunks, method="tasks")
+    return X.reshape(len(X), -1)
 
 
 def _cluster() -> Any:

@@ -108,7 +108,7 @@ def on_a_cluster(folder, n_workers):
 
     X = xr.open_zarr(folder, consolidated=False).sst
     options = {"threads_per_worker": 1, "memory_limit": "6GB", "dashboard_address": None}
-    with Counting(n_workers=n_workers, **options) as client:
+    with Counting(n_workers=n_workers, silence_logs="error", **options) as client:
         seconds, table = timed(lambda: ours(X), 1)
     return table, f"{seconds:.0f} s, {client.n_bytes / 1e9:.2f} GB to the client"
 
@@ -120,7 +120,7 @@ def lazy():
             apart(write, path := f"{folder}/field", chunks)
             if expected is None:
                 expected, cost = apart(from_disk, path, True)
-                print(f"8 GB in memory: {cost}, {expected.rejected.sum():,} found", flush=True)
+                print(f"8 GB in memory: {cost}", flush=True)
             jobs = {"threads": (from_disk, path, False)}
             jobs |= {f"{n} workers": (on_a_cluster, path, n) for n in (1, 2)}
             for name, job in jobs.items():
