@@ -32,7 +32,7 @@ def steps_of(time: Variable) -> Array:
     """
     if (sizes := time.sizes).max() > 1:
         raise ValueError(
-            f"time holds {time.labels[sizes.argmax()]!r} in {sizes.max()} rows, but a series has "
+            f"time holds {time.labels[sizes.argmax()]} in {sizes.max()} rows, but a series has "
             "one row for each time. If the rows are independent runs, members of an ensemble or "
             "people, say whose each is with subjects=. For two runs, test their difference. If "
             "they are places such as stations, make each a column, or pass them to compare as by=. "

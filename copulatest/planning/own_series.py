@@ -45,14 +45,7 @@ def reduce_series(units: Units, *, continuous: bool) -> Units:
         adjusted = units.features.converted(_Adjustment.of(own, continuous))
         units = replace(units, features=adjusted, samples=rest)
     units = reduce_to_subjects(units, subjects, continuous=continuous)
-    if units.n_subjects < _FEWEST_SUBJECTS:
-        warn(
-            "few subjects",
-            f"There are only {units.n_subjects} subjects. With fewer than {_FEWEST_SUBJECTS}, the "
-            "test misses even large effects, and reports false ones too often. Average them into "
-            "one series, as with X.mean('member'), and pass time without subjects. To set two "
-            "experiments against each other, test the difference of their means with y=None.",
-        )
+    _doubt_few_subjects(units, continuous)
     named = [replace(groups, numbers=None, name="groups")] if groups else []
     return replace(units, adjusted=[*units.adjusted, *within, *named])
 
@@ -110,6 +103,21 @@ class _Adjustment:
 
 def _rank(matrix: Array) -> int:
     return int(np.linalg.matrix_rank(matrix, _COLLINEAR)) if matrix.size else 0
+
+
+def _doubt_few_subjects(units: Units, continuous: bool) -> None:
+    """Each class beyond the first takes a degree of freedom, so two against two are too few."""
+    fewest, y = _FEWEST_SUBJECTS, units.samples.y
+    if y and units.summary != "pairs":
+        fewest += 1 if continuous else len(y.levels) - 1
+    if units.n_subjects < fewest:
+        warn(
+            "few subjects",
+            f"There are only {units.n_subjects} subjects. With fewer than {fewest}, this test "
+            "misses even large effects, and reports false ones too often. Average them into one "
+            "series, as with X.mean('member'), and pass time without subjects. For two "
+            "experiments, test the difference of their means against 0, with y=None.",
+        )
 
 
 def _doubt_short_series(subjects: Variable, y: Variable | None) -> None:

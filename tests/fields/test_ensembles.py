@@ -159,6 +159,7 @@ def test_members_among_the_features_are_named(name, attrs):
 
 def test_few_members_and_a_memory_get_a_warning():
     assert "only 3 subjects" in compare(RUNS[:3])[1] and "only 4" not in compare(RUNS[:4])[1]
+    assert "fewer than 5" in compare(RUNS[:4], list("aabb"))[1]
     found, text = compare(memory="drift")
     assert "changes nothing" in text
     assert_same(found, compare()[0])
