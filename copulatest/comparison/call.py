@@ -228,7 +228,7 @@ def _as_trend(per: str, samples: Samples, choices: Choices) -> tuple[Samples, Ch
     y = in_units_of(per, samples.y, samples.time)
     choices = replace(choices, test="slope") if choices.test == "auto" else choices
     kind = choose_test(choices.test, y, None)
-    if not (kind.reads_numbers(y) and kind.has_sized_effects):
+    if not (kind.reads_numbers(y) and (kind.has_sized_effects or kind.takes_counts)):
         raise ValueError(f"{per=} needs a slope, but test={kind.name!r} gives none. Leave it out.")
     return replace(samples, y=y), choices
 

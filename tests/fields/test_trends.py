@@ -47,6 +47,13 @@ def test_intervals_and_the_least_effect_are_in_that_unit(y, with_time):
     assert decades.rejected.sum() > 6
 
 
+@pytest.mark.parametrize("options", [{"counts": True}, {"test": "counts-trend"}])
+def test_counts_follow_the_unit(options):
+    X = np.random.default_rng(0).poisson(50, (40, 30))
+    year, decade = (compare(X, YEARS, time=None, per=x, **options) for x in ("year", "decade"))
+    assert_allclose(decade.table.effect, 10 * year.table.effect)
+
+
 def test_members_and_pictures_follow_the_unit():
     X = xr.concat([dated("360_day") + i * np.cos(VALUES) / 1e6 for i in range(4)], "member")
     found = said(compare, X, "time", per="decade", subjects="member")[0]
