@@ -121,15 +121,16 @@ class Independent:
         return [f"the {units} are independent", "no hidden batch passes for an effect"]
 
     def _checked(self, asked: str, test: FeatureTest) -> type[Margins]:
-        kind = MARGINS[check_option(asked, "margins", ["auto", *MARGINS])]
+        # The serial margins come with time, so nobody needs to ask for them.
+        named = {name: each for name, each in MARGINS.items() if each is not SerialMargins}
+        kind = MARGINS.get(asked) if isinstance(asked, str) else None
+        kind = kind or named[check_option(asked, "margins", ["auto", *named])]
         if reason := self.margins_refusal(kind, test):
             tests = ", ".join(repr(name) for name, each in TESTS.items() if asked in each.margins)
-            others = (
-                name for name, each in MARGINS.items() if not self.margins_refusal(each, test)
-            )
+            others = [name for name, each in named.items() if not self.margins_refusal(each, test)]
             raise ValueError(
                 f"margins={asked!r} cannot be used here: {reason}. They are for the tests {tests}. "
-                f"This design takes margins={' or '.join(map(repr, others))}."
+                f"This design takes margins={' or '.join(map(repr, others or ['auto']))}."
             )
         return kind
 
@@ -272,7 +273,7 @@ class InTime(Independent):
         """Name the noise that the assumption rules out."""
         return (
             f"the noise having {ASSUMPTIONS[self.memory or 'drift'].rules_out}. A cycle longer "
-            "than the record cannot be told from a trend"
+            "than the record, or a slow swing that all features share, can pass for an effect"
         )
 
     def unchecked(self, units: str) -> list[str]:

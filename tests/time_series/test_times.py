@@ -119,7 +119,7 @@ def test_what_time_cannot_take_is_refused_with_a_remedy(options, words):
 def test_permutations_and_their_margins_are_refused():
     with pytest.raises(ValueError, match="Use bootstrap_pvalues"):
         ct.permutation_pvalues(X, NINO, time=STEPS)
-    with pytest.raises(ValueError, match="take the rows to be independent"):
+    with pytest.raises(ValueError, match="take the rows to be independent.*takes margins='auto'"):
         fit(X, NINO, {"time": STEPS}, margins="moderated")
     with pytest.raises(ValueError, match="they need time="):
         fit(X, NINO, margins="serial")
