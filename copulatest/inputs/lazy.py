@@ -1,7 +1,7 @@
 """Arrays that are not in memory. Unless they can stay `Remote`, they go into a scratch file.
 
-Null rows of independent samples read X many times. They need whole columns, and a chunk
-may have a part of each. So the file holds the values column by column, in tiles that can be mapped.
+Null rows of independent samples read X many times. They need whole columns, of which each chunk
+may have only a part. So the file holds the values column by column, in tiles that can be mapped.
 """
 
 import shutil

@@ -50,9 +50,9 @@ _Pattern: TypeAlias = tuple[Array, Array, Array, Spread]
 class SerialMargins(Margins):
     """The posterior mixture of t-tests, for samples at these time `steps`.
 
-    `directions` holds the tested regressor and the stand-ins. After
-    `observe`, `by_memory` has the p-values under each assumption, of which `memory` is the user's,
-    and `slowest` the stand-ins for null rows, each divided by its posterior standard deviation.
+    `directions` holds the tested regressor and the stand-ins. After `observe`, `by_memory` has the
+    p-values under each assumption, of which `memory` is the user's. `slowest` then has the
+    stand-ins for null rows, each divided by its posterior standard deviation.
     """
 
     name = "serial"

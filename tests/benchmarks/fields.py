@@ -4,6 +4,7 @@ Needs xskillscore, zarr, and distributed, 16 GB of memory, and 20 GB in the temp
 Run: python -m tests.benchmarks.fields [in_memory] [gaps] [lazy]
 """
 
+import logging
 import pickle
 import resource
 import tempfile
@@ -108,7 +109,7 @@ def on_a_cluster(folder, n_workers):
 
     X = xr.open_zarr(folder, consolidated=False).sst
     options = {"threads_per_worker": 1, "memory_limit": "6GB", "dashboard_address": None}
-    with Counting(n_workers=n_workers, silence_logs="error", **options) as client:
+    with Counting(n_workers=n_workers, silence_logs=logging.ERROR, **options) as client:
         seconds, table = timed(lambda: ours(X), 1)
     return table, f"{seconds:.0f} s, {client.n_bytes / 1e9:.2f} GB to the client"
 

@@ -1,8 +1,9 @@
 """Large fields, whose null rows are made for a sample of the cells.
 
-Needs COPULATEST_DATA. Run: python -m tests.studies.large
+Needs COPULATEST_DATA. Run: python -m tests.studies.large [KIND]
 """
 
+import sys
 import warnings
 from itertools import combinations
 from unittest.mock import patch
@@ -18,7 +19,12 @@ from tests.studies import datasets
 from tests.studies.series_designs import index
 
 STUDIES, SEEDS, STEPS = 100, 3, np.arange(60)
-WIDTHS = {"smooth": 10, "rough": 1, "real": None}  # of the smoothing, in cells
+WIDTHS = {
+    "smooth": 10,
+    "rough": 1,
+    "a common factor": 3,
+    "real": None,
+}  # of the smoothing, in cells
 
 
 def noise(kind, rng, side):
@@ -28,6 +34,8 @@ def noise(kind, rng, side):
         X = np.hstack([a - b for a, b in combinations(runs, 2)])
     else:
         X = gaussian_filter(rng.normal(size=(60, side, side)), WIDTHS[kind], axes=(1, 2))
+    if kind == "a common factor":
+        X += 1.5 * X.std() * rng.normal(size=(60, 1, 1))
     return X.reshape(60, -1) / X.std(axis=0).ravel()
 
 
@@ -63,11 +71,12 @@ def errors(kind, seed):
 
 
 if __name__ == "__main__":
+    kinds = sys.argv[1:] or WIDTHS
     print("With the sample over without: the discoveries, the level, and the bound of the effects")
-    for kind in WIDTHS:
+    for kind in kinds:
         ratios = Parallel(-1)(delayed(with_and_without)(kind, seed) for seed in range(SEEDS))
         print(kind, np.round(ratios, 3).tolist(), flush=True)
     print("The rate without effects, the FDR at 0.05, 0.01 and 0.2, wrong bounds at 0.1, the power")
-    for kind in WIDTHS:
+    for kind in kinds:
         rows = np.array(Parallel(-1)(delayed(errors)(kind, seed) for seed in range(STUDIES)))
         print(kind, *(f"{x.mean():.3f} ± {standard_error(x):.3f}" for x in rows.T), flush=True)

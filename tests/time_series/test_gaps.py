@@ -44,7 +44,7 @@ def test_bridged_errors_are_those_of_each_features_own_rows_without_its_directio
     own = observe(X)
     assert_allclose(bridged.effect, own.effect)
     # Gaps weaken slow noise less than white noise, so its bridged errors are on the safe side.
-    assert 0.97 < np.median(own.statistic / bridged.statistic) < 1.1
+    assert 0.995 < np.median(own.statistic / bridged.statistic) < 1.1
 
 
 def test_gaps_in_the_rows_that_carry_the_effect_are_not_bridged(monkeypatch):
