@@ -52,6 +52,7 @@ nav:
       - recipes.md
       - migrating.md
   - Worked studies:
+      - studies/trend.md
       - studies/sea-temperature.md
       - studies/rna-seq.md
       - studies/single-cells.md

@@ -60,25 +60,8 @@ def doubling(name, share):
     }
 
 
-def fewer_rows():
-    """Return the discoveries of trends with 1,000 and with 5,000 null rows, for three seeds."""
-    climate = datasets.climate()
-    fields = {name: datasets.field(name) for name in ("sst", "z")}
-    for n in (40, 60):
-        fields[f"{n} years of a run"] = climate["temperature"][0, -n:] / 100, climate["year"][-n:]
-    return {
-        (name, rows): [
-            ct.compare(X, t, time=t, n_permutations=rows, random_state=seed).table.rejected.sum()
-            for seed in range(3)
-        ]
-        for name, (X, t) in fields.items()
-        for rows in (1000, 5000)
-    }
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(fewer_rows(), flush=True)
     print(pd.DataFrame({name: gains(name) for name in SERIES}).to_string(), flush=True)
     table = pd.DataFrame(doubling(name, share) for name in SERIES for share in RUNS)
     print(table.round(3).to_string(index=False))
