@@ -1,5 +1,7 @@
 """Whether X holds raw counts, and not logarithms or shares."""
 
+import math
+
 import numpy as np
 
 from copulatest._validation import Array, first_position
@@ -108,7 +110,7 @@ def _varies_too_little(excerpt: Array) -> bool:
 
 def _is_log_of_counts(excerpt: Array) -> bool:
     """Undoing log(1 + count / size) leaves whole multiples of a sparse sample's smallest value."""
-    for base in (np.e, 2, 10):
+    for base in (math.e, 2, 10):
         values = base**excerpt - 1
         multiples = values / np.min(values, axis=1, where=values > 0, initial=np.inf, keepdims=True)
         small = multiples[(multiples > 1.05) & (multiples < 20)]
