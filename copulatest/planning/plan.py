@@ -68,7 +68,9 @@ class Plan:
 
     def __getstate__(self) -> dict[str, Any]:
         """Send a worker only the units, since the given rows may be millions of cells."""
-        return self.__dict__ | {"given": self.features}
+        state = self.__dict__ | {"given": self.features}
+        state.pop("all_features", None)  # which would be one more copy of their rows
+        return state
 
     @property
     def contrast(self) -> Contrast | None:
