@@ -12,12 +12,10 @@ from copulatest._warnings import warn
 from copulatest.comparison.lists import FeatureList
 from copulatest.inputs.grid import Grid
 from copulatest.inputs.pvalues import with_untestable
-from copulatest.inputs.sphere import cell_areas, lie_on_a_track
+from copulatest.inputs.sphere import HOLE, cell_areas, lie_on_a_track
 
 _SEAM = 1.5  # the longest gap between the last longitude and the first, in steps beside it
-# Cells are apart if their step is this many times both steps beside it, as where one row is left
-# out, or on a map this many times the usual step.
-_HOLE, _JUMP = 1.75, 4
+_JUMP = 4  # times the usual step; on a map, cells that far apart are no neighbours
 
 
 def describe_clusters(
@@ -140,4 +138,4 @@ def _are_apart(steps: Array, *, on_a_map: bool) -> Array:
     if len(steps) < 3:
         return np.zeros(len(steps), bool)
     beside = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
-    return (steps > _HOLE * beside) | (on_a_map & (steps > _JUMP * np.median(steps[:-1])))
+    return (steps > HOLE * beside) | (on_a_map & (steps > _JUMP * np.median(steps[:-1])))

@@ -6,8 +6,7 @@ from scipy.spatial import KDTree
 from copulatest._validation import Array
 
 _RADIUS = 6371.0  # the Earth's mean, in km
-# A step this many times the one beside it skips cells, or goes back to the start of a row.
-_HOLE = 1.75
+HOLE = 1.75  # a step this many times those beside it skips cells, as where one row is left out
 _TRACK = 2  # the usual step along a track, in usual distances to the nearest other place
 
 
@@ -48,7 +47,7 @@ def lie_on_a_track(longitude: Array, latitude: Array) -> bool:
 def _reach(steps: Array) -> Array:
     """Return how far each cell reaches back and on. At an end or a hole, the other side tells."""
     back, on = np.r_[steps[0], steps], np.r_[steps, steps[-1]]
-    sides = [np.where(abs(a) > _HOLE * abs(b), b, a) for a, b in ((back, on), (on, back))]
+    sides = [np.where(abs(a) > HOLE * abs(b), b, a) for a, b in ((back, on), (on, back))]
     return np.array(sides) / 2
 
 

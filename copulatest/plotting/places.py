@@ -43,13 +43,12 @@ def find_places(grid: Grid, transform: object) -> Places:
         if known.all():
             if np.median(_steps(x, 0)) > np.median(_steps(x, 1)):
                 cells, x, y = cells.T, x.T, y.T
-            if is_regular(x, y):
-                return _without_jumps(Places(cells, x, y, titles))
-            unwrapped = _without_jumps(Places(cells, x, y, titles))
-            if on_globe:
-                return Places(cells, x, y, titles)
-            if on_globe is None and _lies_flat(unwrapped.x, unwrapped.y):
-                return unwrapped
+            given, regular = Places(cells, x, y, titles), is_regular(x, y)
+            if on_globe and not regular:
+                return given
+            flat = _without_jumps(given)
+            if regular or (on_globe is None and _lies_flat(flat.x, flat.y)):
+                return flat
     if cells.ndim != 2:
         raise ValueError(
             "MapDisplay needs a grid of two dimensions, or places with a longitude and a latitude. "
