@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import copulatest as ct
-from tests.release import program_1, program_2, program_3, program_4, program_5
+from tests.release import program_1, program_2, program_3, program_4, program_5, program_6
 
 # For each stored format: the commit of its release, and a program written against that.
 RELEASES = {
@@ -25,6 +25,7 @@ RELEASES = {
     3: ("07f710e", program_3),
     4: ("ab645a1", program_4),
     5: ("cf8daed", program_5),
+    6: ("533efc5", program_6),
 }
 HERE = Path(__file__).parent
 PINNED = {each: json.loads((HERE / f"numbers_{each}.json").read_text()) for each in RELEASES}
@@ -40,12 +41,17 @@ def assert_as_released(release, item, name, but=()):
         assert numbers[key] == pytest.approx(expected, rel=tolerance), f"{name}: {key}"
 
 
+def may_change(release, name):
+    """Return the numbers of a new fit that a later release may correct."""
+    by_name = {5: {"in time": program_5.MAY_CHANGE}, 6: program_6.MAY_CHANGE}.get(release, {})
+    return next((keys for start, keys in by_name.items() if name.startswith(start)), ())
+
+
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_released_program_gives_its_numbers(release):
     objects = RELEASES[release][1].make_objects()
     for name in PINNED[release]:
-        corrected = program_5.MAY_CHANGE if name.startswith("in time") else ()
-        assert_as_released(release, objects[name], name, but=corrected)
+        assert_as_released(release, objects[name], name, but=may_change(release, name))
 
 
 def test_drift_is_the_assumption_of_release_5():
@@ -87,6 +93,27 @@ def test_released_pickles_give_their_numbers(release, stored):
     for name in PINNED[release]:
         assert_as_released(release, stored[name], name)
         assert_as_released(release, pickle.loads(pickle.dumps(stored[name])), name)
+
+
+@pytest.mark.slow
+def test_objects_of_format_6_work(stored):
+    stored = stored(6)
+    for name, report in stored["reports"].items():
+        assert stored[name].report().methods == report.methods
+    for name in ("ensemble, per", "in time: short", "in time: sampled"):
+        assert stored[name].report() == stored["reports"][name]
+    assert set(stored["ensemble, per"].overview().effect) == {"Mean slope (K per decade)"}
+    assert "memory='short' (used here)" in ct.AdaptiveLSU().fit(stored["result"]).report(
+        stored["result"]
+    )
+    assert "the function f_classif" in ct.AdaptiveLSU().fit(stored["result, function"]).report()
+    name = "auto, by likelihood, selector"
+    assert_as_released(6, clone(stored[name]).fit(program_6.X, program_6.LATE), name)
+    assert stored["unfitted"].get_params() == (
+        ct.SelectCopulaFdr(test=program_6.f_classif, copula="auto", memory="short").get_params()
+    )
+    assert stored["unfitted estimator"].fit(program_6.NULL).family_ == "gumbel"
+    assert isinstance(stored["warning"], ct.CopulaTestWarning) and stored["warning"].kind == "kind"
 
 
 @pytest.mark.slow
