@@ -1,9 +1,8 @@
 """False discovery rate control that adapts to dependence, after Bodnar and Dickhaus."""
 
-from copulatest._format import alias_old_names as _alias_old_names
-from copulatest._version import __version__ as __version__
-from copulatest._warnings import CopulaTestWarning
-from copulatest.adaptive import AdaptiveLSU
+from copulatest._utils.moved import alias_old_names as _alias_old_names
+from copulatest._utils.version import __version__ as __version__
+from copulatest._utils.warnings import CopulaTestWarning
 from copulatest.comparison import Comparison, compare
 from copulatest.copulas import (
     AMHCopula,
@@ -28,7 +27,6 @@ from copulatest.estimation.goodness import GoodnessOfFit
 from copulatest.estimation.kendall import KendallRealizedCopula, goodness_of_fit
 from copulatest.estimation.likelihood import MLCopula
 from copulatest.estimation.protocols import StreamingEstimator
-from copulatest.exceedance import AdaptiveFDX
 from copulatest.fdr.bounds import (
     classical_bound,
     exact_fdr,
@@ -42,6 +40,8 @@ from copulatest.fdr.fdp import FdpDistribution, fdp_distribution
 from copulatest.fdr.level import adjusted_level
 from copulatest.fdr.simulation import SimulatedBound, SimulatedFdr, simulate_bound, simulate_fdr
 from copulatest.fdr.stepup import lsu
+from copulatest.nulls.batches import BatchTotals
+from copulatest.nulls.result import ResampledPValues
 from copulatest.plotting.bounds import FdrBoundsDisplay
 from copulatest.plotting.feature import FeatureDisplay
 from copulatest.plotting.fit import CopulaFitDisplay
@@ -52,12 +52,12 @@ from copulatest.plotting.samples import SamplesDisplay
 from copulatest.plotting.stepup import StepUpDisplay
 from copulatest.plotting.true_discoveries import TrueDiscoveriesDisplay
 from copulatest.plotting.volcano import VolcanoDisplay
-from copulatest.preprocessing import LogCPM
-from copulatest.resampling.batches import BatchTotals
-from copulatest.resampling.gaussian import gaussian_pvalues
-from copulatest.resampling.pvalues import bootstrap_pvalues, permutation_pvalues
-from copulatest.resampling.result import ResampledPValues
+from copulatest.procedures.adaptive import AdaptiveLSU
+from copulatest.procedures.exceedance import AdaptiveFDX
 from copulatest.selection import SelectCopulaFdr, SelectCopulaFdx
+from copulatest.selection.preprocessing import LogCPM
+from copulatest.studies.resampling.gaussian import gaussian_pvalues
+from copulatest.studies.resampling.pvalues import bootstrap_pvalues, permutation_pvalues
 
 _alias_old_names()
 

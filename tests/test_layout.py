@@ -17,21 +17,39 @@ MODULES = {
 }
 # A part may import the parts before it.
 ORDER = [
-    "inputs", "subjects", "linear_model", "time_series", "counts", "feature_tests", "margins",
-    "checks", "planning", "resampling", "copulas", "fdr", "estimation", "rules", "calibration",
-    "reporting", "procedure", "adaptive", "exceedance", "weights", "selection", "preprocessing",
-    "comparison", "plotting",
+    "_utils", "copulas", "fdr", "nulls", "estimation", "procedures",
+    "inputs", "studies", "selection", "comparison", "plotting",
 ]  # fmt: skip
+NOT_YET_FREE = {"nulls", "estimation", "procedures"}
+ORDER_WITHIN = {
+    "procedures": [
+        "feature_sets", "rules", "calibration", "reporting", "base", "adaptive", "exceedance",
+    ],
+    "studies": [
+        "subjects", "linear_model", "time_series", "counts", "feature_tests", "margins", "checks",
+        "planning", "description", "study", "resampling", "sentences",
+    ],
+}  # fmt: skip
+
+
+def test_the_listing_shows_the_parts():
+    assert {path.parts[0] for path in MODULES} == set(ORDER)
 
 
 def test_imports_run_one_way():
     for path, tree in MODULES.items():
-        part = path.parts[0].removesuffix(".py")
-        allowed = [] if part.startswith("_") else ORDER[: ORDER.index(part) + 1]
+        own = path.with_suffix("").parts
         for node in imports_of(tree):
-            used = node.module.split(".")[1]
-            assert used.startswith("_") or used in allowed, f"{path} imports {node.module}"
             assert not any(re.match("_[^_]", each.name) for each in node.names), path
+            for each in node.names:
+                used = [*node.module.split(".")[1:], each.name]
+                is_free = own[0] in NOT_YET_FREE
+                assert is_free or place_of(used) <= place_of(own), f"{path} imports {node.module}"
+
+
+def place_of(parts):
+    within = ORDER_WITHIN.get(parts[0])
+    return ORDER.index(parts[0]), within.index(parts[1]) if within else 0
 
 
 def imports_of(tree):

@@ -19,9 +19,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from copulatest import SelectCopulaFdr, SelectCopulaFdx, compare, permutation_pvalues
 from copulatest.comparison import call
-from copulatest.feature_tests.student import StudentTest
-from copulatest.resampling import scanner
-from copulatest.resampling.rows import ResampledRows
+from copulatest.nulls import scanner
+from copulatest.studies.feature_tests.student import StudentTest
+from copulatest.studies.resampling.rows import ResampledRows
 
 rng = np.random.default_rng(0)
 y = np.arange(30) % 2

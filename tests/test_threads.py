@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import copulatest as ct
-from copulatest import _blas
+from copulatest._utils import blas as _blas
 
 y = np.arange(20) % 2
 X = np.random.default_rng(0).normal(size=(20, 6)) + 3 * y[:, None]

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import copulatest as ct
-from copulatest.rules.base import WeightedFamilies
-from copulatest.weights import learn_weights
+from copulatest.procedures.rules.base import WeightedFamilies
+from copulatest.selection.weights import learn_weights
 from tests.checks.fitting import fit
 from tests.laws import fdp, plain_step_up, standard_error
 

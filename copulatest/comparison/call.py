@@ -10,30 +10,30 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from copulatest._parallel import Workers
-from copulatest._validation import Seed, check_count, check_flag, check_fraction, check_rng
-from copulatest._warnings import one_call, repeat, warn, warnings_so_far, withheld
-from copulatest.checks.columns import doubt_columns
+from copulatest._utils.containers import Matrix
+from copulatest._utils.parallel import Workers
+from copulatest._utils.validation import Seed, check_count, check_flag, check_fraction, check_rng
+from copulatest._utils.warnings import one_call, repeat, warn, warnings_so_far, withheld
 from copulatest.comparison.contrast_names import name_contrasts, pool_the_rest
 from copulatest.comparison.levels import Level, least_cells, make_levels
 from copulatest.comparison.lists import FeatureList, Skipped, merge_doubts
 from copulatest.comparison.result import Comparison
 from copulatest.comparison.source import Source
-from copulatest.counts.filtering import check_prevalence
-from copulatest.counts.validation import check_raw_counts
-from copulatest.feature_tests import choose_test
-from copulatest.feature_tests.custom import TestFunction
-from copulatest.feature_tests.log_linear import CountTest
 from copulatest.inputs.adapters import read_table
-from copulatest.inputs.containers import Matrix
 from copulatest.inputs.contrasts import ContrastChoice, read_contrast
 from copulatest.inputs.doubts import list_choices, list_some
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.slope_units import in_units_of
 from copulatest.inputs.variables import Variable
-from copulatest.planning.choices import COMMON_DEPTH, Choices, read_way
-from copulatest.resampling.study import Study
 from copulatest.selection import SelectCopulaFdr, fit_to_study
+from copulatest.studies.checks.columns import doubt_columns
+from copulatest.studies.counts.filtering import check_prevalence
+from copulatest.studies.counts.validation import check_raw_counts
+from copulatest.studies.feature_tests import choose_test
+from copulatest.studies.feature_tests.custom import TestFunction
+from copulatest.studies.feature_tests.log_linear import CountTest
+from copulatest.studies.planning.choices import COMMON_DEPTH, Choices, read_way
+from copulatest.studies.study import Study
 
 Built: TypeAlias = tuple[FeatureList, Study] | Skipped
 

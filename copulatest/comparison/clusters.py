@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from copulatest._validation import Array
-from copulatest._warnings import warn
+from copulatest._utils.validation import Array
+from copulatest._utils.warnings import warn
 from copulatest.comparison.lists import FeatureList
 from copulatest.inputs.grid import Grid
-from copulatest.inputs.pvalues import with_untestable
 from copulatest.inputs.sphere import HOLE, cell_areas, lie_on_a_track
+from copulatest.nulls.hypotheses import with_untestable
 
 _SEAM = 1.5  # the longest gap between the last longitude and the first, in steps beside it
 _JUMP = 4  # times the usual step; on a map, cells that far apart are no neighbours

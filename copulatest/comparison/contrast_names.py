@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from copulatest.feature_tests import choose_test
-from copulatest.feature_tests.custom import TestFunction
 from copulatest.inputs.contrasts import ContrastChoice, find_class, plain, read_contrast
 from copulatest.inputs.variables import Variable
+from copulatest.studies.feature_tests import choose_test
+from copulatest.studies.feature_tests.custom import TestFunction
 
 # Stands for all other classes in the pair (a class, REST). Any text could be a class's own label.
 REST = ...

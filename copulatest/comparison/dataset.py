@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.comparison.lists import FeatureList
 from copulatest.inputs.grid import Grid
 

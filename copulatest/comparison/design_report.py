@@ -6,7 +6,7 @@ from copulatest.comparison.lists import FeatureList, Skipped
 from copulatest.comparison.units import UnitTable
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.variables import Variable
-from copulatest.reporting.tested import listed
+from copulatest.studies.sentences import listed
 
 _MOST_NAMED = 20
 

@@ -4,26 +4,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from copulatest._blas import ONE_BLAS_THREAD
-from copulatest._parallel import Workers
-from copulatest._validation import Array, check_count
-from copulatest._warnings import CopulaTestWarning, repeat, warn, withheld
+from copulatest._utils.blas import ONE_BLAS_THREAD
+from copulatest._utils.parallel import Workers
+from copulatest._utils.validation import Array, check_count
+from copulatest._utils.warnings import CopulaTestWarning, repeat, warn, withheld
 from copulatest.comparison.contrast_names import name_of_whole, pool_the_rest
 from copulatest.comparison.lists import FeatureList, Skipped
 from copulatest.comparison.units import UnitTable, describe_units
-from copulatest.counts.libraries import Libraries, cells_in_units
-from copulatest.counts.table import CountTable
-from copulatest.feature_tests.log_linear import CountTest
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.times import is_dated, is_trend
 from copulatest.inputs.variables import Variable
-from copulatest.planning.choices import LOG_CPM, Choices
-from copulatest.planning.counts import plan_counts
-from copulatest.planning.plan import Plan, make_plan
-from copulatest.resampling.study import Study
 from copulatest.selection import SelectCopulaFdr
-from copulatest.subjects.cells import Cells
+from copulatest.studies.counts.libraries import Libraries, cells_in_units
+from copulatest.studies.counts.table import CountTable
+from copulatest.studies.feature_tests.log_linear import CountTest
+from copulatest.studies.planning.choices import LOG_CPM, Choices
+from copulatest.studies.planning.counts import plan_counts
+from copulatest.studies.planning.plan import Plan, make_plan
+from copulatest.studies.study import Study
+from copulatest.studies.subjects.cells import Cells
 
 _USUAL_CELLS = 10
 _MANY_LEFT_OUT = 1 / 4  # of the units

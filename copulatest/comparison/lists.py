@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from copulatest._validation import Array
-from copulatest._warnings import CopulaTestWarning
-from copulatest.calibration.envelope import Thresholds
-from copulatest.calibration.result import Calibration
-from copulatest.feature_tests import TESTS
+from copulatest._utils.validation import Array
+from copulatest._utils.warnings import CopulaTestWarning
 from copulatest.inputs.contrasts import plain
-from copulatest.inputs.pvalues import with_untestable
-from copulatest.resampling.description import Description
+from copulatest.nulls.hypotheses import with_untestable
+from copulatest.procedures.calibration.envelope import Thresholds
+from copulatest.procedures.calibration.result import Calibration
 from copulatest.selection import SelectCopulaFdr
+from copulatest.studies.description import Description
+from copulatest.studies.feature_tests import TESTS
 
 
 @dataclass(frozen=True, eq=False)

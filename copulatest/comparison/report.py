@@ -8,13 +8,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.comparison.lists import FeatureList, merge_doubts
 from copulatest.inputs.contrasts import plain
-from copulatest.reporting import level, tested
-from copulatest.reporting.report import METHODS, Report, account, attention, joined, software
-from copulatest.resampling import RESAMPLINGS
-from copulatest.resampling.base import FEWEST_CHECK_ROWS
+from copulatest.procedures.reporting import level
+from copulatest.procedures.reporting.report import (
+    METHODS,
+    Report,
+    account,
+    attention,
+    joined,
+    software,
+)
+from copulatest.studies import sentences as tested
+from copulatest.studies.resampling import RESAMPLINGS
+from copulatest.studies.resampling.base import FEWEST_CHECK_ROWS
 
 _MOST_IN_DETAIL = 3  # lists, or versions of one warning
 _MANY_MORE = 10  # discoveries, or a twentieth of the features if that is fewer

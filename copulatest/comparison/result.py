@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
-from copulatest._format import FORMAT_VERSION, State, stored_format
-from copulatest._validation import Array, check_flag, check_fraction
-from copulatest._warnings import CopulaTestWarning
+from copulatest._utils.containers import Matrix, is_frame, is_series
+from copulatest._utils.format import FORMAT_VERSION, State, stored_format
+from copulatest._utils.validation import Array, check_flag, check_fraction
+from copulatest._utils.warnings import CopulaTestWarning
 from copulatest.comparison.clusters import describe_clusters
 from copulatest.comparison.dataset import fold
 from copulatest.comparison.design_report import design_sentences
@@ -27,16 +28,15 @@ from copulatest.comparison.source import Source
 from copulatest.comparison.units import UnitTable, storable
 from copulatest.comparison.values import UnitValues, values_in_units
 from copulatest.fdr.stepup import step_up_pvalues
-from copulatest.inputs.containers import Matrix, is_frame, is_series
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.doubts import list_choices
-from copulatest.inputs.feature_sets import FeatureSet, FeatureSets, SetReader, named_sets
 from copulatest.inputs.grid import Coordinate, Grid
-from copulatest.inputs.pvalues import Hypotheses, with_untestable
 from copulatest.inputs.table import Table
 from copulatest.inputs.variables import Variable
-from copulatest.reporting.report import Report
-from copulatest.reporting.sets import bound_sets
+from copulatest.nulls.hypotheses import Hypotheses, with_untestable
+from copulatest.procedures.feature_sets import FeatureSet, FeatureSets, SetReader, named_sets
+from copulatest.procedures.reporting.report import Report
+from copulatest.procedures.reporting.sets import bound_sets
 from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from copulatest._validation import Array
-from copulatest._warnings import withheld
+from copulatest._utils.validation import Array
+from copulatest._utils.warnings import withheld
 from copulatest.inputs.adapters import read_features
 from copulatest.inputs.adapters.field import read_cells
 from copulatest.inputs.features import Features

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from sklearn.decomposition import PCA
 
-from copulatest._validation import Array
-from copulatest.counts.libraries import cells_in_units
-from copulatest.counts.scaling import PRIOR_COUNT, log_cpm
-from copulatest.counts.table import CountTable
+from copulatest._utils.validation import Array
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Outcome
-from copulatest.planning.choices import Choices
-from copulatest.subjects.cells import Cells
+from copulatest.studies.counts.libraries import cells_in_units
+from copulatest.studies.counts.scaling import PRIOR_COUNT, log_cpm
+from copulatest.studies.counts.table import CountTable
+from copulatest.studies.planning.choices import Choices
+from copulatest.studies.subjects.cells import Cells
 
 # The components are those of the most variable features: 500 as in limma's plotMDS, or fewer if
 # there are very many samples.

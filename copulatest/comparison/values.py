@@ -6,17 +6,17 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.comparison.lists import FeatureList
 from copulatest.comparison.units import UnitDesign, UnitTable
-from copulatest.counts.scaling import PRIOR_COUNT, log_cpm
-from copulatest.feature_tests.correlation import CorrelationTest
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.features import Features
 from copulatest.inputs.grid import Grid
-from copulatest.inputs.pvalues import with_untestable
 from copulatest.inputs.variables import Variable
-from copulatest.subjects.cells import Cells
+from copulatest.nulls.hypotheses import with_untestable
+from copulatest.studies.counts.scaling import PRIOR_COUNT, log_cpm
+from copulatest.studies.feature_tests.correlation import CorrelationTest
+from copulatest.studies.subjects.cells import Cells
 
 
 @dataclass(frozen=True, eq=False)

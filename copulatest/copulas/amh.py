@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.copulas.logspace import floor_of_log, log_polylog
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.copulas.samplers import GeometricSampler

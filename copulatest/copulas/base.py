@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit, logsumexp
 from sklearn.base import BaseEstimator
 
-from copulatest._memory import check_memory
-from copulatest._validation import (
+from copulatest._utils.memory import check_memory
+from copulatest._utils.validation import (
     Array,
     Seed,
     as_floats,

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammainc, gammaln
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.copulas.base import inner_parts
 from copulatest.copulas.logspace import log1mexp
 from copulatest.copulas.parametric import ParametricCopula

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.copulas.quadrature import Cdf
 
 # scipy's two generations of distributions have no public base class.

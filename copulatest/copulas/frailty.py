@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.special import roots_sh_legendre
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.copulas.base import ArchimedeanCopula, LogScaleCopula, ZSampler
 from copulatest.copulas.distributions import LOG_RANGE, Distribution, checked_cdf, has_density
 from copulatest.copulas.quadrature import Cdf, Quadrature, midpoint_quadrature, partition, support

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import exp1, spence
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.copulas.logspace import (
     cloglog_of_log,
     floor_of_log,

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, roots_sh_legendre
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.copulas.logspace import log_polynomial, log_stirling
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.copulas.samplers import KanterSampler, log_kanter

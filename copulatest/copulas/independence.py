@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.copulas.base import LogScaleCopula
 from copulatest.copulas.samplers import ConstantSampler
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from copulatest._compile import kernel
-from copulatest._validation import Array
+from copulatest._utils.compile import kernel
+from copulatest._utils.validation import Array
 
 # Below this exponent, 1 + exp(x) is 1 in double precision.
 _NEGLIGIBLE = -37.0

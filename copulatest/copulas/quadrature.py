@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 
 Cdf: TypeAlias = Callable[[Array], Array]
 

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 from scipy.stats import qmc
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.copulas.base import ArchimedeanCopula, ZSampler
 from copulatest.copulas.logspace import cloglog_of_log
 from copulatest.copulas.quadrature import partition, support

@@ -11,17 +11,23 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from copulatest._format import Versioned, all_or_nothing
-from copulatest._validation import Array, Seed, check_fraction, check_option, check_unit_values
-from copulatest._warnings import CopulaTestWarning, repeat, warn, withheld
+from copulatest._utils.format import Versioned, all_or_nothing
+from copulatest._utils.validation import (
+    Array,
+    Seed,
+    check_fraction,
+    check_option,
+    check_unit_values,
+)
+from copulatest._utils.warnings import CopulaTestWarning, repeat, warn, withheld
 from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.goodness import GoodnessOfFit, bootstrap_fit_test
 from copulatest.inputs.adapters import unwrap
 from copulatest.inputs.names import check_names, record_names
-from copulatest.inputs.pvalues import UsableNull, usable_null
-from copulatest.resampling.description import Description
-from copulatest.resampling.result import PValues, ResampledPValues, null_of
+from copulatest.nulls.hypotheses import UsableNull, usable_null
+from copulatest.nulls.result import PValues, ResampledPValues, null_of
+from copulatest.studies.description import Description
 
 
 class CopulaEstimator(Versioned, ABC):

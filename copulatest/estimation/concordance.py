@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._compile import kernel, summing_kernel
-from copulatest._validation import Array, as_floats
-from copulatest.resampling.batches import BatchTotals
+from copulatest._utils.compile import kernel, summing_kernel
+from copulatest._utils.validation import Array, as_floats
+from copulatest.nulls.batches import BatchTotals
 
 _STRIP = 512  # columns of a batch that stay in the processor's cache
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from copulatest._parallel import progress
-from copulatest._validation import Array, Seed, check_count, check_rng
+from copulatest._utils.parallel import progress
+from copulatest._utils.validation import Array, Seed, check_count, check_rng
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.estimation.protocols import Estimator
-from copulatest.inputs.pvalues import usable_null, with_untestable
-from copulatest.resampling.batches import BatchTotals
+from copulatest.nulls.batches import BatchTotals
+from copulatest.nulls.hypotheses import usable_null, with_untestable
 
 _SHARES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9])
 _MOST_RESAMPLES = 10**7  # which take hours even for a small matrix

@@ -4,8 +4,8 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from copulatest._format import all_or_nothing
-from copulatest._validation import Array, Seed
+from copulatest._utils.format import all_or_nothing
+from copulatest._utils.validation import Array, Seed
 from copulatest.copulas import FAMILIES
 from copulatest.estimation.base import (
     CopulaEstimator,
@@ -22,10 +22,10 @@ from copulatest.estimation.concordance import (
     tie_counts,
 )
 from copulatest.estimation.goodness import GoodnessOfFit
-from copulatest.inputs.pvalues import UsableNull
-from copulatest.resampling.batches import StoredRows
-from copulatest.resampling.result import PValues
-from copulatest.resampling.scanner import Scanner
+from copulatest.nulls.batches import StoredRows
+from copulatest.nulls.hypotheses import UsableNull
+from copulatest.nulls.result import PValues
+from copulatest.nulls.scanner import Scanner
 
 
 class KendallRealizedCopula(CopulaEstimator):

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import expit, logit
 
-from copulatest._validation import Array
-from copulatest._warnings import warn
+from copulatest._utils.validation import Array
+from copulatest._utils.warnings import warn
 from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.base import CopulaEstimator, highest_tau, move_inside, spaced_sample
-from copulatest.inputs.pvalues import UsableNull
+from copulatest.nulls.hypotheses import UsableNull
 
 _STEP = 1e-3  # of the finite differences, in logit(tau / limit)
 

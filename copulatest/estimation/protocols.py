@@ -4,9 +4,9 @@ from typing import Protocol, Self, TypeVar, runtime_checkable
 
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.copulas.parametric import ParametricCopula
-from copulatest.resampling.batches import BatchTotals, Collector
+from copulatest.nulls.batches import BatchTotals, Collector
 
 Pilot = TypeVar("Pilot", bound=BatchTotals)
 Totals = TypeVar("Totals", bound=BatchTotals)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array, check_count, check_fraction, check_m0
+from copulatest._utils.validation import Array, check_count, check_fraction, check_m0
 from copulatest.copulas.base import ArchimedeanCopula, check_copula
 from copulatest.fdr.model import StepUpModel
 

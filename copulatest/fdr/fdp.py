@@ -5,7 +5,7 @@ from bisect import bisect_left
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array, check_m0, check_unit_values
+from copulatest._utils.validation import Array, check_m0, check_unit_values
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.fdr.bounds import checked_model
 from copulatest.fdr.model import StepUpModel

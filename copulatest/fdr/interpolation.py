@@ -7,7 +7,7 @@ a thousand such curves, and those classes would spend a quarter of its time on t
 import numpy as np
 from scipy.interpolate import splev, splrep
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 
 
 def cubic_spline(x: Array, y: Array, at: Array) -> Array:

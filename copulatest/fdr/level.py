@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.optimize import brentq
 
-from copulatest._validation import (
+from copulatest._utils.validation import (
     TrueNulls,
     check_count,
     check_fraction,

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from copulatest._memory import check_memory
-from copulatest._validation import Array
+from copulatest._utils.memory import check_memory
+from copulatest._utils.validation import Array
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.logspace import log1mexp
 from copulatest.copulas.quadrature import Quadrature

@@ -9,7 +9,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.optimize.elementwise import find_root
 from scipy.special import betaincinv, digamma, polygamma
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.logspace import log1mexp
 from copulatest.copulas.quadrature import partition, support

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammaln
 
-from copulatest._compile import helper, kernel
-from copulatest._validation import Array
+from copulatest._utils.compile import helper, kernel
+from copulatest._utils.validation import Array
 
 # Ranks further from a crossing than (so many standard deviations, plus so many ranks for a Poisson
 # tail) are skipped. That loses about 1e-10 of the mass, and in a rough search about 1e-5.

@@ -7,9 +7,16 @@ from numbers import Real
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from copulatest._memory import check_memory
-from copulatest._parallel import progress
-from copulatest._validation import Array, Seed, check_count, check_m0, check_rng, check_unit_values
+from copulatest._utils.memory import check_memory
+from copulatest._utils.parallel import progress
+from copulatest._utils.validation import (
+    Array,
+    Seed,
+    check_count,
+    check_m0,
+    check_rng,
+    check_unit_values,
+)
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.quadrature import Quadrature
 from copulatest.fdr.bounds import checked_model

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array, check_fraction, check_unit_values, doubt_one_column
+from copulatest._utils.validation import Array, check_fraction, check_unit_values, doubt_one_column
 
 
 def lsu(p: ArrayLike, q: float = 0.05, *, axis: int | None = -1) -> Array:

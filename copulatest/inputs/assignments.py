@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import gammaln
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.inputs.design import Design
 from copulatest.inputs.groups import Groups
 

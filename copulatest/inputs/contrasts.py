@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.variables import Variable
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from copulatest._validation import Array
-from copulatest._warnings import warn
+from copulatest._utils.validation import Array
+from copulatest._utils.warnings import warn
 
 _MARKS, _PACKING = ("_FillValue", "missing_value"), ("scale_factor", "add_offset")
 _PROBED = 2**18  # values, on which a valid range is tried

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array, as_floats, first_position, is_pandas
-from copulatest.inputs.containers import column_labels, has_names, is_series
+from copulatest._utils.containers import column_labels, has_names, is_series
+from copulatest._utils.validation import Array, as_floats, first_position, is_pandas
 from copulatest.inputs.labels import places_of
 
 _ROUNDING = 5e-4 * (1 + 1e-6)  # of an entry that was printed with three digits

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from copulatest._warnings import warn
+from copulatest._utils.warnings import warn
 from copulatest.inputs.variables import Variable, read_variable
 
 _YEARS = 1000, 2500  # numbers in this range pass for years

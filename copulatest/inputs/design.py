@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from copulatest._memory import check_memory
-from copulatest._validation import Array
+from copulatest._utils.memory import check_memory
+from copulatest._utils.validation import Array
 from copulatest.inputs.contrasts import Contrast
 from copulatest.inputs.groups import Groups
 from copulatest.inputs.variables import Variable

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from copulatest._validation import Array
-from copulatest._warnings import warn
-from copulatest.inputs.containers import row_labels
+from copulatest._utils.containers import row_labels
+from copulatest._utils.validation import Array
+from copulatest._utils.warnings import warn
 from copulatest.inputs.variables import Variable
 
 _LISTED = 3  # examples in one message

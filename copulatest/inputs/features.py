@@ -8,12 +8,12 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from scipy import sparse
 
-from copulatest._parallel import Workers
-from copulatest._validation import Array, as_floats, first_position, has_mask
+from copulatest._utils.parallel import Workers
+from copulatest._utils.validation import Array, as_floats, first_position, has_mask
 from copulatest.inputs.lazy import Scratch
-from copulatest.inputs.pvalues import Hypotheses
 from copulatest.inputs.remote import Remote
 from copulatest.inputs.survey import Survey
+from copulatest.nulls.hypotheses import Hypotheses
 
 T = TypeVar("T")
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from copulatest._validation import Array
-from copulatest.inputs.containers import is_data_array
+from copulatest._utils.containers import is_data_array
+from copulatest._utils.validation import Array
 from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.labels import find_labels
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 
 
 class Groups:

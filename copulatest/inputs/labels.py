@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.inputs.doubts import list_some
 
 

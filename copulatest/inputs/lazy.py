@@ -15,8 +15,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from copulatest._validation import Array
-from copulatest.inputs.containers import is_data_array
+from copulatest._utils.containers import is_data_array
+from copulatest._utils.validation import Array
 
 Decode: TypeAlias = Callable[[Array], Array]  # from stored values to real ones
 

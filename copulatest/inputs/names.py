@@ -7,9 +7,9 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from copulatest._validation import is_pandas
-from copulatest._warnings import warn
-from copulatest.inputs.containers import Matrix, is_anndata
+from copulatest._utils.containers import Matrix, is_anndata
+from copulatest._utils.validation import is_pandas
+from copulatest._utils.warnings import warn
 from copulatest.inputs.doubts import list_some
 from copulatest.inputs.features import Features
 

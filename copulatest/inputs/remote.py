@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from copulatest._blas import ONE_BLAS_THREAD
-from copulatest._memory import memory_limit
-from copulatest._parallel import as_worker, send_once
-from copulatest._validation import Array
+from copulatest._utils.blas import ONE_BLAS_THREAD
+from copulatest._utils.memory import memory_limit
+from copulatest._utils.parallel import as_worker, send_once
+from copulatest._utils.validation import Array
 from copulatest.inputs.lazy import Decode, decoded, decoded_type
 
 T = TypeVar("T")

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array
-from copulatest.inputs.containers import Matrix, row_labels
+from copulatest._utils.containers import Matrix, row_labels
+from copulatest._utils.validation import Array
 from copulatest.inputs.dates import as_dates, doubt_dates_as_numbers
 from copulatest.inputs.doubts import (
     doubt_classes,

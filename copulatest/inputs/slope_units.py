@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from copulatest._validation import check_option
+from copulatest._utils.validation import check_option
 from copulatest.inputs.dates import are_years
 from copulatest.inputs.variables import Variable
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 
 _RADIUS = 6371.0  # the Earth's mean, in km
 HOLE = 1.75  # a step this many times those beside it skips cells, as where one row is left out

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 
 
 class Survey(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from copulatest._validation import Array
-from copulatest.inputs.containers import Matrix, is_frame
+from copulatest._utils.containers import Matrix, is_frame
+from copulatest._utils.validation import Array
 from copulatest.inputs.doubts import doubt_indexes, doubt_spelling
 from copulatest.inputs.features import Features
 from copulatest.inputs.grid import Grid

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.inputs.dates import are_years, as_dates
 from copulatest.inputs.variables import Variable, read_named
 

@@ -13,8 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from copulatest._validation import Array, is_pandas
-from copulatest.inputs.containers import Matrix, check_loaded, is_frame
+from copulatest._utils.containers import Matrix, check_loaded, is_frame
+from copulatest._utils.validation import Array, is_pandas
 
 _TICK = datetime.timedelta(microseconds=1)
 ONE_Y = (

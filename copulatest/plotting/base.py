@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from copulatest._validation import Array
-from copulatest.calibration.fit import Fit
-from copulatest.calibration.result import Calibration
+from copulatest._utils.validation import Array
 from copulatest.comparison import Comparison
 from copulatest.inputs.contrasts import plain
-from copulatest.procedure import Procedure
-from copulatest.resampling.result import PValues, observed_of
+from copulatest.nulls.result import PValues, observed_of
+from copulatest.procedures.base import Procedure
+from copulatest.procedures.calibration.fit import Fit
+from copulatest.procedures.calibration.result import Calibration
 from copulatest.selection import SelectCopulaFdr, Selector
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array, check_option
+from copulatest._utils.validation import Array, check_option
 from copulatest.copulas import FAMILIES
 from copulatest.fdr.bounds import classical_bound, exact_fdr, lower_bound, sharper_bound
 from copulatest.plotting.base import BLUE, GREEN, VERMILION, Display

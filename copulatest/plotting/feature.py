@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from copulatest._validation import Array
+from copulatest._utils.containers import Matrix
+from copulatest._utils.validation import Array
 from copulatest.comparison import Comparison
 from copulatest.comparison.values import UnitValues
-from copulatest.inputs.containers import Matrix
-from copulatest.inputs.feature_sets import FeatureSet
 from copulatest.plotting.base import BLUE, GREY, VERMILION, check_comparison, import_pyplot
+from copulatest.procedures.feature_sets import FeatureSet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

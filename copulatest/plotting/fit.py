@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from copulatest._validation import Array
-from copulatest.adaptive import AdaptiveLSU
+from copulatest._utils.validation import Array
 from copulatest.comparison import Comparison
 from copulatest.estimation.goodness import fitted_diagonal, observed_diagonal
 from copulatest.estimation.protocols import Estimator
-from copulatest.inputs.pvalues import usable_null
+from copulatest.nulls.hypotheses import usable_null
+from copulatest.nulls.result import PValues, null_of
 from copulatest.plotting.base import BLUE, GREY, Display, calibration_of, estimator_of
-from copulatest.procedure import Procedure
-from copulatest.resampling.result import PValues, null_of
+from copulatest.procedures.adaptive import AdaptiveLSU
+from copulatest.procedures.base import Procedure
 from copulatest.selection import SelectCopulaFdr, Selector
 
 if TYPE_CHECKING:

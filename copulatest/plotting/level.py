@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from copulatest._validation import Array, check_m0_range
-from copulatest.adaptive import AdaptiveLSU
+from copulatest._utils.validation import Array, check_m0_range
 from copulatest.comparison import Comparison
 from copulatest.fdr.level import HIGHEST_LEVEL, worst_case
 from copulatest.fdr.model import StepUpModel
+from copulatest.nulls.result import PValues
 from copulatest.plotting.base import (
     BLUE,
     GREY,
@@ -19,7 +19,7 @@ from copulatest.plotting.base import (
     estimator_of,
     pvalues_of,
 )
-from copulatest.resampling.result import PValues
+from copulatest.procedures.adaptive import AdaptiveLSU
 from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 import numpy as np
 from scipy import ndimage
 
-from copulatest._validation import Array, check_flag
+from copulatest._utils.validation import Array, check_flag
 from copulatest.comparison import Comparison
-from copulatest.feature_tests import TESTS
-from copulatest.inputs.pvalues import with_untestable
+from copulatest.nulls.hypotheses import with_untestable
 from copulatest.plotting.base import Display, calibration_of, check_comparison, effects_of
 from copulatest.plotting.places import corners, find_places, in_degrees
+from copulatest.studies.feature_tests import TESTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.plotting.base import GREY
 
 if TYPE_CHECKING:

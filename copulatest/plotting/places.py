@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copulatest._validation import Array
+from copulatest._utils.validation import Array
 from copulatest.inputs.grid import Grid
 from copulatest.inputs.sphere import is_regular, on_sphere
 

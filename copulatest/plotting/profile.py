@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array, are_numbers, as_floats
+from copulatest._utils.validation import Array, are_numbers, as_floats
 from copulatest.comparison import Comparison
-from copulatest.inputs.pvalues import Hypotheses
+from copulatest.nulls.hypotheses import Hypotheses
 from copulatest.plotting.base import (
     BLUE,
     ORANGE,

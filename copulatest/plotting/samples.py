@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from copulatest._validation import Array
+from copulatest._utils.containers import is_series
+from copulatest._utils.validation import Array
 from copulatest.comparison import Comparison
 from copulatest.comparison.units import UnitTable
-from copulatest.inputs.containers import is_series
 from copulatest.inputs.contrasts import plain
 from copulatest.inputs.doubts import list_choices
 from copulatest.plotting.base import BLUE, GREEN, GREY, ORANGE, VERMILION, Display, check_comparison

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
-from copulatest._validation import Array
-from copulatest.calibration.exceedance import ExceedanceCalibration
-from copulatest.calibration.result import Calibration
+from copulatest._utils.validation import Array
 from copulatest.comparison import Comparison
 from copulatest.fdr.stepup import step_up
+from copulatest.nulls.result import PValues
 from copulatest.plotting.base import (
     BLUE,
     GREY,
@@ -20,8 +19,9 @@ from copulatest.plotting.base import (
     fit_of,
     pvalues_of,
 )
-from copulatest.procedure import Procedure
-from copulatest.resampling.result import PValues
+from copulatest.procedures.base import Procedure
+from copulatest.procedures.calibration.exceedance import ExceedanceCalibration
+from copulatest.procedures.calibration.result import Calibration
 from copulatest.selection import Selector
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from copulatest._validation import Array
-from copulatest.adaptive import AdaptiveLSU
+from copulatest._utils.validation import Array
 from copulatest.comparison import Comparison
+from copulatest.nulls.result import PValues
 from copulatest.plotting.base import (
     BLUE,
     GREY,
@@ -17,7 +17,7 @@ from copulatest.plotting.base import (
     estimator_of,
     pvalues_of,
 )
-from copulatest.resampling.result import PValues
+from copulatest.procedures.adaptive import AdaptiveLSU
 from copulatest.selection import SelectCopulaFdr
 
 if TYPE_CHECKING:

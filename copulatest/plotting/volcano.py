@@ -5,11 +5,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from copulatest._validation import Array, check_count
+from copulatest._utils.validation import Array, check_count
 from copulatest.comparison import Comparison
-from copulatest.feature_tests import TESTS
 from copulatest.inputs.contrasts import plain as name_of
-from copulatest.linear_model.tails import TAIL_SIGNS
 from copulatest.plotting.base import (
     BLUE,
     GREY,
@@ -22,6 +20,8 @@ from copulatest.plotting.base import (
 )
 from copulatest.plotting.names import write_names
 from copulatest.selection import Selector
+from copulatest.studies.feature_tests import TESTS
+from copulatest.studies.linear_model.tails import TAIL_SIGNS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from copulatest import AdaptiveLSU, adjusted_level
-from copulatest.calibration import levels
-from copulatest.calibration.guard.scenarios import Scenarios
-from copulatest.calibration.guard.sets import BITS, FalseNullSets, column_moments
-from copulatest.calibration.guard.sums import Guard
-from copulatest.rules import TwoStageRule
+from copulatest.procedures.calibration import levels
+from copulatest.procedures.calibration.guard.scenarios import Scenarios
+from copulatest.procedures.calibration.guard.sets import BITS, FalseNullSets, column_moments
+from copulatest.procedures.calibration.guard.sums import Guard
+from copulatest.procedures.rules import TwoStageRule
 from tests.laws import LAWS, assert_finds_as_many, fdp, plain_step_up, standard_error, with_effects
 
 

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import false_discovery_control
 
 import copulatest as ct
-from copulatest.calibration.guard.boost import FACTORS, BoostEstimates
-from copulatest.calibration.guard.estimates import GuardEstimates
-from copulatest.calibration.qvalues import RateEstimates
+from copulatest.procedures.calibration.guard.boost import FACTORS, BoostEstimates
+from copulatest.procedures.calibration.guard.estimates import GuardEstimates
+from copulatest.procedures.calibration.qvalues import RateEstimates
 from tests.calibration.test_guard import fitted
 from tests.laws import LAWS, assert_finds_as_many, fdp, standard_error, with_effects
 from tests.studies import datasets

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import copulatest as ct
-from copulatest.calibration.guard.boost import BoostGuard
-from copulatest.calibration.guard.sets import BITS, FalseNullSets
-from copulatest.rules import StoreyRule
+from copulatest.procedures.calibration.guard.boost import BoostGuard
+from copulatest.procedures.calibration.guard.sets import BITS, FalseNullSets
+from copulatest.procedures.rules import StoreyRule
 from tests.calibration.test_guard import fitted, worst_excess
 from tests.laws import LAWS, fdp, plain_step_up, standard_error, with_effects
 

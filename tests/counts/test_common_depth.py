@@ -8,16 +8,16 @@ from scipy import stats
 from scipy.linalg import orth
 from scipy.special import digamma
 
-from copulatest.counts.common_depth import expected_harmonic, log_mean_of, thinned_harmonics
-from copulatest.counts.model import CountModel
-from copulatest.counts.scaling import commonest_effect
 from copulatest.inputs.contrasts import read_contrast
 from copulatest.inputs.design import make_design
 from copulatest.inputs.variables import read_variable
-from copulatest.linear_model.least_squares import LinearModel
-from copulatest.linear_model.products import Storage
-from copulatest.linear_model.projections import WeightedProjections
-from copulatest.linear_model.weighted import WeightedModel
+from copulatest.studies.counts.common_depth import expected_harmonic, log_mean_of, thinned_harmonics
+from copulatest.studies.counts.model import CountModel
+from copulatest.studies.counts.scaling import commonest_effect
+from copulatest.studies.linear_model.least_squares import LinearModel
+from copulatest.studies.linear_model.products import Storage
+from copulatest.studies.linear_model.projections import WeightedProjections
+from copulatest.studies.linear_model.weighted import WeightedModel
 
 
 def harmonic(k):

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import copulatest as ct
-from copulatest.counts.model import CountModel
-from copulatest.margins import rare
+from copulatest.studies.counts.model import CountModel
+from copulatest.studies.margins import rare
 from tests.checks.fitting import fit, is_rare, said
 from tests.counts.test_depth import compare
 from tests.counts.test_safeguards import design_of

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import copulatest as ct
-from copulatest.counts.choice import depth_follows_y
-from copulatest.counts.model import CountModel
 from copulatest.inputs.design import make_design
 from copulatest.inputs.variables import read_variable
+from copulatest.studies.counts.choice import depth_follows_y
+from copulatest.studies.counts.model import CountModel
 from tests.checks.fitting import said
 
 HALVES = np.arange(8) // 4

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from copulatest._parallel import Workers
+from copulatest._utils.parallel import Workers
 from copulatest.inputs import lazy, remote
 from tests.fields.made import FIELD, MONTHS, assert_same, compare
 

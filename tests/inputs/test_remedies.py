@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 import copulatest as ct
-from copulatest import _memory
+from copulatest._utils import memory as _memory
 
 rng, y = np.random.default_rng(0), np.arange(20) % 2
 X, age = rng.normal(size=(20, 6)) + 3 * y[:, None], rng.normal(size=20)

@@ -8,10 +8,10 @@ from scipy import stats
 from sklearn.feature_selection import f_classif
 
 import copulatest as ct
-from copulatest.feature_tests.anova import FTest
 from copulatest.inputs.design import make_design
 from copulatest.inputs.variables import read_variable
-from copulatest.linear_model.products import Storage
+from copulatest.studies.feature_tests.anova import FTest
+from copulatest.studies.linear_model.products import Storage
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 rng = np.random.default_rng(0)

@@ -1,13 +1,15 @@
 """What a release gave and stored must hold in every later one."""
 
+import importlib
 import io
 import json
 import os
 import pickle
+import re
 import subprocess
 import sys
 import zipfile
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
 
 import pytest
@@ -61,19 +63,35 @@ def test_drift_is_the_assumption_of_release_5():
         assert_allclose(numbers["intervals"], pinned["intervals"], atol=0.05)
 
 
+def source_of(release):
+    commit = RELEASES[release][0]
+    command = ["git", "archive", "--format=zip", commit, "copulatest"]
+    try:
+        return zipfile.ZipFile(io.BytesIO(subprocess.check_output(command, cwd=HERE.parents[1])))
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"needs a git clone that holds commit {commit}")
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_module_imports_with_its_public_names(release):
+    source, found = source_of(release), []
+    for file in filter(lambda name: name.endswith(".py"), source.namelist()):
+        path = file.removesuffix(".py").removesuffix("/__init__").split("/")
+        module = importlib.import_module(".".join(path))
+        assert reduce(getattr, path[1:], ct) is module
+        defined = re.findall(r"^(?:class|def) (\w+)", source.read(file).decode(), re.MULTILINE)
+        found += [getattr(module, x) is getattr(ct, x) for x in defined if x in ct.__all__]
+    assert len(found) > 30 and all(found)
+
+
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
     """A release writes its pickles now, so they suit the installed scikit-learn and pandas."""
 
     @cache
     def write(release):
-        (commit, program), folder = RELEASES[release], tmp_path_factory.mktemp("release")
-        command = ["git", "archive", "--format=zip", commit, "copulatest"]
-        try:
-            archive = subprocess.check_output(command, cwd=HERE.parents[1])
-        except (OSError, subprocess.CalledProcessError):
-            pytest.skip(f"needs a git clone that holds commit {commit}")
-        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        program, folder = RELEASES[release][1], tmp_path_factory.mktemp("release")
+        source_of(release).extractall(folder)
         environment = {**os.environ, "PYTHONPATH": str(folder)}
         subprocess.check_call([sys.executable, program.__file__, folder], env=environment)
         return folder
@@ -199,7 +217,7 @@ def test_objects_of_format_2_work(stored):
             assert f"rejects {found}" in item.report() and item.report().methods
             assert ct.StepUpDisplay.from_estimator(item, ax=Figure().gca()).n_rejected == found
             assert ct.VolcanoDisplay.from_estimator(item, ax=Figure().gca()).rejected.sum() == found
-            assert item.format_version_ == item.procedure_.format_version_ == 6
+            assert item.format_version_ == item.procedure_.format_version_ == 7
     old = stored["recommended"]
     assert "qvalue" not in old.summary() and len(old.discoveries()) and not hasattr(old, "qvalues_")
     for ask in (lambda: old.qvalues_, lambda: old.discoveries(0.01), old.true_discoveries):
@@ -249,7 +267,7 @@ def test_a_released_fit_keeps_the_settings_that_it_was_fitted_with(stored):
 @pytest.mark.parametrize("kind", [ct.AdaptiveLSU, ct.KendallRealizedCopula, ct.MLCopula])
 def test_a_fit_records_its_format_and_a_later_one_is_refused(kind):
     fit = kind().fit(program_1.NULL[:50])
-    assert pickle.loads(pickle.dumps(fit)).format_version_ == 6
-    fit.format_version_ = 7
-    with pytest.raises(ValueError, match="format 7.*Upgrade"):
+    assert pickle.loads(pickle.dumps(fit)).format_version_ == 7
+    fit.format_version_ = 8
+    with pytest.raises(ValueError, match="format 8.*Upgrade"):
         pickle.loads(pickle.dumps(fit))

@@ -10,7 +10,7 @@ from scipy import sparse, stats
 from sklearn.feature_selection import f_classif
 
 from copulatest import AdaptiveLSU, KendallRealizedCopula, bootstrap_pvalues, permutation_pvalues
-from copulatest.linear_model.tails import t_tail, tabulated_tail
+from copulatest.studies.linear_model.tails import t_tail, tabulated_tail
 from tests.laws import standard_error
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from copulatest import BatchTotals
-from copulatest.resampling.batches import StoredRows
-from copulatest.resampling.scanner import Scanner
+from copulatest.nulls.batches import StoredRows
+from copulatest.nulls.scanner import Scanner
 
 
 @dataclass(frozen=True)

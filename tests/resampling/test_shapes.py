@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import copulatest as ct
-from copulatest.feature_tests.anova import FTest
 from copulatest.inputs.design import make_design
 from copulatest.inputs.variables import read_variable
-from copulatest.linear_model.products import Storage
-from copulatest.resampling import permutations, rows
+from copulatest.studies.feature_tests.anova import FTest
+from copulatest.studies.linear_model.products import Storage
+from copulatest.studies.resampling import permutations, rows
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from scipy.ndimage import gaussian_filter
 
 import copulatest as ct
-from copulatest.resampling import rotations
+from copulatest.studies.resampling import rotations
 from tests.laws import standard_error
 from tests.studies import datasets
 from tests.studies.series_designs import index

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import copulatest as ct
-from copulatest.margins import serial
-from copulatest.time_series import gaps
+from copulatest.studies.margins import serial
+from copulatest.studies.time_series import gaps
 from tests.checks.fitting import said
 from tests.studies.series_designs import red
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import copulatest as ct
-from copulatest.time_series import assumptions, bends, families
+from copulatest.studies.time_series import assumptions, bends, families
 from tests.checks.fitting import fit, is_rare, said
 from tests.studies.series_designs import SERIES, red, trend, walks
 from tests.time_series.test_method import observe

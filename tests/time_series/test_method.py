@@ -10,8 +10,8 @@ from scipy import stats
 
 import copulatest as ct
 from copulatest.inputs.times import read_time, steps_of
-from copulatest.margins import serial
-from copulatest.time_series import kinds
+from copulatest.studies.margins import serial
+from copulatest.studies.time_series import kinds
 from tests.checks.fitting import fit, is_rare, said
 from tests.laws import standard_error
 from tests.studies.series_designs import SERIES, M, red

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import copulatest as ct
-from copulatest.margins import serial
-from copulatest.time_series import assumptions, families, prior
+from copulatest.studies.margins import serial
+from copulatest.studies.time_series import assumptions, families, prior
 from tests.checks.fitting import fit, is_rare
 from tests.laws import standard_error
 from tests.studies.series_designs import (

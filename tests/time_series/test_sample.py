@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter1d
 
 import copulatest as ct
-from copulatest.resampling import rotations, rows
+from copulatest.studies.resampling import rotations, rows
 
 STEPS = np.arange(40.0)
 rng = np.random.default_rng(0)

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 
 import copulatest as ct
-from copulatest.time_series import spread
+from copulatest.studies.time_series import spread
 from tests.checks.fitting import is_rare
 from tests.studies.series_designs import SERIES, noisy_period, red
 from tests.time_series.test_method import observe

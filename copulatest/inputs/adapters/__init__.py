@@ -8,8 +8,8 @@ from collections.abc import Hashable, Sequence
 from types import ModuleType
 from typing import Any
 
+from copulatest._utils.containers import Matrix, check_loaded, is_anndata, is_frame
 from copulatest.inputs.adapters import annotated, array, field, frame
-from copulatest.inputs.containers import Matrix, check_loaded, is_anndata, is_frame
 from copulatest.inputs.features import Features
 from copulatest.inputs.table import Table
 

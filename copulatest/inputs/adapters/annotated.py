@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from copulatest._validation import Array
-from copulatest._warnings import warn
+from copulatest._utils.containers import column_labels, label_names
+from copulatest._utils.validation import Array
+from copulatest._utils.warnings import warn
 from copulatest.inputs.adapters.array import checked
 from copulatest.inputs.adapters.frame import named_columns
-from copulatest.inputs.containers import column_labels, label_names
 from copulatest.inputs.doubts import list_choices, list_some, words_of
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from copulatest._validation import (
+from copulatest._utils.containers import Matrix
+from copulatest._utils.validation import (
     Array,
     are_numbers,
     as_floats,
@@ -15,7 +16,6 @@ from copulatest._validation import (
     has_mask,
     is_pandas,
 )
-from copulatest.inputs.containers import Matrix
 from copulatest.inputs.features import Features, rounding_of
 from copulatest.inputs.table import Table, make_table
 

@@ -10,10 +10,10 @@ from typing import Any, TypeGuard, cast
 import numpy as np
 import pandas as pd
 
-from copulatest._validation import are_numbers, is_pandas
-from copulatest._warnings import warn
+from copulatest._utils.containers import column_labels, is_frame, label_names, row_labels
+from copulatest._utils.validation import are_numbers, is_pandas
+from copulatest._utils.warnings import warn
 from copulatest.inputs.adapters.array import checked
-from copulatest.inputs.containers import column_labels, is_frame, label_names, row_labels
 from copulatest.inputs.doubts import list_choices, list_some
 from copulatest.inputs.features import Features
 from copulatest.inputs.table import Table, make_table

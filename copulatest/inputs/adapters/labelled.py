@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulatest._validation import Array
-from copulatest._warnings import warn
+from copulatest._utils.containers import is_data_array, is_dataset, row_labels
+from copulatest._utils.validation import Array
+from copulatest._utils.warnings import warn
 from copulatest.inputs.adapters.dimensions import (
     Design,
     dim_of_plain,
@@ -15,7 +16,6 @@ from copulatest.inputs.adapters.dimensions import (
     is_variable,
     sample_dims,
 )
-from copulatest.inputs.containers import is_data_array, is_dataset, row_labels
 from copulatest.inputs.conventions import decoder
 from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.labels import find_labels

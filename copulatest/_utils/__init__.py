@@ -1,0 +1,1 @@
+"""What serves all parts: checks of arguments, warnings, workers, memory and stored formats."""

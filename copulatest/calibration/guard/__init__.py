@@ -1,5 +1,0 @@
-"""The guard: the FDR that null p-values themselves show at each level, whatever their copula."""
-
-from copulatest.calibration.guard.estimates import GuardEstimates
-
-__all__ = ["GuardEstimates"]  # pickles of format 2 look for it here

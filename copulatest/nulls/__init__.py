@@ -1,0 +1,1 @@
+"""Null p-values: stored or streamed, in batches, with their hypotheses."""

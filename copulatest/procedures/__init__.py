@@ -1,0 +1,1 @@
+"""`AdaptiveLSU` and `AdaptiveFDX`: their rules, the guard, their results and their sentences."""

@@ -1,0 +1,1 @@
+"""From data to observed and null p-values."""

@@ -1,0 +1,28 @@
+"""Whether the discoveries in a time series rest on what is assumed about its memory."""
+
+from collections.abc import Callable, Mapping
+
+from copulatest._utils.validation import Array
+from copulatest._utils.warnings import warn
+from copulatest.studies.time_series.assumptions import DEFAULT_MEMORY
+
+
+def count_discoveries(
+    by_memory: Mapping[str, Array], reject: Callable[[Array], Array]
+) -> dict[str, int]:
+    """Apply one rule to the p-values of each assumption."""
+    return {memory: int(reject(p).sum()) for memory, p in by_memory.items()}
+
+
+def doubt_memory(counts: Mapping[str, int]) -> None:
+    """Warn if most of the default's discoveries would fall if the noise could drift."""
+    found, kept = counts[DEFAULT_MEMORY], counts["drift"]
+    if 2 * kept < found:
+        warn(
+            "memory",
+            f"The result rests on an assumption: it has {found:,} discoveries, but {kept:,} if the "
+            "noise may drift. One record cannot tell a real change from a faint drift, so you must "
+            "choose. Pass memory='long' if a lasting change is what you call real, as for climate. "
+            "Pass memory='drift' if the values can wander without any cause, as those of sensors "
+            "and prices do. Giving memory ends this warning.",
+        )

@@ -1,0 +1,289 @@
+"""Whether the rows are independent or in time order, and all that follows from it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import cast
+
+import numpy as np
+
+from copulatest._utils.validation import Array, check_option
+from copulatest.inputs.features import Features
+from copulatest.inputs.samples import Samples
+from copulatest.inputs.times import steps_of
+from copulatest.inputs.variables import Variable
+from copulatest.studies.checks.depth import doubt_one_direction
+from copulatest.studies.checks.groups import doubt_exchange
+from copulatest.studies.checks.memory import count_discoveries, doubt_memory
+from copulatest.studies.checks.predictor import doubt_persistent_predictor
+from copulatest.studies.checks.row_order import doubt_classes_as_slope, doubt_neighbours
+from copulatest.studies.checks.skew import skewed_in_time
+from copulatest.studies.feature_tests import TESTS
+from copulatest.studies.feature_tests.base import FeatureTest
+from copulatest.studies.margins import (
+    MARGINS,
+    Margins,
+    ModeratedMargins,
+    SerialMargins,
+)
+from copulatest.studies.margins.serial import ROTATED
+from copulatest.studies.time_series.assumptions import ASSUMPTIONS, DEFAULT_MEMORY
+from copulatest.studies.time_series.stand_ins import FEWEST_STAND_INS, whole_directions
+
+_FEWEST_FOR_SKEWNESS = 8  # subjects with series
+
+
+class Independent:
+    """Rows that can be exchanged. It is also the interface of other orders."""
+
+    test_suffix = ""  # follows the name of the test
+    can_shuffle = True
+    memory = ""  # the name of what is assumed about it
+    has_own_series = False  # for each subject
+
+    def default_test(self, y: Variable | None) -> str:
+        """Return what test="auto" stands for without a contrast."""
+        return "auto"
+
+    def may_be_skewed(self, n_units: int) -> bool:
+        """Return whether the test of the units' mean must look for skewness."""
+        return True
+
+    def fewest_values(self, y: Variable | None) -> int:
+        """Return a number of values below which no feature can be tested."""
+        return 0
+
+    def test_refusal(self, kind: type[FeatureTest]) -> str | None:
+        """Return the error for a test that these rows cannot take, or None."""
+        return None
+
+    def margins_refusal(self, kind: type[Margins], test: FeatureTest) -> str | None:
+        """Return why some margins do not apply to a test of these rows, or None."""
+        return "they need time=" if kind is SerialMargins else kind.refusal(test)
+
+    def margins(
+        self,
+        asked: str,
+        test: FeatureTest,
+        suited: Sequence[type[Margins]],
+        features: Features,
+        time: Variable | None,
+    ) -> Margins:
+        """Return the margins that are asked for. "auto" takes the first that is `suited`."""
+        if asked in ("auto", "parametric") and test.takes_counts:  # its usual formula is moderated
+            return ModeratedMargins(test)
+        if asked == "auto":
+            return [*suited, Margins][0](test)
+        return self._checked(asked, test)(test)
+
+    def resampling(self, asked: str) -> str:
+        """Return the name of the way in which null rows are made."""
+        return asked
+
+    def df_of_null_rows(self, n_units: int) -> int:
+        """Return about how many dimensions the null rows mix."""
+        return n_units - 2
+
+    def pools_spread(self, test: FeatureTest) -> bool:
+        """Return whether the test takes all rows to be equally noisy."""
+        return test.pools_spread
+
+    def doubt_rows(
+        self,
+        test: FeatureTest,
+        features: Features,
+        samples: Samples,
+        panel: Array,
+        dates: Variable | None,
+    ) -> None:
+        """Warn if the rows seem not to be exchangeable. The `panel` holds some features."""
+        if len(test.design.groups) > 1:
+            doubt_exchange(test.exchangeable(features), test.design)
+        doubt_neighbours(test.design, panel, dates)
+
+    def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
+        """Warn of discoveries that suggest a shift of whole samples."""
+        doubt_one_direction(directions, rejected, m)
+
+    def doubt_assumption(
+        self, by_memory: Mapping[str, Array], reject: Callable[[Array], Array]
+    ) -> None:
+        """Warn if what a rule would `reject` rests on an assumption that the user did not make."""
+
+    def model(self) -> str:
+        """Return what a methods section says of the model for the rows."""
+        return ""
+
+    def rests_on(self, margins: type[Margins]) -> str:
+        """Return what the p-values must satisfy."""
+        return margins.assumption
+
+    def unchecked(self, units: str) -> list[str]:
+        """Return the assumptions that no data can confirm."""
+        return [f"the {units} are independent", "no hidden batch passes for an effect"]
+
+    def _checked(self, asked: str, test: FeatureTest) -> type[Margins]:
+        # The serial margins come with time, so nobody needs to ask for them.
+        named = {name: each for name, each in MARGINS.items() if each is not SerialMargins}
+        kind = MARGINS.get(asked) if isinstance(asked, str) else None
+        kind = kind or named[check_option(asked, "margins", ["auto", *named])]
+        if reason := self.margins_refusal(kind, test):
+            tests = ", ".join(repr(name) for name, each in TESTS.items() if asked in each.margins)
+            others = [name for name, each in named.items() if not self.margins_refusal(each, test)]
+            raise ValueError(
+                f"margins={asked!r} cannot be used here: {reason}. They are for the tests {tests}. "
+                f"This design takes margins={' or '.join(map(repr, others or ['auto']))}."
+            )
+        return kind
+
+
+class InSubjects(Independent):
+    """Rows of independent subjects, each of which has a series in time that gives one effect."""
+
+    has_own_series = True
+
+    def default_test(self, y: Variable | None) -> str:
+        """Take any numeric y for a slope."""
+        return _test_in_time(y)
+
+    def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
+        """Accept a change in all features at once, such as warming."""
+
+    def may_be_skewed(self, n_units: int) -> bool:
+        """Take the effects of a few subjects for symmetric, since each averages a whole series.
+
+        One shorter series would pass for skewness, and a bootstrap of so few finds nothing.
+        """
+        return n_units >= _FEWEST_FOR_SKEWNESS
+
+    def model(self) -> str:
+        """Say why nothing is assumed about memory."""
+        return (
+            "Each subject's series in time gave one effect, and its error was judged from the "
+            "differences between the subjects, which assumes nothing about serial correlation."
+        )
+
+    def unchecked(self, units: str) -> list[str]:
+        """Return the assumptions that no data can confirm."""
+        return [
+            f"the {units} are independent",
+            "a change that they all share, as assets share the market, is an effect",
+        ]
+
+
+class InTime(Independent):
+    """Rows in time order. Their noise may be autocorrelated, so they cannot be shuffled."""
+
+    test_suffix = " for time series"
+    can_shuffle = False
+
+    def __init__(self, memory: str | None) -> None:
+        """`memory` is the user's argument, or "" for a stored fit from before there was one."""
+        self.memory = DEFAULT_MEMORY if memory is None else memory
+        self._is_chosen = memory is not None
+
+    def default_test(self, y: Variable | None) -> str:
+        """Take any numeric y for a slope."""
+        return _test_in_time(y)
+
+    def fewest_values(self, y: Variable | None) -> int:
+        """Return the number of stand-ins, and of the parameters of the plainest model."""
+        return FEWEST_STAND_INS + (1 if y is None else 2)
+
+    def test_refusal(self, kind: type[FeatureTest]) -> str | None:
+        """Refuse all but the tests of one coefficient of least squares."""
+        if SerialMargins.name in kind.margins:
+            return None
+        remedy = "Use test='auto'. With time it allows for unequal spread and skewed values too."
+        if not kind.directional:
+            remedy = "Compare two classes at a time, with contrast=(a, b)."
+        elif kind.takes_counts:
+            remedy = "Test log-CPM instead: give compare counts='logcpm', or put LogCPM first."
+        return f"test={kind.name!r} cannot take time into account. {remedy}"
+
+    def margins_refusal(self, kind: type[Margins], test: FeatureTest) -> str | None:
+        """Refuse all but the serial margins."""
+        reason = "they take the rows to be independent, which those in time order are not"
+        return None if kind is SerialMargins else reason
+
+    def margins(
+        self,
+        asked: str,
+        test: FeatureTest,
+        suited: Sequence[type[Margins]],
+        features: Features,
+        time: Variable | None,
+    ) -> Margins:
+        """Return the serial margins, with bootstrap tails if the noise is skewed."""
+        steps = steps_of(cast(Variable, time))
+        if asked not in ("auto", "parametric"):
+            self._checked(asked, test)
+        directions = whole_directions(test.design, steps)
+        skewed = skewed_in_time(test.design, steps, directions, features.read_some())
+        return SerialMargins(test, self.memory, steps, directions, skewed)
+
+    def resampling(self, asked: str) -> str:
+        """Rotate the stand-ins, whatever was asked for."""
+        return SerialMargins.name
+
+    def df_of_null_rows(self, n_units: int) -> int:
+        """Return the number of stand-ins that are rotated."""
+        return min(n_units - 2, ROTATED)
+
+    def pools_spread(self, test: FeatureTest) -> bool:
+        """Return False, since the serial margins allow for unequal spread themselves."""
+        return False
+
+    def doubt_rows(
+        self,
+        test: FeatureTest,
+        features: Features,
+        samples: Samples,
+        panel: Array,
+        dates: Variable | None,
+    ) -> None:
+        """Expect neighbouring rows to be alike, but warn of a y that later follows the noise."""
+        order = np.argsort(cast(Variable, samples.time).codes)
+        doubt_persistent_predictor(test.design, order, panel, test.tail_sign)
+
+    def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
+        """Accept a change in all features at once, such as warming."""
+
+    def doubt_assumption(
+        self, by_memory: Mapping[str, Array], reject: Callable[[Array], Array]
+    ) -> None:
+        """Warn if most discoveries need the default assumption about memory."""
+        if not self._is_chosen:
+            doubt_memory(count_discoveries(by_memory, reject))
+
+    def model(self) -> str:
+        """Describe the test, and state the assumption."""
+        test = (
+            "To allow for serial correlation, the variance of each effect was estimated from slow "
+            "components of the residuals (after Lazarus et al. 2018), and its p-value was averaged "
+            "over autocorrelation functions whose prior was learned from all features."
+        )
+        if not self.memory:
+            return test
+        assumed = ASSUMPTIONS[self.memory]
+        return (
+            f"{test} We assumed that the noise {assumed.allows}, but that it has "
+            f"{assumed.rules_out} (memory={self.memory!r})."
+        )
+
+    def rests_on(self, margins: type[Margins]) -> str:
+        """Name the noise that the assumption rules out."""
+        return (
+            f"the noise having {ASSUMPTIONS[self.memory or 'drift'].rules_out}. A cycle longer "
+            "than the record, or a slow swing that all features share, can pass for an effect"
+        )
+
+    def unchecked(self, units: str) -> list[str]:
+        """Return the assumptions that no data can confirm."""
+        return ["no hidden batch, such as a change of instruments, passes for an effect"]
+
+
+def _test_in_time(y: Variable | None) -> str:
+    """Return "slope" for any numeric y, even a year that stands in many rows."""
+    if y is None or y.numbers is None or len(y.levels) <= 2:
+        return "auto"
+    doubt_classes_as_slope(y)
+    return "slope"

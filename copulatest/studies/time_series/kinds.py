@@ -1,0 +1,93 @@
+"""The variance that each kind of memory gives an effect and its stand-ins, and its likelihood.
+
+A kind of memory is one autocorrelation function. A stand-in is a direction among the samples that
+holds no effect, so the data along it show the noise alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from copulatest._utils.validation import Array
+from copulatest.studies.time_series.assumptions import ASSUMPTIONS, Assumption
+
+_LEAST_VARIANCE = 1e-12  # of a kind's largest; a smaller one is rounding error
+
+
+class Kinds:
+    """The kinds of memory for samples at these time `steps`, of all families.
+
+    `u` is the tested regressor, after the rest of the model is projected out.
+    """
+
+    def __init__(self, steps: Array, u: Array) -> None:
+        self.steps, lags = steps, np.arange(int(steps.max()) + 1)
+        self._size = fft.next_fast_len(2 * len(lags), real=True)
+        cycles = np.abs(self._waves(u[:, None])[0]).argmax() * len(lags) / self._size
+        families = (x for each in ASSUMPTIONS.values() for group in each.weights for x in group)
+        kinds = [
+            (x, self._spectrum(kind)) for x in dict.fromkeys(families) for kind in x(lags, cycles)
+        ]
+        self.families, self._spectra = [x for x, _ in kinds], np.array([x for _, x in kinds])
+
+    def weights(self, assumption: Assumption) -> Array:
+        """Return each kind's probability before the data are seen. Those of a group are equal."""
+        weights = np.zeros(len(self.families))
+        for group, weight in assumption.weights.items():
+            members = np.array([family in group for family in self.families])
+            weights += weight * members / max(members.sum(), 1)
+        return weights / weights.sum()
+
+    def variances(self, directions: Array) -> Array:
+        """Return the variance of noise of each kind along each direction: (kinds, directions).
+
+        That is d'Rd for the correlation matrix R. It is computed as the sum of the kind's spectrum
+        times the periodogram of d, so that no n by n matrix is needed.
+        """
+        waves = self._waves(directions)
+        variances = self._spectra @ (waves.real**2 + waves.imag**2).T
+        return np.maximum(variances, _LEAST_VARIANCE * variances.max(axis=1, keepdims=True))
+
+    def covariance(self, directions: Array, amounts: Array) -> Array:
+        """Return the covariance between directions, for noise with these amounts of each kind."""
+        waves = self._waves(directions)
+        return ((waves * (amounts @ self._spectra)) @ waves.conj().T).real
+
+    def _waves(self, directions: Array) -> Array:
+        series = np.zeros((directions.shape[1], self._size))
+        series[:, self.steps] = directions.T
+        return fft.rfft(series)
+
+    def _spectrum(self, correlations: Array) -> Array:
+        """Return the one-sided spectrum of an autocorrelation function."""
+        spectrum = 2 * (2 * fft.rfft(correlations, self._size).real - correlations[0]) / self._size
+        spectrum[[0] if self._size % 2 else [0, -1]] /= 2  # 0 and Nyquist's frequency count once
+        return spectrum
+
+
+class StandIns(NamedTuple):
+    """The stand-ins of features with the same gaps, in a row for each feature.
+
+    Each counts with its weight, whose root its value is multiplied by. `variances` has a row for
+    each kind, with the variance of the effect and then those of the stand-ins.
+    """
+
+    values: Array
+    weights: Array
+    variances: Array
+
+    def fit(self) -> tuple[Array, Array]:
+        """Return the logs of the likelihoods and of the effects' errors, as (features, kinds).
+
+        The stand-ins are taken to be independent and normal, with the most likely scale.
+        """
+        df, own = self.weights.sum(axis=1, keepdims=True), self.variances[:, 1:].T
+        log_scales = np.log(np.maximum(self.values**2 @ (1 / own) / df, 1e-300))
+        log_likelihoods = -(self.weights @ np.log(own) + df * log_scales) / 2
+        return log_likelihoods, (log_scales + np.log(self.variances[:, 0])) / 2
+
+    def projected(self, matrix: Array) -> "StandIns":
+        """Return a part of the features, such as their residuals from common factors."""
+        size = self.values.shape[1]  # a feature with gaps may have fewer
+        return self._replace(values=self.values @ matrix[:size, :size])
