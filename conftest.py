@@ -7,7 +7,8 @@ from importlib.util import find_spec
 import pytest
 from hypothesis import settings
 
-collect_ignore = [] if find_spec("xarray") else ["tests/fields", "tests/release"]
+NEED_XARRAY = ["tests/*/fields", "tests/plotting/test_map.py", "tests/release"]
+collect_ignore_glob = [] if find_spec("xarray") else NEED_XARRAY
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

@@ -6,7 +6,7 @@ from scipy import stats
 
 from copulatest import SelectCopulaFdr
 from tests.laws import assert_finds_as_many, fdp, plain_step_up, standard_error
-from tests.studies.scenarios import DESIGNS, M, layout, noise_matrix
+from tests.simulations.scenarios import DESIGNS, M, layout, noise_matrix
 
 Q = 0.05
 

@@ -12,7 +12,7 @@ import sanssouci
 
 import copulatest as ct
 from tests.benchmarks.timing import run_jobs, show, timed, warm
-from tests.studies import datasets
+from tests.simulations import datasets
 
 B = 5000
 IN_R = f"""library(limma); library(multtest); X <- t(X); y <- y[, 1]

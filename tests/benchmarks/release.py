@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks.timing import show_pairs
-from tests.studies import datasets
+from tests.simulations import datasets
 
 ROOT, COMMIT = Path(__file__).parents[2], "ab645a1"
 PROGRAM = """import time, numpy as np, pandas as pd, copulatest as ct

@@ -11,7 +11,7 @@ import time
 import numpy as np
 
 from copulatest import SelectCopulaFdr
-from tests.studies.methods import METHODS
+from tests.simulations.methods import METHODS
 
 
 def measure(m):

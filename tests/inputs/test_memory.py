@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.checks.fitting import doubts
+from tests.fitting import doubts
 
 
 def peak(*data, **design):
