@@ -56,8 +56,8 @@ from copulatest.procedures.adaptive import AdaptiveLSU
 from copulatest.procedures.exceedance import AdaptiveFDX
 from copulatest.selection import SelectCopulaFdr, SelectCopulaFdx
 from copulatest.selection.preprocessing import LogCPM
-from copulatest.studies.resampling.gaussian import gaussian_pvalues
-from copulatest.studies.resampling.pvalues import bootstrap_pvalues, permutation_pvalues
+from copulatest.studies.gaussian import gaussian_pvalues
+from copulatest.studies.pvalues import bootstrap_pvalues, permutation_pvalues
 
 _alias_old_names()
 

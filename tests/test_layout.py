@@ -27,7 +27,7 @@ ORDER_WITHIN = {
     ],
     "studies": [
         "subjects", "linear_model", "time_series", "counts", "feature_tests", "margins", "checks",
-        "planning", "description", "study", "resampling", "sentences",
+        "planning", "description", "study", "resampling", "sentences", "pvalues", "gaussian",
     ],
 }  # fmt: skip
 

@@ -14,6 +14,7 @@ from copulatest._utils.containers import Matrix
 from copulatest._utils.parallel import Workers
 from copulatest._utils.validation import Seed, check_count, check_flag, check_fraction, check_rng
 from copulatest._utils.warnings import one_call, repeat, warn, warnings_so_far, withheld
+from copulatest._utils.words import list_choices, list_some
 from copulatest.comparison.contrast_names import name_contrasts, pool_the_rest
 from copulatest.comparison.levels import Level, least_cells, make_levels
 from copulatest.comparison.lists import FeatureList, Skipped, merge_doubts
@@ -21,7 +22,6 @@ from copulatest.comparison.result import Comparison
 from copulatest.comparison.source import Source
 from copulatest.inputs.adapters import read_table
 from copulatest.inputs.contrasts import ContrastChoice, read_contrast
-from copulatest.inputs.doubts import list_choices, list_some
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.slope_units import in_units_of
 from copulatest.inputs.variables import Variable

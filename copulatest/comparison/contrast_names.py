@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from copulatest.inputs.contrasts import ContrastChoice, find_class, plain, read_contrast
+from copulatest._utils.words import plain
+from copulatest.inputs.contrasts import ContrastChoice, find_class, read_contrast
 from copulatest.inputs.variables import Variable
 from copulatest.studies.feature_tests import choose_test
 from copulatest.studies.feature_tests.custom import TestFunction

@@ -2,11 +2,10 @@
 
 from collections.abc import Collection, Mapping
 
+from copulatest._utils.words import listed, plain
 from copulatest.comparison.lists import FeatureList, Skipped
 from copulatest.comparison.units import UnitTable
-from copulatest.inputs.contrasts import plain
 from copulatest.inputs.variables import Variable
-from copulatest.studies.sentences import listed
 
 _MOST_NAMED = 20
 

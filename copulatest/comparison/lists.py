@@ -10,7 +10,7 @@ import pandas as pd
 
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import CopulaTestWarning
-from copulatest.inputs.contrasts import plain
+from copulatest._utils.words import plain
 from copulatest.nulls.hypotheses import with_untestable
 from copulatest.procedures.calibration.envelope import Thresholds
 from copulatest.procedures.calibration.result import Calibration

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from copulatest._utils.validation import Array
+from copulatest._utils.words import listed, plain
 from copulatest.comparison.lists import FeatureList, merge_doubts
-from copulatest.inputs.contrasts import plain
 from copulatest.procedures.reporting import level
 from copulatest.procedures.reporting.report import (
     METHODS,
@@ -230,9 +230,9 @@ def _names(some: Sequence[FeatureList], lists: Sequence[FeatureList], *, whole: 
     if whole and len(some) == len(lists):
         return "all lists"
     if lists[0].level is not None and len({each.contrast for each in lists}) == 1:
-        return tested.listed([plain(each.level) for each in some])
+        return listed([plain(each.level) for each in some])
     names = [each.name for each in some]
-    return tested.listed(names) if lists[0].level is None else "; ".join(names)
+    return listed(names) if lists[0].level is None else "; ".join(names)
 
 
 def _reason(found: FeatureList) -> str:

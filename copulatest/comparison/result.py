@@ -13,6 +13,7 @@ from copulatest._utils.containers import Matrix, is_frame, is_series
 from copulatest._utils.format import FORMAT_VERSION, State, stored_format
 from copulatest._utils.validation import Array, check_flag, check_fraction
 from copulatest._utils.warnings import CopulaTestWarning
+from copulatest._utils.words import list_choices, plain
 from copulatest.comparison.clusters import describe_clusters
 from copulatest.comparison.dataset import fold
 from copulatest.comparison.design_report import design_sentences
@@ -28,8 +29,6 @@ from copulatest.comparison.source import Source
 from copulatest.comparison.units import UnitTable, storable
 from copulatest.comparison.values import UnitValues, values_in_units
 from copulatest.fdr.stepup import step_up_pvalues
-from copulatest.inputs.contrasts import plain
-from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.grid import Coordinate, Grid
 from copulatest.inputs.table import Table
 from copulatest.inputs.variables import Variable

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.decomposition import PCA
 
 from copulatest._utils.validation import Array
-from copulatest.inputs.contrasts import plain
+from copulatest._utils.words import plain
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Outcome

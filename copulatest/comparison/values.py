@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from copulatest._utils.validation import Array
+from copulatest._utils.words import plain
 from copulatest.comparison.lists import FeatureList
 from copulatest.comparison.units import UnitDesign, UnitTable
-from copulatest.inputs.contrasts import plain
 from copulatest.inputs.features import Features
 from copulatest.inputs.grid import Grid
 from copulatest.inputs.variables import Variable

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from copulatest._utils.validation import Array
-from copulatest.inputs.doubts import list_choices
+from copulatest._utils.words import list_choices, plain
 from copulatest.inputs.variables import Variable
 
 ContrastChoice: TypeAlias = Sequence[Any] | Mapping[Any, float] | str | None
@@ -111,11 +111,6 @@ def find_class(wanted: object, y: Variable, argument: str) -> object:
         f"{argument} names the class {wanted!r}, which y lacks. Its classes are "
         f"{list_choices(y.labels)}."
     )
-
-
-def plain(label: object) -> str:
-    """Return a class as a name shows it."""
-    return f"({', '.join(map(str, label))})" if isinstance(label, tuple) else str(label)
 
 
 def _interaction(y: Variable) -> Contrast:

@@ -3,17 +3,15 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
 
 import numpy as np
 
 from copulatest._utils.containers import row_labels
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
+from copulatest._utils.words import list_some
 from copulatest.inputs.variables import Variable
 
-_LISTED = 3  # examples in one message
-_MOST_CHOICES = 40
 _LOOKS_LIKE = {
     "dates": (
         re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(T?[\d:.+Z-]+)?"),
@@ -143,14 +141,3 @@ def plain_spelling(label: str) -> str:
     """Drop case, spaces, invisible characters, and the ways in which Unicode spells one letter."""
     letters = unicodedata.normalize("NFKC", label).casefold()
     return "".join(each for each in letters if each.isprintable() and not each.isspace())
-
-
-def list_some(labels: Sequence[object], most: int = _LISTED) -> str:
-    """List the first few labels."""
-    more = f" and {len(labels) - most} more" if len(labels) > most else ""
-    return ", ".join(map(repr, labels[:most])) + more
-
-
-def list_choices(labels: Sequence[object]) -> str:
-    """List the labels from which a user can choose: all, unless they would fill the screen."""
-    return list_some(labels, _MOST_CHOICES)

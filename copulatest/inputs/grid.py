@@ -10,7 +10,7 @@ import pandas as pd
 
 from copulatest._utils.containers import is_data_array
 from copulatest._utils.validation import Array
-from copulatest.inputs.doubts import list_choices
+from copulatest._utils.words import list_choices
 from copulatest.inputs.labels import find_labels
 
 _NAMES = {

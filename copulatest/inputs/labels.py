@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from copulatest._utils.validation import Array
-from copulatest.inputs.doubts import list_some
+from copulatest._utils.words import list_some
 
 
 def find_labels(wanted: Iterable[object], given: Iterable[object]) -> Array:

@@ -10,7 +10,7 @@ from sklearn.utils.validation import validate_data
 from copulatest._utils.containers import Matrix, is_anndata
 from copulatest._utils.validation import is_pandas
 from copulatest._utils.warnings import warn
-from copulatest.inputs.doubts import list_some
+from copulatest._utils.words import list_some
 from copulatest.inputs.features import Features
 
 

@@ -9,14 +9,9 @@ from numpy.typing import ArrayLike
 
 from copulatest._utils.containers import Matrix, row_labels
 from copulatest._utils.validation import Array
+from copulatest._utils.words import list_some
 from copulatest.inputs.dates import as_dates, doubt_dates_as_numbers
-from copulatest.inputs.doubts import (
-    doubt_classes,
-    doubt_covariate,
-    doubt_spelling,
-    doubt_text,
-    list_some,
-)
+from copulatest.inputs.doubts import doubt_classes, doubt_covariate, doubt_spelling, doubt_text
 from copulatest.inputs.features import Features
 from copulatest.inputs.times import read_time
 from copulatest.inputs.variables import Variable, read_covariates, read_outcome, read_variable

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from copulatest._utils.validation import Array
+from copulatest._utils.words import plain
 from copulatest.comparison import Comparison
-from copulatest.inputs.contrasts import plain
 from copulatest.nulls.result import PValues, observed_of
 from copulatest.procedures.base import Procedure
 from copulatest.procedures.calibration.fit import Fit

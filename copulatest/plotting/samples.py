@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from copulatest._utils.containers import is_series
 from copulatest._utils.validation import Array
+from copulatest._utils.words import list_choices, plain
 from copulatest.comparison import Comparison
 from copulatest.comparison.units import UnitTable
-from copulatest.inputs.contrasts import plain
-from copulatest.inputs.doubts import list_choices
 from copulatest.plotting.base import BLUE, GREEN, GREY, ORANGE, VERMILION, Display, check_comparison
 from copulatest.plotting.names import write_names
 

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from copulatest._utils.containers import has_names, is_frame, is_series
 from copulatest._utils.validation import Array, is_pandas
 from copulatest._utils.warnings import warn
-from copulatest.inputs.contrasts import plain
-from copulatest.inputs.doubts import list_some
+from copulatest._utils.words import list_some, plain
 from copulatest.nulls.hypotheses import Hypotheses
 
 FeatureSet: TypeAlias = ArrayLike | Collection[Any] | None

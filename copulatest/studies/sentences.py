@@ -5,6 +5,7 @@ from typing import cast
 import numpy as np
 
 from copulatest._utils.validation import Array
+from copulatest._utils.words import listed
 from copulatest.procedures.calibration.fit import Fit
 from copulatest.studies.checks.memory import count_discoveries
 from copulatest.studies.description import Description
@@ -242,8 +243,3 @@ def _units(description: Description) -> str:
     if description.n_subjects:
         return f"{description.n_subjects} subjects"
     return f"{description.n_samples} samples"
-
-
-def listed(items: list[str]) -> str:
-    """Join items as in a sentence."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -11,9 +11,10 @@ from scipy import sparse
 from copulatest._utils.containers import column_labels, label_names
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
+from copulatest._utils.words import list_choices, list_some
 from copulatest.inputs.adapters.array import checked
 from copulatest.inputs.adapters.frame import named_columns
-from copulatest.inputs.doubts import list_choices, list_some, words_of
+from copulatest.inputs.doubts import words_of
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.table import Table, make_table

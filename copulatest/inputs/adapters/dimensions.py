@@ -9,7 +9,7 @@ import numpy as np
 
 from copulatest._utils.containers import is_data_array, row_labels
 from copulatest._utils.warnings import warn
-from copulatest.inputs.doubts import list_choices
+from copulatest._utils.words import list_choices
 from copulatest.inputs.grid import is_geographic
 from copulatest.inputs.variables import ONE_Y
 

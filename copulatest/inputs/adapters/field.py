@@ -9,10 +9,10 @@ import pandas as pd
 from copulatest._utils.containers import is_data_array, is_dataset, is_frame
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import withheld
+from copulatest._utils.words import list_choices
 from copulatest.inputs.adapters import array
 from copulatest.inputs.adapters.labelled import joined, read_labelled, taken
 from copulatest.inputs.conventions import decoder
-from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.features import N_LEARNED, Features
 from copulatest.inputs.grid import Grid
 from copulatest.inputs.lazy import Decode, Scratch, in_chunks, is_lazy

@@ -13,8 +13,8 @@ import pandas as pd
 from copulatest._utils.containers import column_labels, is_frame, label_names, row_labels
 from copulatest._utils.validation import are_numbers, is_pandas
 from copulatest._utils.warnings import warn
+from copulatest._utils.words import list_choices, list_some
 from copulatest.inputs.adapters.array import checked
-from copulatest.inputs.doubts import list_choices, list_some
 from copulatest.inputs.features import Features
 from copulatest.inputs.table import Table, make_table
 

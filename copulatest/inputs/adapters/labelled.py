@@ -9,6 +9,7 @@ import pandas as pd
 from copulatest._utils.containers import is_data_array, is_dataset, row_labels
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
+from copulatest._utils.words import list_choices
 from copulatest.inputs.adapters.dimensions import (
     Design,
     dim_of_plain,
@@ -17,7 +18,6 @@ from copulatest.inputs.adapters.dimensions import (
     sample_dims,
 )
 from copulatest.inputs.conventions import decoder
-from copulatest.inputs.doubts import list_choices
 from copulatest.inputs.labels import find_labels
 from copulatest.inputs.variables import ONE_Y
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from copulatest._utils.validation import Array
+from copulatest._utils.words import listed
 from copulatest.fdr.fdp import fdp_distribution
 from copulatest.fdr.stepup import lsu
 from copulatest.procedures.calibration.result import Calibration, Dependence
 from copulatest.procedures.rules.base import Rule
-from copulatest.studies.sentences import listed, null_rows, rests_on
+from copulatest.studies.sentences import null_rows, rests_on
 
 _NO_RISE = 1.001  # a level within this factor of q is q, to the digits that are shown
 _BOUNDS = {"sharper": "sharper bound", "exact": "exact FDR"}

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import cast
 
 from copulatest._utils.validation import Array
+from copulatest._utils.words import listed
 from copulatest.procedures.calibration.exceedance import ExceedanceCalibration
 from copulatest.procedures.calibration.fit import Fit
 from copulatest.procedures.calibration.result import Calibration
@@ -83,9 +84,7 @@ def attention(warnings: Sequence[str], descriptions: Sequence[Description | None
     first, *others = (each.checks if each else () for each in descriptions)
     checks = [check for check in first if all(check in each for each in others)]
     return (
-        f"The checks for {tested.listed(checks)} gave no warning."
-        if checks
-        else "There was no warning."
+        f"The checks for {listed(checks)} gave no warning." if checks else "There was no warning."
     )
 
 

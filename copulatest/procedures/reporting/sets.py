@@ -5,7 +5,7 @@ import pandas as pd
 
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
-from copulatest.inputs.doubts import list_some
+from copulatest._utils.words import list_some
 from copulatest.nulls.hypotheses import Hypotheses
 from copulatest.procedures.calibration.envelope import Thresholds
 from copulatest.procedures.feature_sets import FeatureSets, SetReader, named_sets

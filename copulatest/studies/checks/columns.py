@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from copulatest._utils.warnings import warn
-from copulatest.inputs.doubts import list_some, words_of
+from copulatest._utils.words import list_some
+from copulatest.inputs.doubts import words_of
 from copulatest.inputs.features import Features
 
 # What htseq-count, STAR and featureCounts write beside the genes.

@@ -6,7 +6,8 @@ import numpy as np
 
 from copulatest._utils.validation import Array, first_position
 from copulatest._utils.warnings import warn
-from copulatest.inputs.doubts import list_choices, plain_spelling
+from copulatest._utils.words import list_choices
+from copulatest.inputs.doubts import plain_spelling
 from copulatest.inputs.features import Features
 
 _HIGHEST_LOGARITHM = 30  # log2 of a billion reads

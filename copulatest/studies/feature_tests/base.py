@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from copulatest._utils.validation import Array
+from copulatest._utils.words import list_some
 from copulatest.inputs.contrasts import Contrast
 from copulatest.inputs.design import Design
-from copulatest.inputs.doubts import list_some
 from copulatest.inputs.features import Features
 from copulatest.inputs.variables import Outcome, Variable
 from copulatest.studies.linear_model.null_model import NullModel

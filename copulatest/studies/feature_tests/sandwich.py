@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from copulatest._utils.validation import Array
+from copulatest._utils.words import list_some
 from copulatest.inputs.design import Design
-from copulatest.inputs.doubts import list_some
 from copulatest.inputs.features import Features
 from copulatest.inputs.variables import Variable
 from copulatest.studies.feature_tests.base import Observation

@@ -12,8 +12,8 @@ import numpy as np
 
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
+from copulatest._utils.words import list_some
 from copulatest.inputs.design import make_design, regressors_of, sign_design
-from copulatest.inputs.doubts import list_some
 from copulatest.inputs.groups import Groups
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.times import is_dated

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from copulatest._utils.validation import Array
-from copulatest.inputs.doubts import list_some
+from copulatest._utils.words import list_some
 from copulatest.inputs.variables import Variable
 from copulatest.studies.subjects.cells import Cells
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
-from copulatest.inputs.contrasts import ZERO_SUM, Contrast, plain
-from copulatest.inputs.doubts import list_choices, list_some
+from copulatest._utils.words import list_choices, list_some, plain
+from copulatest.inputs.contrasts import ZERO_SUM, Contrast
 from copulatest.inputs.variables import Variable
 from copulatest.studies.subjects.arms import find_arms
 from copulatest.studies.subjects.cells import Cells

@@ -1,4 +1,4 @@
-"""Seeded data for limma's treat. To write its numbers again: python -m tests.studies.margins.treat"""
+"""Seeded data for limma's treat. To renew its numbers: python -m tests.studies.margins.treat"""
 
 import json
 from pathlib import Path
