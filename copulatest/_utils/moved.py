@@ -11,6 +11,7 @@ _FORMER_PATHS = {
     "_utils.containers": "inputs.containers",
     "_utils.format": "_format _fitting",
     "_utils.memory": "_memory",
+    "_utils.names": "inputs.names",
     "_utils.parallel": "_parallel _processes",
     "_utils.table": "_table",
     "_utils.validation": "_validation",

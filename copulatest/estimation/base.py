@@ -11,7 +11,9 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
+from copulatest._utils.containers import column_labels
 from copulatest._utils.format import Versioned, all_or_nothing
+from copulatest._utils.names import check_names, record_names
 from copulatest._utils.validation import (
     Array,
     Seed,
@@ -23,8 +25,6 @@ from copulatest._utils.warnings import CopulaTestWarning, repeat, warn, withheld
 from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.goodness import GoodnessOfFit, bootstrap_fit_test
-from copulatest.inputs.adapters import unwrap
-from copulatest.inputs.names import check_names, record_names
 from copulatest.nulls.hypotheses import UsableNull, usable_null
 from copulatest.nulls.result import PValues, ResampledPValues, null_of
 from copulatest.studies.description import Description
@@ -44,7 +44,7 @@ class CopulaEstimator(Versioned, ABC):
         """Estimate eta from null p-values, one resample in each row. `y` is ignored."""
         self._candidates()
         null = usable_null(null_of(P), min_columns=2)
-        record_names(self, unwrap(null_of(P)), len(null.testable))
+        record_names(self, column_labels(null_of(P)), len(null.testable))
         with withheld() as doubts:
             self._fit(null)
         warn_beyond_chance(
@@ -119,7 +119,7 @@ class CopulaEstimator(Versioned, ABC):
         values = check_unit_values(P, "P")
         if values.ndim != 2:
             raise ValueError(f"P must be a 2D matrix, got shape {values.shape}. Reshape your data.")
-        check_names(self, unwrap(P), values.shape[1])
+        check_names(self, column_labels(P), values.shape[1])
         return usable_null(values, min_columns=2).matrix() if np.isnan(values).any() else values
 
 

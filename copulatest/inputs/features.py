@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from scipy import sparse
 
+from copulatest._utils.names import RENAME_COLUMNS
 from copulatest._utils.parallel import Workers
 from copulatest._utils.validation import Array, as_floats, first_position, has_mask
 from copulatest.inputs.lazy import Scratch
@@ -50,7 +51,7 @@ class Features:
     is_physical: bool = False  # on a grid or with units, so not the output of a sequencer
     units: str = ""
     where_counts_are: str = ""  # advice for errors, in the container's own terms
-    how_to_rename: str = "X.columns = new_names"
+    how_to_rename: str = RENAME_COLUMNS
 
     @property
     def shape(self) -> tuple[int, int]:

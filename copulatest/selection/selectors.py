@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from copulatest._utils.containers import Matrix, is_anndata, is_frame
 from copulatest._utils.format import Versioned, all_or_nothing
+from copulatest._utils.names import check_names, record_names
 from copulatest._utils.parallel import Workers
 from copulatest._utils.validation import (
     Array,
@@ -30,13 +31,13 @@ from copulatest.inputs.adapters import unwrap
 from copulatest.inputs.adapters.array import as_stored
 from copulatest.inputs.adapters.frame import is_sparse_frame
 from copulatest.inputs.contrasts import ContrastChoice
-from copulatest.inputs.names import KeepsSampleNames, check_names, record_names
 from copulatest.nulls.hypotheses import with_untestable
 from copulatest.nulls.sources import NullSource
 from copulatest.procedures.adaptive import AdaptiveLSU, CopulaChoice
 from copulatest.procedures.exceedance import AdaptiveFDX
 from copulatest.procedures.feature_sets import FeatureSets
 from copulatest.procedures.reporting import Report, tabulate
+from copulatest.selection.sample_names import KeepsSampleNames
 from copulatest.selection.weights import learn_weights, own_side_information, read_side_information
 from copulatest.studies.feature_tests.custom import TestFunction
 from copulatest.studies.planning.choices import Choices
@@ -56,7 +57,7 @@ class _ColumnChooser(SelectorMixin, Versioned):
         # scikit-learn checks the labels only if they are text.
         if is_frame(X) and not hasattr(self, "feature_names_in_"):
             self.procedure_.calibration_.hypotheses.check_order(X, "X")
-        check_names(self, given, values.shape[1])
+        check_names(self, given.labels, values.shape[1], given.how_to_rename)
         if not (chosen := self.get_support(indices=True)).size:
             warn(
                 "no features",
@@ -149,7 +150,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         procedure, n_rows = self._unfitted_procedure(), int(self.n_permutations)
         rng = check_rng(self.random_state)
         features = study.plan.units.features
-        record_names(self, features, features.shape[1])
+        record_names(self, features.labels, features.shape[1], features.how_to_rename)
         given = read_side_information(side_information, study.hypotheses)
         source = NullSource.of_study(make_resampling(self.resampling, study, n_rows), rng)
         procedure.fit(source)

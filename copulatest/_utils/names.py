@@ -1,4 +1,4 @@
-"""The names of features and samples, kept through scikit-learn's `fit` and `transform`."""
+"""The names of features, kept through scikit-learn's `fit` and `transform`."""
 
 from collections import Counter
 
@@ -7,28 +7,33 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from copulatest._utils.containers import Matrix, is_anndata
-from copulatest._utils.validation import is_pandas
+from copulatest._utils.containers import Matrix
+from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
 from copulatest._utils.words import list_some
-from copulatest.inputs.features import Features
+
+RENAME_COLUMNS = "X.columns = new_names"
 
 
-def record_names(estimator: BaseEstimator, features: Features, width: int) -> None:
+def record_names(
+    estimator: BaseEstimator, labels: Array | None, width: int, how_to_rename: str = RENAME_COLUMNS
+) -> None:
     """Set `n_features_in_`, and `feature_names_in_` if the labels are text."""
-    _validate(estimator, features, width, reset=True)
+    _validate(estimator, labels, width, how_to_rename, reset=True)
 
 
-def check_names(estimator: BaseEstimator, features: Features, width: int) -> None:
+def check_names(
+    estimator: BaseEstimator, labels: Array | None, width: int, how_to_rename: str = RENAME_COLUMNS
+) -> None:
     """Refuse an X whose `width` or names are not those of the fit.
 
     scikit-learn's own warnings could be made ours only by `catch_warnings`, which is not safe in
     threads. So it is asked only where it has none to give.
     """
-    labels, owner = features.labels, type(estimator).__name__
+    owner = type(estimator).__name__
     named = labels is not None and any(isinstance(label, str) for label in labels)
     if named == hasattr(estimator, "feature_names_in_"):
-        _validate(estimator, features, width, reset=False)
+        _validate(estimator, labels, width, how_to_rename, reset=False)
     elif named:
         warn("feature names", f"X has feature names, but {owner} was fitted without feature names")
     else:
@@ -43,24 +48,12 @@ def check_names(estimator: BaseEstimator, features: Features, width: int) -> Non
         )
 
 
-class KeepsSampleNames:
-    """Gives the frame of ``set_output("pandas")`` the names of an AnnData's samples.
-
-    It must come before the class whose `transform` scikit-learn wraps.
-    """
-
-    def transform(self, X: Matrix) -> Matrix:
-        """Transform X, and label the rows of a resulting frame."""
-        result = super().transform(X)  # type: ignore[misc]
-        if is_pandas(result) and is_anndata(X):
-            result.index = X.obs_names
-        return result
-
-
-def _validate(estimator: BaseEstimator, features: Features, width: int, *, reset: bool) -> None:
+def _validate(
+    estimator: BaseEstimator, labels: Array | None, width: int, how_to_rename: str, *, reset: bool
+) -> None:
     """Hand scikit-learn a pandas frame without rows, whose names all of its versions can read."""
     header: Matrix = np.empty((0, width))
-    if (labels := features.labels) is not None:
+    if labels is not None:
         header = pd.DataFrame(header, columns=pd.Index(labels, tupleize_cols=False))
     try:
         validate_data(estimator, header, skip_check_array=True, reset=reset)
@@ -69,6 +62,6 @@ def _validate(estimator: BaseEstimator, features: Features, width: int, *, reset
         if repeated := [label for label, count in counts.items() if count > 1]:
             raise ValueError(
                 f"These names of features are repeated: {list_some(repeated)}. Give each feature "
-                f"a name of its own, with {features.how_to_rename}."
+                f"a name of its own, with {how_to_rename}."
             ) from error
         raise
