@@ -20,14 +20,14 @@ ORDER = [
     "_utils", "copulas", "fdr", "nulls", "estimation", "procedures",
     "inputs", "studies", "selection", "comparison", "plotting",
 ]  # fmt: skip
-NOT_YET_FREE = {"nulls", "estimation", "procedures"}
 ORDER_WITHIN = {
     "procedures": [
         "feature_sets", "rules", "calibration", "reporting", "base", "adaptive", "exceedance",
     ],
     "studies": [
         "subjects", "linear_model", "time_series", "counts", "feature_tests", "margins", "checks",
-        "planning", "description", "study", "resampling", "sentences", "pvalues", "gaussian",
+        "planning", "study", "resampling", "facts", "sentences", "description", "stream", "pvalues",
+        "gaussian",
     ],
 }  # fmt: skip
 
@@ -43,8 +43,7 @@ def test_imports_run_one_way():
             assert not any(re.match("_[^_]", each.name) for each in node.names), path
             for each in node.names:
                 used = [*node.module.split(".")[1:], each.name]
-                is_free = own[0] in NOT_YET_FREE
-                assert is_free or place_of(used) <= place_of(own), f"{path} imports {node.module}"
+                assert place_of(used) <= place_of(own), f"{path} imports {node.module}"
 
 
 def place_of(parts):

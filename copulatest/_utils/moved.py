@@ -107,10 +107,10 @@ def alias_old_names() -> None:
         module = importlib.import_module(f"copulatest.{home}")
         for old, new in renamed.items():
             setattr(module, old, getattr(module, new))
-    for path, module in sorted(_aliases().items()):  # a package comes before its modules
-        sys.modules[path] = sys.modules[module]
-        package, _, name = path.rpartition(".")
-        setattr(sys.modules[package], name, sys.modules[module])
+    for former, present in sorted(_aliases().items()):  # a package comes before its modules
+        sys.modules[former] = sys.modules[present]
+        package, _, name = former.rpartition(".")
+        setattr(sys.modules[package], name, sys.modules[present])
 
 
 def _aliases() -> dict[str, str]:

@@ -11,18 +11,18 @@ import pandas as pd
 from copulatest._utils.validation import Array
 from copulatest._utils.words import listed, plain
 from copulatest.comparison.lists import FeatureList, merge_doubts
-from copulatest.procedures.reporting import level
+from copulatest.nulls.traits import FEWEST_CHECK_ROWS
+from copulatest.procedures.reporting import level, pvalues
 from copulatest.procedures.reporting.report import (
     METHODS,
     Report,
-    account,
     attention,
     joined,
+    paragraphs_of,
     software,
 )
-from copulatest.studies import sentences as tested
+from copulatest.studies import sentences
 from copulatest.studies.resampling import RESAMPLINGS
-from copulatest.studies.resampling.base import FEWEST_CHECK_ROWS
 
 _MOST_IN_DETAIL = 3  # lists, or versions of one warning
 _MANY_MORE = 10  # discoveries, or a twentieth of the features if that is fewer
@@ -38,9 +38,9 @@ def headline(found: FeatureList) -> str:
 
 def more_if_short(found: FeatureList) -> str:
     """Say so if the strongest assumption about memory would find far more."""
-    if not (counts := tested.counts_by_memory(found.fit, found.selector.pvalues_)):
+    if not (counts := pvalues.counts_by_assumption(found.fit, found.selector.pvalues_)):
         return ""
-    own, short = counts[found.description.memory], counts["short"]
+    own, short = counts[found.fit.account.assumed], counts[sentences.assumption("short")]
     if short - own < max(own / 2, min(_MANY_MORE, found.fit.hypotheses.m / 20)):
         return ""
     return (
@@ -52,15 +52,15 @@ def more_if_short(found: FeatureList) -> str:
 def describe_one(found: FeatureList, warnings: Sequence[str], design: tuple[str, str]) -> Report:
     """Describe the only list in full. The `warnings` concern the whole table."""
     fit = replace(found.fit, warnings=(*warnings, *found.fit.warnings))
-    first, *others = account(fit, found.selector.pvalues_)
+    first, *others = paragraphs_of(fit, found.selector.pvalues_)
     way = found.way and (f"{found.way} ({found.figure})." if found.figure else f"{found.way}.")
     opening = joined([found.preparation, way, _switch(found), first])
-    test = tested.methods(fit, None, _reason(found))
+    test = pvalues.methods(fit, _reason(found))
     methods = [
         METHODS,
         *design,
         found.preparation,
-        tested.model(fit.description),
+        fit.account.model,
         test,
         found.description.left_out,
         level.methods(fit, found.selector.pvalues_),
@@ -89,32 +89,35 @@ def describe_several(
         *(_line(each, lists) for each in lists),
         f"With that FDR over all lists together there are {len(overall):,}, which "
         f"discoveries(overall=True) gives.{beyond} "
-        + attention(doubts, [each.description for each in lists]),
+        + attention(doubts, [each.fit for each in lists]),
     ]
     few = len(lists) <= _MOST_IN_DETAIL
     what = [
         *_once(lists, lambda each: each.way and f"{each.way}."),
         *_once(lists, lambda each: each.description.depths if few else ""),
-        *_once(lists, lambda each: tested.memory(each.description)),
-        *_once(lists, lambda each: tested.under_each_memory(each.fit, each.selector.pvalues_)),
+        *_once(lists, lambda each: sentences.memory(each.description)),
+        *_once(lists, lambda each: pvalues.under_each_assumption(each.fit, each.selector.pvalues_)),
         *_once(lists, lambda x: level.beyond_q(x.fit, x.selector.pvalues_, with_number=False)),
         *_once(lists, _switch),
         *_once(
             lists,
-            lambda each: f"Each feature was tested with {tested.name_of_test(each.description)}.",
+            lambda each: (
+                f"Each feature was tested with {sentences.name_of_test(each.description)}."
+            ),
         ),
         *_once(lists, _sign),
-        *_once(lists, lambda each: joined(tested.meaning(each.description)[1:])),
+        *_once(lists, lambda each: joined(sentences.meaning(each.description)[1:])),
         *_once(lists, _effect),
         left_out,
     ]
     only_in = _once(
-        lists, lambda each: joined(tested.only_in_one_class(each.description)[: None if few else 1])
+        lists,
+        lambda each: joined(sentences.only_in_one_class(each.description)[: None if few else 1]),
     )
     basis = [
-        *_once(lists, lambda each: f"The FDR rests on {each.description.rests_on}."),
+        *_once(lists, lambda each: f"The FDR rests on {each.fit.account.rests_on}."),
         *_once(lists, _check),
-        *_once(lists, lambda each: tested.unchecked(each.description)),
+        *_once(lists, lambda each: sentences.unchecked(each.description)),
         "The level rests on the null rows moving together as the real p-values do. For the details "
         "of one list, read the report of its selector; overview() and samples have more.",
     ]
@@ -181,7 +184,7 @@ def _check(found: FeatureList) -> str:
             "The null rows showed the p-values to be too small, so they were corrected. The "
             "correction is an estimate, and the true FDR can stay somewhat above q."
         )
-    if not found.description.order.can_shuffle:
+    if not found.fit.account.can_be_checked:
         return ""
     if found.fit.n_checked >= FEWEST_CHECK_ROWS:
         return "In the null rows the p-values were not clearly too small."
@@ -189,7 +192,7 @@ def _check(found: FeatureList) -> str:
 
 
 def _doubts(lists: Sequence[FeatureList]) -> list[str]:
-    sentences, by_name = [], {each.name: each for each in lists}
+    doubts, by_name = [], {each.name: each for each in lists}
     for messages in merge_doubts(lists).values():
         versions = defaultdict(list)
         for name, message in messages.items():
@@ -197,11 +200,11 @@ def _doubts(lists: Sequence[FeatureList]) -> list[str]:
         if len(versions) > _MOST_IN_DETAIL:
             first = f"{next(iter(versions))} The details are those of the first list."
             versions = defaultdict(list, {first: [by_name[name] for name in messages]})
-        sentences += [
+        doubts += [
             f"{message} This concerns {_names(alike, lists)}."
             for message, alike in versions.items()
         ]
-    return sentences
+    return doubts
 
 
 def _once(lists: Sequence[FeatureList], sentence_of: Callable[[FeatureList], str]) -> list[str]:
@@ -238,7 +241,8 @@ def _names(some: Sequence[FeatureList], lists: Sequence[FeatureList], *, whole: 
 def _reason(found: FeatureList) -> str:
     if not found.switched or found.description.of_counts:
         return ""
-    return f"the {'classes' if found.description.class_sizes else 'samples'} differed in spread"
+    noun = "classes" if found.description.class_sizes else "samples"
+    return f", since the {noun} differed in spread"
 
 
 def _switch(found: FeatureList) -> str:
@@ -256,8 +260,9 @@ def _switch(found: FeatureList) -> str:
 
 def _methods(lists: Sequence[FeatureList], design: tuple[str, str]) -> str:
     def steps(each: FeatureList) -> str:
-        test = tested.methods(each.fit, "each feature", _reason(each), count_units=False)
-        return joined([each.preparation, tested.model(each.description), test])
+        how = sentences.tested(each.description, count_units=False)
+        test = f"We tested each feature {how}{_reason(each)}."
+        return joined([each.preparation, sentences.model(each.description), test])
 
     def rule(each: FeatureList) -> str:
         return (

@@ -26,8 +26,9 @@ from copulatest.copulas import FAMILIES
 from copulatest.copulas.parametric import ParametricCopula
 from copulatest.estimation.goodness import GoodnessOfFit, bootstrap_fit_test
 from copulatest.nulls.hypotheses import UsableNull, usable_null
+from copulatest.nulls.origin import traits_of
 from copulatest.nulls.result import PValues, ResampledPValues, null_of
-from copulatest.studies.description import Description
+from copulatest.nulls.traits import Traits
 
 
 class CopulaEstimator(Versioned, ABC):
@@ -47,12 +48,8 @@ class CopulaEstimator(Versioned, ABC):
         record_names(self, column_labels(null_of(P)), len(null.testable))
         with withheld() as doubts:
             self._fit(null)
-        warn_beyond_chance(
-            doubts,
-            self,
-            P.description if isinstance(P, ResampledPValues) else None,
-            int(null.testable.sum()),
-        )
+        traits = traits_of(P.description if isinstance(P, ResampledPValues) else None)
+        warn_beyond_chance(doubts, self, traits, int(null.testable.sum()))
         return self
 
     def confidence_interval(self, confidence: float = 0.95) -> tuple[float, float]:
@@ -124,12 +121,11 @@ class CopulaEstimator(Versioned, ABC):
 
 
 def warn_beyond_chance(
-    doubts: Sequence[CopulaTestWarning], fitted: Any, description: Description | None, m: int
+    doubts: Sequence[CopulaTestWarning], fitted: Any, traits: Traits, m: int
 ) -> None:
     """Give the warnings of a fit, but none of negative dependence that a sample has by chance."""
     for doubt in doubts:
-        may_be_chance = description if doubt.kind == "negative dependence" else None
-        if not (may_be_chance and fitted.tau_ > -3 * may_be_chance.tau_by_chance(m)):
+        if doubt.kind != "negative dependence" or fitted.tau_ <= -3 * traits.tau_by_chance(m):
             repeat([doubt])
 
 

@@ -3,6 +3,7 @@
 Stored and streamed p-values go through the same batches, and so give the same result to the bit.
 """
 
+import copy
 import math
 import threading
 from abc import ABC, abstractmethod
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from copulatest._utils.validation import Array
+from copulatest.nulls.traits import Traits
 
 # Enough rows for a fast matrix product, and few enough that 10^6 columns take 256 MB.
 BATCH_ROWS = 32
@@ -99,9 +101,14 @@ class Buffers(threading.local):
 
 
 class NullRows(ABC):
-    """A matrix of null p-values without NaN, of which any batch can be had on demand."""
+    """A matrix of null p-values without NaN, of which any batch can be had on demand.
+
+    This is all that estimators and procedures see of a stored matrix, of a study's stream and of a
+    copula's draws.
+    """
 
     shape: tuple[int, int]
+    traits: Traits = Traits()
 
     @property
     def batches(self) -> tuple[Array, ...]:
@@ -111,6 +118,12 @@ class NullRows(ABC):
     @abstractmethod
     def batch(self, number: int) -> Array:
         """Return one batch as a C-ordered float64 array."""
+
+    def having(self, traits: Traits) -> Self:
+        """Return the same rows with these traits."""
+        rows = copy.copy(self)
+        rows.traits = traits
+        return rows
 
 
 class KeptRows(NullRows):

@@ -1,5 +1,6 @@
 """Observed p-values together with a matrix of null p-values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self, TypeAlias
 
@@ -9,8 +10,7 @@ from numpy.typing import ArrayLike
 from copulatest._utils.containers import Vector
 from copulatest._utils.validation import Array
 from copulatest.nulls.hypotheses import Hypotheses
-from copulatest.studies.description import Description
-from copulatest.studies.feature_tests.base import Observation
+from copulatest.nulls.origin import Origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class ResampledPValues:
     null: Array | pd.DataFrame
     feature_names: Array | None
     # A result that release 0.1.0 stored has these defaults.
-    description: Description | None = None
+    description: Origin | None = None
     warnings: tuple[str, ...] = ()
     permuted: Array | None = None
     by_class: Array | None = None
@@ -90,15 +90,18 @@ class ResampledPValues:
     @classmethod
     def of(
         cls,
-        found: Observation,
+        found: Sequence[Array],
         null: Array,
         hypotheses: Hypotheses,
-        description: Description,
+        description: Origin,
         warnings: tuple[str, ...],
         permuted: Array | None = None,
         by_class: Array | None = None,
     ) -> Self:
-        """Put a result together, of pandas objects if the hypotheses have labels."""
+        """Put a result together, of pandas objects if the hypotheses have labels.
+
+        `found` begins with the statistics, the p-values, the effects and the ends of the intervals.
+        """
         vectors: list[Vector] = list(found[:5])
         if (index := hypotheses.index()) is not None:
             vectors = [pd.Series(values, index) for values in vectors]

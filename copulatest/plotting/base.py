@@ -15,6 +15,7 @@ from copulatest.procedures.base import Procedure
 from copulatest.procedures.calibration.fit import Fit
 from copulatest.procedures.calibration.result import Calibration
 from copulatest.selection import SelectCopulaFdr, Selector
+from copulatest.studies.description import description_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +76,7 @@ def effects_of(selector: Selector) -> tuple[Array, str]:
         raise TypeError(
             f"Effects need a SelectCopulaFdr or SelectCopulaFdx, got {type(selector).__name__}."
         )
-    description = fit_of(selector).description
+    description = description_of(fit_of(selector))
     if description is None or np.isnan(selector.effects_).all():
         return selector.scores_, "Statistic"
     title = description.effect_label

@@ -11,6 +11,7 @@ from copulatest.comparison import Comparison
 from copulatest.nulls.hypotheses import with_untestable
 from copulatest.plotting.base import Display, calibration_of, check_comparison, effects_of
 from copulatest.plotting.places import corners, find_places, in_degrees
+from copulatest.studies.description import description_of
 from copulatest.studies.feature_tests import TESTS
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ class MapDisplay(Display):
         places = find_places(grid, style.get("transform"))
         kept, (effects, title) = comparison.kept(contrast, level=level), effects_of(selector)
         rejected = with_untestable(1.0 * selector.get_support(), kept) == 1
-        description = calibration_of(selector).description
+        description = description_of(calibration_of(selector))
         return cls(
             places.x,
             places.y,

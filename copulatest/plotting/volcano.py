@@ -20,6 +20,7 @@ from copulatest.plotting.base import (
 )
 from copulatest.plotting.names import write_names
 from copulatest.selection import Selector
+from copulatest.studies.description import description_of
 from copulatest.studies.feature_tests import TESTS
 from copulatest.studies.linear_model.tails import TAIL_SIGNS
 
@@ -79,7 +80,7 @@ class VolcanoDisplay(Display):
         """
         selector = estimator_of(selector, contrast, level)
         effects, title = effects_of(selector)
-        table, description = selector.summary(), fit_of(selector).description
+        table, description = selector.summary(), description_of(fit_of(selector))
         p, rejected, plain = (table[name].to_numpy() for name in ("pvalue", "rejected", "bh"))
         up = (
             effects > TESTS[description.test].no_effect

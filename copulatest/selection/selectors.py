@@ -32,17 +32,18 @@ from copulatest.inputs.adapters.array import as_stored
 from copulatest.inputs.adapters.frame import is_sparse_frame
 from copulatest.inputs.contrasts import ContrastChoice
 from copulatest.nulls.hypotheses import with_untestable
-from copulatest.nulls.sources import NullSource
 from copulatest.procedures.adaptive import AdaptiveLSU, CopulaChoice
 from copulatest.procedures.exceedance import AdaptiveFDX
 from copulatest.procedures.feature_sets import FeatureSets
 from copulatest.procedures.reporting import Report, tabulate
 from copulatest.selection.sample_names import KeepsSampleNames
 from copulatest.selection.weights import learn_weights, own_side_information, read_side_information
+from copulatest.studies.description import description_of
 from copulatest.studies.feature_tests.custom import TestFunction
 from copulatest.studies.planning.choices import Choices
 from copulatest.studies.planning.plan import plan_of_arguments
 from copulatest.studies.resampling import CHOSEN_BY_NAME, make_resampling
+from copulatest.studies.stream import stream
 from copulatest.studies.study import Study
 
 Kind = TypeVar("Kind", AdaptiveLSU, AdaptiveFDX)
@@ -152,7 +153,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         features = study.plan.units.features
         record_names(self, features.labels, features.shape[1], features.how_to_rename)
         given = read_side_information(side_information, study.hypotheses)
-        source = NullSource.of_study(make_resampling(self.resampling, study, n_rows), rng)
+        source = stream(make_resampling(self.resampling, study, n_rows), rng)
         procedure.fit(source)
         # Weights draw their folds last, so a seed gives the same null rows with and without them.
         self._weigh(procedure, study, given, rng)
@@ -199,12 +200,12 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
     def only_in_(self) -> dict[object, list[object]]:
         """For each class, the untestable features that all its samples have, and no other."""
         check_is_fitted(self)
-        description = self.procedure_.calibration_.description
+        description = description_of(self.procedure_.calibration_)
         return {label: list(names) for label, names in (description.only_in if description else ())}
 
     def _keep_results(self) -> None:
         """Set the attributes that follow from the fitted procedure."""
-        description = self.procedure_.calibration_.description
+        description = description_of(self.procedure_.calibration_)
         self.test_ = description.test if description else None
         self.margins_ = description.margins if description else "parametric"
         self.classes_ = description.classes if description else None

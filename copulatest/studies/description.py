@@ -1,187 +1,42 @@
-"""What was tested, kept for the report after the data are gone."""
+"""What a study hands to the core: the facts, as the traits of its rows and as sentences."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Self
+from typing import cast
 
-import numpy as np
+from copulatest.nulls.origin import Account
+from copulatest.nulls.traits import Traits
+from copulatest.procedures.calibration.fit import Fit
+from copulatest.studies import sentences
+from copulatest.studies.facts import Facts
+from copulatest.studies.margins import MARGINS
+from copulatest.studies.resampling import RESAMPLINGS
 
-from copulatest._utils.validation import Array
-from copulatest.inputs.contrasts import Contrast
-from copulatest.inputs.slope_units import slope_units
-from copulatest.studies.checks.untestable import OnlyIn
-from copulatest.studies.feature_tests import TESTS
-from copulatest.studies.feature_tests.base import FeatureTest
-from copulatest.studies.feature_tests.linear import MeanTest
-from copulatest.studies.feature_tests.sandwich import SandwichTest
-from copulatest.studies.feature_tests.welch import WelchTest, suits_welch
-from copulatest.studies.margins import MARGINS, PermutationMargins, SerialMargins
-from copulatest.studies.planning.order import Independent, InSubjects, InTime
-from copulatest.studies.planning.plan import Plan
+_TABLE_ERROR = 2e-3  # our null p-values come from a table, and observed ones are exact
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Description:
-    """A test and its design in plain values. `classes` is None unless y holds classes.
-
-    `slopes` and `categories` name the covariates, the latter with their numbers of levels.
-    `only_in` lists each class with the features that it alone has. The `suits_` fields say what
-    advice this study can use.
-    """
-
-    test: str
-    title: str
-    alternative: str
-    sign: str
-    resampling: str
-    n_samples: int = 0
-    classes: Array | None = None
-    class_sizes: tuple[tuple[object, int], ...] = ()
-    slopes: tuple[object, ...] = ()
-    categories: tuple[tuple[object, int], ...] = ()
-    n_groups: int = 0
-    margins: str = "parametric"
-    effect_title: str = ""
-    pools_spread: bool = False
-    spread_checked: bool = False
-    spread_factor: float | None = None  # by which unequal spread understates a variance
-    suits_permutation: bool = False
-    suits_welch: bool = False
-    only_in: OnlyIn = ()
-    rows_are_evidence: bool = True
-    contrast: Contrast | None = None
-    n_subjects: int = 0
-    units: str = ""  # how samples became subjects
-    min_effect: float = 0.0
-    depths: str = ""  # of the classes, if X held counts
-    with_sandwich: bool = False  # whether the test of counts protected itself from unequal spread
-    independent_steps: float = 0.0  # the median effective sample size of a time series
-    effect_units: str = ""  # such as "K per year", as far as X and y tell them
-    left_out: str = ""  # a sentence on subjects that could not be used
-    checks: tuple[str, ...] = ()  # the faults that were looked for
-    memory: str = ""  # what was assumed about it; release 0.5.0 had no name for "drift"
-    by_memory: Mapping[str, Array] | None = field(default=None, repr=False)  # p-values under each
-    has_own_series: bool = False  # for each subject
+class Description(Facts):
+    """The `Origin` of a study's p-values. Only the facts are stored, and the rest follows."""
 
     @property
-    def effect_label(self) -> str:
-        """What the effect is, with any units."""
-        if not self.effect_units:
-            return self.effect_title
-        return f"{self.effect_title.removesuffix(' for each unit of y')} ({self.effect_units})"
-
-    @property
-    def of_counts(self) -> bool:
-        """Whether raw counts were tested at a common depth."""
-        return self.test in TESTS and TESTS[self.test].takes_counts
-
-    @property
-    def order(self) -> Independent:
-        """The order of the rows, which has its own sentences."""
-        if self.margins == SerialMargins.name:
-            return InTime(self.memory)
-        return InSubjects() if self.has_own_series else Independent()
-
-    def tau_by_chance(self, m: int) -> float:
-        """Return the standard error of the null rows' Kendall's tau, for m independent features.
-
-        The rows keep the sample's correlations, which differ from 0 by chance.
-        """
-        df = self.order.df_of_null_rows(self.n_subjects or self.n_samples)
-        return float(2 / np.pi / np.sqrt(max(df, 1) * m * (m - 1) / 2)) if self.n_samples else 0.0
-
-    @property
-    def rests_on(self) -> str:
-        """What the p-values must satisfy."""
-        return self.order.rests_on(MARGINS[self.margins])
-
-    @property
-    def corrected_often(self) -> bool:
-        """Whether a correction is routine under these margins."""
-        return MARGINS[self.margins].corrected_often
-
-    @property
-    def bound_factor(self) -> float:
-        """By which a bound for sets multiplies the p-values of these margins."""
-        return MARGINS[self.margins].bound_factor
-
-    @classmethod
-    def of_statistics(cls, df: float, alternative: str) -> Self:
-        """Describe z or t statistics that came without their samples."""
-        name, title = "z", "a z-test"
-        if df < np.inf:
-            name, title = "t", f"a t-test on {df:g} degrees of freedom"
-        return cls(
-            test=name,
-            title=title,
-            alternative=alternative,
-            sign="The statistics and their correlations were supplied.",
-            resampling="gaussian",
+    def traits(self) -> Traits:
+        """What calibration needs to know of the null rows."""
+        if not self.n_samples:  # Gaussian draws with known correlations
+            return Traits(show_skewness=False, tie_margin=_TABLE_ERROR)
+        margins = MARGINS[self.margins]
+        return Traits(
+            are_evidence=self.rows_are_evidence,
+            show_skewness=RESAMPLINGS[self.resampling].shows_skewness,
+            corrected_often=margins.corrected_often,
+            tie_margin=_TABLE_ERROR,
+            bound_factor=margins.bound_factor,
+            df=max(self.order.df_of_null_rows(self.n_subjects or self.n_samples), 1),
         )
 
-    @classmethod
-    def of(cls, plan: Plan, resampling: str) -> Self:
-        """Describe a plan whose margins have seen the data."""
-        units, contrast, margins, test = plan.units, plan.contrast, plan.margins, plan.test
-        design, summary = test.design, units.summary
-        y = None if design.continuous and len(design.levels) > 2 else design.y
-        adjusted = units.adjusted if summary else design.covariates
-        # A covariate of categories may have become several regressors, but is named once.
-        covariates = {
-            each.title: each.factors[0] if each.factors else each for each in adjusted
-        }.values()
-        slopes = [each for each in covariates if each.numbers is not None]
-        categories = [each for each in covariates if each.numbers is None]
-        title, sign, effect_title = test.title, test.explain_sign(), test.effect_title
-        if summary == "pairs" and test.directional and not test.takes_counts:
-            title = "the paired t-test"
-        elif summary == "slopes":
-            sign, effect_title = "A positive statistic means values that rise with y.", "Mean slope"
-        elif design.flips_signs and design.covariates and summary != "scores":
-            title, effect_title = "the t-test of the intercept", "Intercept"
-        elif contrast and not contrast.pair:
-            sign = contrast.explain_sign() if test.directional else ""
-            if isinstance(test, MeanTest | WelchTest | SandwichTest):
-                effect_title = "Interaction" if contrast.is_interaction else "Contrast"
-        if plan.effects_from:
-            effect_title = plan.effects_from.test.effect_title
-        elif plan.libraries and not test.takes_counts and test.has_sized_effects:
-            is_difference = effect_title == FeatureTest.effect_title
-            effect_title = (
-                "log₂ fold change"
-                if is_difference
-                else f"{effect_title}, in log₂ counts per million"
-            )
-        effect_units = "" if plan.libraries else plan.features.units
-        if plan.gives_slopes:
-            effect_units = slope_units(effect_units, plan.asked.y, plan.asked.time)
-        return cls(
-            test=test.name,
-            title=title,
-            alternative=test.alternative,
-            sign=sign,
-            resampling=resampling,
-            n_samples=len(design.codes),
-            classes=None if y is None else y.levels,
-            class_sizes=() if y is None else tuple(zip(y.labels, y.sizes.tolist(), strict=True)),
-            slopes=tuple(each.name for each in slopes),
-            categories=tuple((each.name, len(each.levels)) for each in categories),
-            n_groups=1 if summary == "pairs" else len(design.groups),
-            contrast=contrast,
-            n_subjects=units.n_subjects,
-            units=units.account,
-            left_out=units.left_out,
-            margins=margins.name,
-            rows_are_evidence=margins.rows_are_evidence,
-            effect_title=effect_title,
-            min_effect=test.min_effect,
-            independent_steps=margins.independent_steps,
-            effect_units=effect_units if test.has_sized_effects else "",
-            depths=plan.libraries.describe(contrast) if plan.libraries else "",
-            memory=plan.choices.order.memory,
-            has_own_series=plan.choices.order.has_own_series,
-            pools_spread=plan.pools_spread,
-            with_sandwich=plan.switched and test.takes_counts,
-            suits_welch=suits_welch(design),
-            suits_permutation=PermutationMargins in plan.suited,
-        )
+    @property
+    def account(self) -> Account:
+        """What a report says."""
+        return sentences.account(self)
+
+
+def description_of(fit: Fit) -> Description | None:
+    """Return the description that a fit kept, with the facts that the core does not read."""
+    return cast(Description | None, fit.description)

@@ -14,6 +14,7 @@ from copulatest.nulls.batches import NullRows
 from copulatest.nulls.result import ResampledPValues
 from copulatest.nulls.scanner import Scanner
 from copulatest.nulls.sources import BY_CLASS_BAR, PERMUTED_BAR
+from copulatest.studies.description import Description
 from copulatest.studies.feature_tests.custom import TestFunction
 from copulatest.studies.planning.choices import Choices
 from copulatest.studies.planning.plan import plan_of_arguments
@@ -242,7 +243,7 @@ def _resample(resampling: Resampling, argument: str, random_state: Seed) -> Resa
     if permuted is not None and not resampling.shows_skewness and not study.margins.corrected_often:
         _doubt_rotations(permuted)
     by_class = _stored(resampling.by_class_beside(rows), argument, workers, BY_CLASS_BAR)
-    description = study.describe(resampling.name)
+    description = Description.of(study, resampling.name)
     return ResampledPValues.of(
         study.found, null, study.hypotheses, description, warnings_so_far(), permuted, by_class
     )

@@ -21,7 +21,6 @@ from copulatest.studies.checks.spread import doubt_spread, unequal_spread
 from copulatest.studies.checks.twins import doubt_twins
 from copulatest.studies.checks.untestable import doubt_untestable
 from copulatest.studies.checks.values import doubt_fill_values, doubt_zeros
-from copulatest.studies.description import Description
 from copulatest.studies.feature_tests.base import Observation
 from copulatest.studies.margins import BootstrapMargins, ModeratedMargins, PermutationMargins
 from copulatest.studies.planning.plan import Plan
@@ -157,18 +156,6 @@ class Study:
         if compares and self.test.directional and not self.features.is_physical:
             directions = self.found.effect - self.test.no_effect
             order.doubt_discoveries(directions, rejected, self.hypotheses.m)
-
-    def describe(self, resampling: str) -> Description:
-        """Return what a report says of this study."""
-        planned = Description.of(self.plan, resampling)
-        return replace(
-            planned,
-            only_in=self.only_in,
-            by_memory=self.by_memory,
-            checks=tuple(self.checks),
-            spread_factor=self.spread_factor,
-            spread_checked=self.plan.pools_spread and not self.spread_factor,
-        )
 
     def sides(self) -> dict[str, Array]:
         """Return the mean and number of the values on each side, if two classes are compared.

@@ -13,8 +13,10 @@ from copulatest.copulas.independence import IndependenceCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.nulls.batches import KeptRows
 from copulatest.nulls.copula_rows import CopulaRows
+from copulatest.nulls.origin import account_of, traits_of
 from copulatest.nulls.scanner import Scanner
-from copulatest.nulls.sources import Nulls, NullSource
+from copulatest.nulls.sources import Nulls, NullSource, RowsToSample
+from copulatest.nulls.traits import FEWEST_CHECK_ROWS
 from copulatest.procedures.calibration.dependence import CopulaFitter
 from copulatest.procedures.calibration.envelope import Envelope, lowest
 from copulatest.procedures.calibration.findings import Findings, read_with_guard, read_without_guard
@@ -26,8 +28,6 @@ from copulatest.procedures.calibration.levels import Limits, ModelLevel
 from copulatest.procedures.calibration.qvalues import Calibrated, RateEstimates, RulesByRate
 from copulatest.procedures.calibration.result import Calibration, Dependence
 from copulatest.procedures.rules import Rule
-from copulatest.studies.resampling.base import FEWEST_CHECK_ROWS
-from copulatest.studies.resampling.rows import StandInRows
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
             nulls, read = source.nulls(), source
         scanner, n_rows = Scanner(nulls.rows, source.workers), nulls.rows.shape[0]
         dependence, found = _read_nulls(scanner, nulls, read, settings, guarded_m0)
-        n_checked = source.n_checked(nulls) if found.estimates else 0
+        n_checked = nulls.n_checked if found.estimates else 0
 
     model = (
         None
@@ -80,8 +80,8 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
         (rule.q, rule.q) if found.correction else limits.level(rule, model, found.estimates)
     )
     rule = replace(rule, t=t)
-    if found.correction and not (source.description and source.description.corrected_often):
-        warn("too liberal", found.correction.warning(rule.q, source.description))
+    if found.correction and not traits_of(source.description).corrected_often:
+        warn("too liberal", found.correction.warning(rule.q, account_of(source.description).remedy))
 
     other_rates = found.other_rates or tuple(RateEstimates(q) for q in RATES if q != rule.q)
     if too_few := n_rows is not None and n_rows < FEWEST_CHECK_ROWS:  # for Storey's factor
@@ -117,7 +117,7 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
 
 
 def _sampled(
-    source: NullSource, rows: StandInRows, m0: tuple[int, int] | None
+    source: NullSource, rows: RowsToSample, m0: tuple[int, int] | None
 ) -> tuple[Nulls, NullSource, tuple[int, int] | None]:
     """Return the rows of a sample, a source of only those hypotheses, and their range of m0."""
     sample, hypotheses = rows.sample(), source.hypotheses
@@ -126,7 +126,7 @@ def _sampled(
     if m0:  # rounded outwards, so that the guard tries no less
         m0 = max(m0[0] * len(sample) // hypotheses.m, 1), -(-m0[1] * len(sample) // hypotheses.m)
     source = replace(source, hypotheses=replace(hypotheses, testable=read))
-    return Nulls(KeptRows(rows.rows(sample))), source, m0
+    return Nulls(KeptRows(rows.rows(sample)).having(traits_of(source.description))), source, m0
 
 
 def _with_factor(rule: Rule, scanner: Scanner, sets: FalseNullSets, tail_ratio: float) -> Rule:
@@ -151,25 +151,22 @@ def _read_nulls(
     m0: tuple[int, int] | None,
 ) -> tuple[Dependence, Findings]:
     """Fit the copula and learn the envelope. The guard runs too, if it has a range `m0` to try."""
-    hypotheses, margin, rule = source.hypotheses, source.tie_margin, settings.rule
+    hypotheses, rule = source.hypotheses, settings.rule
     dependence = Dependence(IndependenceCopula(), None, settings.confidence)
     if nulls.rows.shape[0] < 2 or hypotheses.m == 0:
         return dependence, Findings(Envelope.unknown())
 
     fitter = None
     if hypotheses.m > 1:
-        fitter = CopulaFitter(scanner, settings.copula, hypotheses.testable, source.description)
+        fitter = CopulaFitter(scanner, settings.copula, hypotheses.testable)
     further = nulls.further(source.workers)
     if m0 is None:
-        found = read_without_guard(scanner, margin, fitter)
-        checks = [read_without_guard(each, margin, template=found.envelope) for each, _ in further]
+        found = read_without_guard(scanner, fitter)
+        checks = [read_without_guard(each, template=found.envelope) for each in further]
     else:
-        found = read_with_guard(scanner, rule, m0, margin, fitter)
+        found = read_with_guard(scanner, rule, m0, fitter)
         checks = [
-            read_with_guard(
-                each, rule.stages[0], m0, margin, template=found.envelope, by_class=by_class
-            )
-            for each, by_class in further
+            read_with_guard(each, rule.stages[0], m0, template=found.envelope) for each in further
         ]
     if fitter:
         fitted = fitter.estimator

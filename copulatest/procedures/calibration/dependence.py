@@ -10,7 +10,6 @@ from copulatest.estimation.protocols import Estimator, StreamingEstimator
 from copulatest.nulls.batches import BatchTotals, Collector, StoredRows
 from copulatest.nulls.hypotheses import with_untestable
 from copulatest.nulls.scanner import Collected, Scanner
-from copulatest.studies.description import Description
 
 _MAX_HELD_VALUES = 2**25  # 256 MiB, for an estimator that cannot stream
 
@@ -24,14 +23,7 @@ class CopulaFitter:
 
     diagonal: tuple[Array, Array]
 
-    def __init__(
-        self,
-        scanner: Scanner,
-        estimator: Estimator,
-        testable: Array,
-        description: Description | None,
-    ) -> None:
-        self.description = description
+    def __init__(self, scanner: Scanner, estimator: Estimator, testable: Array) -> None:
         self.scanner, self.estimator, self.testable = scanner, clone(estimator), testable
         streams = isinstance(self.estimator, StreamingEstimator) and self.estimator.streams
         self.pilot_collectors = [self.estimator.collect_pilot] if streams else []
@@ -51,7 +43,9 @@ class CopulaFitter:
                 self.estimator.fit_totals(totals[self._streaming[0]], self.testable)
             else:
                 self.estimator.fit(self._matrix())
-        warn_beyond_chance(doubts, self.estimator, self.description, int(self.testable.sum()))
+        warn_beyond_chance(
+            doubts, self.estimator, self.scanner.rows.traits, int(self.testable.sum())
+        )
         self.diagonal = totals[diagonal_counts].diagonal()
 
     def _matrix(self) -> Array:

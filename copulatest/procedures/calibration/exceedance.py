@@ -70,11 +70,8 @@ def calibrate_exceedance(
         values = order_quantiles(copula, j, np.arange(m, 0, -1), alpha)
     else:
         nulls = source.nulls()
-        n_rows, n_checked = nulls.rows.shape[0], source.n_checked(nulls)
-        kinds = [
-            Scanner(nulls.rows, source.workers),
-            *(each for each, _ in nulls.further(source.workers)),
-        ]
+        n_rows, n_checked = nulls.rows.shape[0], nulls.n_checked
+        kinds = [Scanner(nulls.rows, source.workers), *nulls.further(source.workers)]
         enough = [each for each in kinds if whole_part(alpha * (each.rows.shape[0] + 1))]
         if fallback := not enough:
             warn(
@@ -83,7 +80,7 @@ def calibrate_exceedance(
                 f"{int(np.ceil(1 / alpha - 1 - 1e-9))}. The critical values are those of Lehmann "
                 "and Romano instead, which do not adapt to the dependence.",
             )
-        found = [_from_rows(scanner, j, alpha, source.tie_margin) for scanner in enough]
+        found = [_from_rows(scanner, j, alpha) for scanner in enough]
         values = np.min(found, axis=0) if found else lehmann_romano(fdp, alpha, m)
     return ExceedanceCalibration(
         hypotheses=source.hypotheses,
@@ -98,7 +95,7 @@ def calibrate_exceedance(
     )
 
 
-def _from_rows(scanner: Scanner, j: Array, alpha: float, tie_margin: float) -> Array:
+def _from_rows(scanner: Scanner, j: Array, alpha: float) -> Array:
     """Return the floor(alpha (B + 1))-th smallest, over the B rows, of a row's j-th smallest."""
     (n_rows, m), size = scanner.rows.shape, int(np.log(j[-1]) / np.log(_GROWTH)) + 2
     kept = np.unique(
@@ -112,7 +109,7 @@ def _from_rows(scanner: Scanner, j: Array, alpha: float, tie_margin: float) -> A
     values = np.partition(smallest, place, axis=0)[place]
     # Where rows tie, only what lies strictly below is rare enough.
     tied = np.sum(smallest == values, axis=0) > 1
-    values[tied] = np.nextafter(values[tied] * (1 - tie_margin), -1)
+    values[tied] = np.nextafter(values[tied] * (1 - scanner.rows.traits.tie_margin), -1)
     if deficit.ratios(totals[deficit])[0].min() < 1:
         # The rows' tail is lighter than a valid p-value's, so put them on the scale of one.
         values = np.minimum(values, read_cdf(totals[pooled_counts].cdf(), values))

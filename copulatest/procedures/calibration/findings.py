@@ -47,7 +47,6 @@ class Findings:
 
 def read_without_guard(
     scanner: Scanner,
-    tie_margin: float = 0.0,
     fitter: CopulaFitter | None = None,
     *,
     template: Envelope | None = None,
@@ -56,7 +55,7 @@ def read_without_guard(
 
     Rows that are too few for an envelope of their own scale the `template`.
     """
-    m = scanner.rows.shape[1]
+    m, tie_margin = scanner.rows.shape[1], scanner.rows.traits.tie_margin
     order, deficit = envelope_statistics(m), DeficitCheck(m, [USUAL_LEVELS])
     for_copula = fitter.collectors(scanner.pilot(*fitter.pilot_collectors)) if fitter else []
     totals = scanner.total(*for_copula, by_row=[order, deficit, pooled_counts])
@@ -71,16 +70,12 @@ def read_with_guard(
     scanner: Scanner,
     rule: Rule,
     m0: tuple[int, int],
-    tie_margin: float = 0.0,
     fitter: CopulaFitter | None = None,
     *,
     template: Envelope | None = None,
-    by_class: bool = False,
 ) -> Findings:
-    """Do the same, and run the rule on every row for numbers of true nulls in the range `m0`.
-
-    `by_class` says that the rows are rotations within the classes.
-    """
+    """Do the same, and run the rule on every row for numbers of true nulls in the range `m0`."""
+    by_class, tie_margin = scanner.rows.traits.by_class, scanner.rows.traits.tie_margin
     pilot = scanner.pilot(column_moments, *(fitter.pilot_collectors if fitter else ()))
     sorter = _Sorter(rule, pilot[column_moments].ranking(), m0)
     guard, coarse = sorter.guard, sorter.coarse

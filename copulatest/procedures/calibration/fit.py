@@ -7,7 +7,8 @@ import numpy as np
 
 from copulatest._utils.validation import Array
 from copulatest.nulls.hypotheses import Hypotheses
-from copulatest.studies.description import Description
+from copulatest.nulls.origin import Account, Origin, account_of, traits_of
+from copulatest.nulls.traits import Traits
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -18,12 +19,22 @@ class Fit(ABC):
     """
 
     hypotheses: Hypotheses
-    description: Description | None = None
+    description: Origin | None = None
     n_rows: int | None = None  # of the null p-values, if any were read
     n_checked: int = 0  # rows, other than rotated ones, that could show p-values to be too small
     n_sampled: int = 0  # of the hypotheses, if the null rows held only a random sample of them
     warnings: tuple[str, ...] = ()
     version: str = "0.2.0"  # that made the fit; that release recorded none
+
+    @property
+    def traits(self) -> Traits:
+        """What calibration was told of the null rows."""
+        return traits_of(self.description)
+
+    @property
+    def account(self) -> Account:
+        """What a report says of the p-values."""
+        return account_of(self.description)
 
     def reject(self, p: Array) -> Array:
         """Return True where rejected."""

@@ -16,6 +16,7 @@ from copulatest.fdr.stepup import step_up, step_up_pvalues
 from copulatest.nulls.copula_rows import CopulaRows
 from copulatest.nulls.hypotheses import with_untestable
 from copulatest.nulls.scanner import Scanner
+from copulatest.nulls.sources import RowsToSample
 from copulatest.procedures.calibration.envelope import Envelope, Thresholds, place_of
 from copulatest.procedures.calibration.findings import read_without_guard
 from copulatest.procedures.calibration.fit import Fit
@@ -24,7 +25,6 @@ from copulatest.procedures.calibration.guard.estimates import GuardEstimates
 from copulatest.procedures.calibration.levels import ModelLevel
 from copulatest.procedures.calibration.qvalues import RulesByRate
 from copulatest.procedures.rules.base import ObservedFamilies, Rule, WeightedFamilies
-from copulatest.studies.resampling.rows import StandInRows
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Calibration(Fit, RenamesFields):
     correction: Correction | None = None
     by_rate: RulesByRate | None = None  # None in a fit of release 0.1.0 or 0.2.0
     learned_envelope: Envelope | None = None  # None too if it waits until it is needed
-    all_rows: StandInRows | None = None  # from which it then comes, unless the copula is known
+    all_rows: RowsToSample | None = None  # from which it then comes, unless the copula is known
     weights: Array | None = None  # of the hypotheses that count
     weights_from: tuple[str, ...] = ()
 
@@ -152,7 +152,7 @@ class Calibration(Fit, RenamesFields):
                 )
             thresholds = Thresholds.of_simes(alpha, self.hypotheses.m)
             p = self.correction(p) if self.correction else p
-        p = p * self.description.bound_factor if self.description else p
+        p = p * self.traits.bound_factor
         return thresholds, np.where(self.hypotheses.testable, np.nan_to_num(p, nan=np.inf), np.inf)
 
     @cached_property

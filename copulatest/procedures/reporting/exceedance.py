@@ -3,7 +3,7 @@
 from copulatest._utils.validation import Array
 from copulatest.fdr.stepup import lsu
 from copulatest.procedures.calibration.exceedance import ExceedanceCalibration
-from copulatest.studies.sentences import null_rows, rests_on
+from copulatest.procedures.reporting.pvalues import null_rows, rests_on
 
 
 def outcome(fit: ExceedanceCalibration, p: Array | None) -> list[str]:
@@ -31,7 +31,7 @@ def details(fit: ExceedanceCalibration, p: Array | None) -> list[str]:
 def assumptions(fit: ExceedanceCalibration) -> list[str]:
     """Say what the guarantee rests on."""
     if fit.copula is not None or fit.fallback or not fit.n_checked:
-        needs = f"The guarantee rests on {rests_on(fit.description, 0)}"
+        needs = f"The guarantee rests on {rests_on(fit, 0)}"
     else:
         needs = (
             "The guarantee rests on the null rows standing for the features without an effect. "

@@ -11,8 +11,8 @@ from copulatest._utils.words import listed
 from copulatest.fdr.fdp import fdp_distribution
 from copulatest.fdr.stepup import lsu
 from copulatest.procedures.calibration.result import Calibration, Dependence
+from copulatest.procedures.reporting.pvalues import null_rows, rests_on
 from copulatest.procedures.rules.base import Rule
-from copulatest.studies.sentences import null_rows, rests_on
 
 _NO_RISE = 1.001  # a level within this factor of q is q, to the digits that are shown
 _BOUNDS = {"sharper": "sharper bound", "exact": "exact FDR"}
@@ -63,7 +63,7 @@ def assumptions(fit: Calibration) -> list[str]:
         level = "The level rests on the null rows moving together as the real p-values do."
     if fit.guard is None and fit.n_rows is None:
         level += " A known copula is trusted, so the guard did not run."
-    margins = rests_on(fit.description, fit.n_checked)
+    margins = rests_on(fit, fit.n_checked)
     if fit.correction:
         margins = (
             "the corrected p-values, and so on the null rows standing for the features without an "
@@ -147,11 +147,11 @@ def _dependence(found: Dependence, m: int) -> str:
 
 
 def _routine_correction(fit: Calibration, p: Array | None) -> str:
-    if not (fit.correction and fit.description and fit.description.corrected_often):
+    if not (fit.correction and fit.traits.corrected_often):
         return ""
     sentences = (
-        "The null rows showed the p-values to be too small, so they were corrected. With moderated "
-        "variances that is routine."
+        "The null rows showed the p-values to be too small, so they were corrected. "
+        + fit.account.routine_correction
     )
     if p is None:
         return sentences

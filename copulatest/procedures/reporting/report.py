@@ -9,9 +9,7 @@ from copulatest._utils.words import listed
 from copulatest.procedures.calibration.exceedance import ExceedanceCalibration
 from copulatest.procedures.calibration.fit import Fit
 from copulatest.procedures.calibration.result import Calibration
-from copulatest.procedures.reporting import exceedance, level
-from copulatest.studies import sentences as tested
-from copulatest.studies.description import Description
+from copulatest.procedures.reporting import exceedance, level, pvalues
 
 METHODS = "For a methods section:"
 
@@ -32,7 +30,7 @@ class Report(str):
 
 def describe(fit: Fit, p: Array | None) -> Report:
     """Describe a calibration, and its decisions on `p` if there is one."""
-    paragraphs = account(fit, p)
+    paragraphs = paragraphs_of(fit, p)
     if fit.hypotheses.m:
         procedure = (
             level.methods(fit, p)
@@ -43,9 +41,9 @@ def describe(fit: Fit, p: Array | None) -> Report:
             joined(
                 [
                     METHODS,
-                    tested.model(fit.description),
-                    tested.methods(fit),
-                    fit.description.left_out if fit.description else "",
+                    fit.account.model,
+                    pvalues.methods(fit),
+                    fit.account.left_out,
                     procedure,
                     software(fit),
                 ]
@@ -54,34 +52,30 @@ def describe(fit: Fit, p: Array | None) -> Report:
     return Report("\n\n".join(paragraphs))
 
 
-def account(fit: Fit, p: Array | None) -> list[str]:
+def paragraphs_of(fit: Fit, p: Array | None) -> list[str]:
     """Return the paragraphs on what was tested and found, what needs attention, and how."""
     procedure = level if isinstance(fit, Calibration) else exceedance
     found, how = ["No feature could be tested, so nothing is gained and nothing is rejected."], []
     if fit.hypotheses.m:
-        found = [*procedure.outcome(fit, p), tested.under_each_memory(fit, p)]
+        found = [*procedure.outcome(fit, p), pvalues.under_each_assumption(fit, p)]
         how = [
-            [*tested.sources(fit), *procedure.details(fit, p)],
-            [
-                *procedure.assumptions(fit),
-                tested.unchecked(fit.description),
-                tested.equal_spread(fit.description),
-            ],
+            [*pvalues.sources(fit), *procedure.details(fit, p)],
+            [*procedure.assumptions(fit), *fit.account.caveats],
         ]
     paragraphs = [
-        [*tested.design(fit), *found, attention(fit.warnings, [fit.description])],
+        [*fit.account.design, *found, attention(fit.warnings, [fit])],
         *([f"Warning: {each}"] for each in fit.warnings),
-        tested.only_in_one_class(fit.description),
+        fit.account.untested,
         *how,
     ]
     return [joined(each) for each in paragraphs if each]
 
 
-def attention(warnings: Sequence[str], descriptions: Sequence[Description | None]) -> str:
+def attention(warnings: Sequence[str], fits: Sequence[Fit]) -> str:
     """Say that there are warnings to read, or else what all these studies were checked for."""
     if warnings:
         return "Something needs your attention: see below."
-    first, *others = (each.checks if each else () for each in descriptions)
+    first, *others = (each.account.checks for each in fits)
     checks = [check for check in first if all(check in each for each in others)]
     return (
         f"The checks for {listed(checks)} gave no warning." if checks else "There was no warning."

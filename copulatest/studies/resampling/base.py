@@ -11,9 +11,7 @@ from copulatest.studies.linear_model.null_model import NullModel
 from copulatest.studies.resampling.rows import Draw, ResampledRows, StandInRows, rotated
 from copulatest.studies.study import Study
 
-# Fewer permuted rows than this, as from 4 against 4, cannot show an excess. The most show an FDR
-# of 0.05 to within 0.005.
-FEWEST_CHECK_ROWS, MOST_CHECK_ROWS = 100, 2000
+MOST_CHECK_ROWS = 2000  # which show an FDR of 0.05 to within 0.005
 _MOST_ROWS = 10**8  # which take hours even for a small X
 _BYTES_PER_ROW = 150  # for its place in a batch, and in the set that keeps it from coming twice
 

@@ -7,9 +7,10 @@ import numpy as np
 from copulatest._utils.validation import Array
 from copulatest.inputs.assignments import code_type, draw_assignments
 from copulatest.nulls.batches import NullRows
+from copulatest.nulls.traits import FEWEST_CHECK_ROWS
 from copulatest.studies.checks.skew import heavier_tail
 from copulatest.studies.linear_model.null_model import NullModel
-from copulatest.studies.resampling.base import FEWEST_CHECK_ROWS, MOST_CHECK_ROWS, Resampling
+from copulatest.studies.resampling.base import MOST_CHECK_ROWS, Resampling
 from copulatest.studies.resampling.rows import ResampledRows
 from copulatest.studies.study import Study
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from copulatest._utils.validation import Array
 from copulatest.procedures.calibration.pooled import read_cdf
-from copulatest.studies.description import Description
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,19 +29,14 @@ class Correction:
         """Return the corrected p-values. NaN stays NaN."""
         return np.maximum(p, read_cdf(self.cdf, p))
 
-    def warning(self, q: float, description: Description | None) -> str:
-        """Say what was found at level q, what was done, and what would be better for this study."""
-        advice = "a transformation that makes the data less skewed, or more samples"
+    def warning(self, q: float, remedy: str) -> str:
+        """Say what was found at level q, what was done, and what would be better."""
         if self.by_class:
-            advice = "a transformation that evens out the classes' variances, or more samples"
-        elif description is None or not description.n_samples:
-            advice = "a test whose p-values are valid for such data"
-        elif description.suits_permutation and description.margins != "permutation":
-            advice = "margins='permutation'"
+            remedy = "a transformation that evens out the classes' variances, or more samples"
         return (
             f"The p-values are too liberal: on the null rows the plain step-up test has an FDR of "
             f"{self.plain_rate:.3f} at q={q}. They were corrected by the pooled null p-values. "
-            f"Better is {advice}."
+            f"Better is {remedy}."
         )
 
 
