@@ -20,8 +20,9 @@ from copulatest.nulls.hypotheses import Hypotheses
 from copulatest.nulls.result import PValues, observed_of
 from copulatest.nulls.sources import NullSource
 from copulatest.procedures.base import Procedure
-from copulatest.procedures.calibration.calibrate import Settings, calibrate
+from copulatest.procedures.calibration.calibrate import calibrate
 from copulatest.procedures.calibration.result import Calibration, Dependence
+from copulatest.procedures.calibration.settings import Settings
 from copulatest.procedures.feature_sets import FeatureSets
 from copulatest.procedures.reporting.sets import bound_sets
 from copulatest.procedures.rules import RULES, LinearRule, Rule, TwoStageRule

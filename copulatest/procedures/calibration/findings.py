@@ -49,6 +49,7 @@ def read_without_guard(
     scanner: Scanner,
     fitter: CopulaFitter | None = None,
     *,
+    with_envelope: bool = True,
     template: Envelope | None = None,
 ) -> Findings:
     """Learn the envelope, and let any `fitter` fit its copula on the same pass.
@@ -58,9 +59,13 @@ def read_without_guard(
     m, tie_margin = scanner.rows.shape[1], scanner.rows.traits.tie_margin
     order, deficit = envelope_statistics(m), DeficitCheck(m, [USUAL_LEVELS])
     for_copula = fitter.collectors(scanner.pilot(*fitter.pilot_collectors)) if fitter else []
-    totals = scanner.total(*for_copula, by_row=[order, deficit, pooled_counts])
+    totals = scanner.total(
+        *for_copula, by_row=[order, deficit, pooled_counts] if with_envelope else []
+    )
     if fitter:
         fitter.finish(totals)
+    if not with_envelope:
+        return Findings(None)
     (usual_ratio,) = deficit.ratios(totals[deficit])
     light_cdf = totals[pooled_counts].cdf() if usual_ratio.min() < 1 else None
     return Findings(learn_envelope(totals[order], order.ranks, tie_margin, light_cdf, template))
@@ -72,12 +77,13 @@ def read_with_guard(
     m0: tuple[int, int],
     fitter: CopulaFitter | None = None,
     *,
+    with_envelope: bool = True,
     template: Envelope | None = None,
 ) -> Findings:
     """Do the same, and run the rule on every row for numbers of true nulls in the range `m0`."""
     by_class, tie_margin = scanner.rows.traits.by_class, scanner.rows.traits.tie_margin
     pilot = scanner.pilot(column_moments, *(fitter.pilot_collectors if fitter else ()))
-    sorter = _Sorter(rule, pilot[column_moments].ranking(), m0)
+    sorter = _Sorter(rule, pilot[column_moments].ranking(), m0, with_envelope)
     guard, coarse = sorter.guard, sorter.coarse
     grids = [guard.levels, EDGES[: coarse.windows[-1][1]], USUAL_LEVELS]
     deficit = DeficitCheck(scanner.rows.shape[1], grids)
@@ -102,9 +108,13 @@ def read_with_guard(
         rate = RateEstimates(other.q, found, len(guard.sets.sizes), boost)
         other_rates.append(replace(rate, correction=correction(rate.guard, EDGES[first_slot])))
     estimates = guard.estimates(sums.guard, ratio)
-    light_cdf = cdf if usual_ratio.min() < 1 else None
+    envelope, light_cdf = None, cdf if usual_ratio.min() < 1 else None
+    if sorter.order:
+        envelope = learn_envelope(
+            sums.smallest, sorter.order.ranks, tie_margin, light_cdf, template
+        )
     return Findings(
-        learn_envelope(sums.smallest, sorter.order.ranks, tie_margin, light_cdf, template),
+        envelope,
         estimates,
         correction(estimates, rule.q),
         tuple(other_rates),
@@ -122,13 +132,16 @@ class _SortedTotals(BatchTotals):
 class _Sorter:
     """Sorts each row once, for the guard, the coarse guard at the other rates, and the envelope."""
 
-    def __init__(self, rule: Rule, ranking: Array, m0: tuple[int, int]) -> None:
+    def __init__(
+        self, rule: Rule, ranking: Array, m0: tuple[int, int], with_envelope: bool
+    ) -> None:
         sets = level_sets = FalseNullSets.choose(ranking, m0)
         if rule.boost_ceiling:
             sets = FalseNullSets.choose(ranking, m0, for_boost=True)
         self.guard = Guard(rule.stages, level_sets)
         self.coarse = CoarseGuard(rule, sets, level_sets)
-        self.order, self.buffers = envelope_statistics(len(ranking)), Buffers()
+        self.order = envelope_statistics(len(ranking)) if with_envelope else None
+        self.buffers = Buffers()
 
     def __call__(self, batch: Array) -> _SortedTotals:
         cutoff, order = max(self.guard.levels[-1], self.coarse.cutoff), self.order
@@ -136,7 +149,7 @@ class _Sorter:
             _SortedTotals(
                 self.guard(each),
                 self.coarse(each),
-                Smallest((each.smallest(order.ranks),), order.most_rows),
+                Smallest((each.smallest(order.ranks),), order.most_rows) if order else Smallest(()),
             )
             for each in scenarios_of(batch, self.coarse.sets, cutoff, self.buffers)
         )
