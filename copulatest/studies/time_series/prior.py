@@ -1,7 +1,7 @@
 """Which kinds of memory occur among the features, learned from their stand-ins."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from scipy.special import softmax
@@ -34,6 +34,18 @@ _COMPARED = 200  # features are enough for a mean squared correlation
 _HIDDEN, _HIDDEN_SHARE = 8, 0.03
 
 
+class Floor(NamedTuple):
+    """A part of the noise, which alone sets a lower limit for a feature's standard error.
+
+    The `projection` takes stand-ins to that part, and `shares` is its prior. The `strength`, from 0
+    to 1, says how far the error is raised towards the limit.
+    """
+
+    projection: Array
+    shares: Array
+    strength: float
+
+
 class Prior:
     """An empirical Bayes prior: the `shares` among the features of the kinds that are assumed.
 
@@ -42,8 +54,7 @@ class Prior:
 
     Correlated features all repeat one realisation of their common factors: a random walk that
     happens to run straight looks like a trend in every one. So the prior is fitted to the residuals
-    from the factors, unless the whole features contradict that fit. Their *overlap* is the sum of
-    the factors' squared shares of the variance, and one over it is an effective number of features.
+    from the factors, unless the whole features contradict that fit.
     """
 
     def __init__(
@@ -55,33 +66,26 @@ class Prior:
         groups: Sequence[Group],
         n_effective: float,
     ) -> None:
-        weights, self._may_bend = kinds.weights(assumption), assumption.may_bend
-        self._assumed, start = weights > 0, weights[weights > 0]
+        weights = kinds.weights(assumption)
+        self._assumed = weights > 0
+        self._may_bend = assumption.may_bend
+
+        # For each kind: the stand-ins' typical variance, and the effect's as a multiple of it.
+        typical = np.exp(np.log(variances[:, 1:]).mean(axis=1))
+        inflation = (variances[:, 0] / typical)[self._assumed]
+
+        # A first fit takes the features for independent. It shows what their stand-ins' covariance
+        # would be without common factors, against which those can be seen.
         features = [self._stand_ins(*group) for group in groups]
-        likelihoods = _likelihoods(features, len(start))
-        shares = _shares(likelihoods, start, n_effective)
-        levels, amounts = np.exp(np.log(variances[:, 1:]).mean(axis=1)), np.zeros(len(weights))
-        amounts[self._assumed], unseen = shares, (variances[:, 0] / levels)[self._assumed]
-        covariance = kinds.covariance(directions[:, 1:], amounts / levels)
-        to_own, overlap = _common_factors([each.values for each in features], covariance)
-        # A part's projection, its prior, and how far it is a floor for the errors, from 0 to 1.
-        self._parts: list[tuple[Array, Array, float]] = []
-        if to_own is None:
-            shares = _shares(likelihoods, start, min(n_effective, 1 / overlap))
-        elif overlap:
-            residuals = [each.projected(to_own) for each in features]
-            own = _shares(_likelihoods(residuals, len(start)), start, n_effective)
-            against = np.log((likelihoods @ shares) / (likelihoods @ own)).mean() / overlap
-            doubt = float(np.interp(against, _CONTRADICTED, [0, 1]))
-            slow = float(np.interp((shares - own) @ np.log(unseen), _NOT_FASTER, [0, 1]))
-            self._parts.append((to_own, own, 1))
-            if doubt and slow:  # the factors decide, and they are too few to learn a prior from
-                few = _shares(likelihoods, start, min(n_effective, _FEATURES_IN_FACTOR / overlap))
-                shares = slow * few + (1 - slow) * shares
-                self._parts.append((np.eye(len(to_own)) - to_own, start, doubt * slow))
-            shares = doubt * shares + (1 - doubt) * own
-        hidden = unseen > _HIDDEN
-        self.shares, self._wary = shares, shares + _HIDDEN_SHARE * hidden / max(hidden.sum(), 1)
+        whole = _Fit.of(features, weights[self._assumed], n_effective)
+        amounts = np.zeros(len(weights))
+        amounts[self._assumed] = whole.shares
+        covariance = kinds.covariance(directions[:, 1:], amounts / typical)
+        factors = _common_factors([each.values for each in features], covariance)
+
+        self.shares, self._floors = _beside_factors(features, whole, factors, inflation)
+        hidden = inflation > _HIDDEN
+        self._wary = self.shares + _HIDDEN_SHARE * hidden / max(hidden.sum(), 1)
 
     def posterior(self, projections: Array, variances: Array) -> tuple[Mixture, Array]:
         """Return the features' mixtures over all kinds, and their standardised stand-ins.
@@ -91,8 +95,8 @@ class Prior:
         """
         features = self._stand_ins(projections, variances)
         chances, log_errors = _posterior(self.shares, features)
-        for matrix, shares, strength in self._parts:
-            least = _expected(*_posterior(shares, features.projected(matrix)))
+        for projection, shares, strength in self._floors:
+            least = _expected(*_posterior(shares, features.projected(projection)))
             log_errors += strength * np.maximum(least - _expected(chances, log_errors), 0)[:, None]
         errors = np.exp(log_errors)
         wary = chances * (self._wary / self.shares)
@@ -109,6 +113,81 @@ class Prior:
         effects, values = projections[:, 0], projections[:, 1:]
         weights = weights_beside_bends(effects, values) if self._may_bend else np.ones(values.shape)
         return StandIns(values * np.sqrt(weights), weights, variances[self._assumed])
+
+
+class _Fit(NamedTuple):
+    """The kinds' `shares`, fitted from a `start` to each feature's `likelihoods` under them."""
+
+    shares: Array
+    likelihoods: Array
+    start: Array
+    n_effective: float
+
+    @classmethod
+    def of(cls, features: Sequence[StandIns], start: Array, n_effective: float) -> Self:
+        likelihoods = _likelihoods(features, len(start))
+        return cls(_shares(likelihoods, start, n_effective), likelihoods, start, n_effective)
+
+    def shares_as_from(self, n_features: float) -> Array:
+        """Fit again, counting the features as so many independent ones at the most."""
+        return _shares(self.likelihoods, self.start, min(self.n_effective, n_features))
+
+
+class _Factors(NamedTuple):
+    """The matrix that takes stand-ins `to_residuals` from the common factors, and their `overlap`.
+
+    There is no matrix if the factors are all there is, as in a field made of a few patterns. The
+    overlap is the sum of their squared shares of the variance, so one over it is an effective
+    number of features.
+    """
+
+    to_residuals: Array | None
+    overlap: float
+
+
+def _beside_factors(
+    features: Sequence[StandIns], whole: _Fit, factors: _Factors, inflation: Array
+) -> tuple[Array, list[Floor]]:
+    """Return the shares that allow for the common factors, and the floors that those call for."""
+    to_residuals, overlap = factors
+    if to_residuals is None:
+        return whole.shares_as_from(1 / overlap), []
+    if not overlap:
+        return whole.shares, []
+
+    residuals = [each.projected(to_residuals) for each in features]
+    of_residuals = _Fit.of(residuals, whole.start, whole.n_effective).shares
+    floors = [Floor(to_residuals, of_residuals, 1)]
+
+    differ = _factors_differ(whole, of_residuals, overlap)
+    not_faster = _factors_not_faster(whole, of_residuals, inflation)
+    of_whole = whole.shares
+    if differ and not_faster:
+        # The factors then decide the errors, and they are too few to learn a prior from.
+        cautious = whole.shares_as_from(_FEATURES_IN_FACTOR / overlap)
+        of_whole = not_faster * cautious + (1 - not_faster) * whole.shares
+        to_factors = np.eye(len(to_residuals)) - to_residuals
+        floors.append(Floor(to_factors, whole.start, differ * not_faster))
+    return differ * of_whole + (1 - differ) * of_residuals, floors
+
+
+def _factors_differ(whole: _Fit, of_residuals: Array, overlap: float) -> float:
+    """Return how clearly, from 0 to 1, the factors have another memory than the residuals.
+
+    The evidence is the log likelihood ratio of the two priors on the whole features, counted for
+    their effective number.
+    """
+    ratios = (whole.likelihoods @ whole.shares) / (whole.likelihoods @ of_residuals)
+    return float(np.interp(np.log(ratios).mean() / overlap, _CONTRADICTED, [0, 1]))
+
+
+def _factors_not_faster(whole: _Fit, of_residuals: Array, inflation: Array) -> float:
+    """Return 1 if the factors vary at least as slowly as the residuals, and 0 if clearly faster.
+
+    Slower noise inflates the effect's variance more, so the priors' mean log inflation is compared.
+    """
+    excess = (whole.shares - of_residuals) @ np.log(inflation)
+    return float(np.interp(excess, _NOT_FASTER, [0, 1]))
 
 
 def n_effective_with_gaps(panel: Array, steps: Array, is_bridged: Array | bool = False) -> float:
@@ -157,15 +236,14 @@ def _shares(likelihoods: Array, start: Array, n_effective: float) -> Array:
     return shares
 
 
-def _common_factors(stand_ins: Sequence[Array], covariance: Array) -> tuple[Array | None, float]:
-    """Return the matrix that takes the factors out, and the sum of their squared shares.
+def _common_factors(stand_ins: Sequence[Array], covariance: Array) -> _Factors:
+    """Find the principal components that the features share.
 
-    There is no matrix if the factors are all there is, as in a field made of a few patterns.
     The stand-ins are first whitened by their `covariance`, or the slowest would pass for a factor.
     """
     m, size = sum(map(len, stand_ins)), len(covariance)
     if m < 2:
-        return np.eye(size), 0.0
+        return _Factors(np.eye(size), 0.0)
     spreads, axes = np.linalg.eigh(covariance)
     spreads = np.sqrt(np.maximum(spreads, 1e-12 * spreads.max()))
     white = np.vstack([z @ axes[: z.shape[1]] for z in stand_ins]) / spreads
@@ -175,5 +253,6 @@ def _common_factors(stand_ins: Sequence[Array], covariance: Array) -> tuple[Arra
     common = np.interp(held / max(_COMMON, _BEYOND_CHANCE * by_chance), _NEAR_COMMON, [0, 1])
     overlap = float(common @ held**2)
     if held @ (1 - common) < 1e-10:
-        return None, overlap
-    return (axes / spreads) @ (factors * (1 - common)) @ factors.T @ (axes * spreads).T, overlap
+        return _Factors(None, overlap)
+    to_residuals = (axes / spreads) @ (factors * (1 - common)) @ factors.T @ (axes * spreads).T
+    return _Factors(to_residuals, overlap)
