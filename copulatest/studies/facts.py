@@ -138,7 +138,7 @@ class Facts:
             rows_are_evidence=margins.rows_are_evidence,
             effect_title=effect_title,
             min_effect=test.min_effect,
-            independent_steps=margins.independent_steps,
+            independent_steps=study.observed.independent_steps,
             effect_units=effect_units if test.has_sized_effects else "",
             depths=plan.libraries.describe(contrast) if plan.libraries else "",
             memory=plan.choices.order.memory,

@@ -51,7 +51,7 @@ class Study:
         self.testable = np.flatnonzero(~np.isnan(self.found.pvalue))  # among the `features`
         self.found = Observation(*with_untestable(np.array(self.found), plan.kept))
         self.hypotheses = plan.units.features.hypotheses(~np.isnan(self.found.pvalue))
-        by_memory = self.margins.by_memory or {}
+        by_memory = self.observed.by_memory
         self.by_memory = {name: with_untestable(p, plan.kept) for name, p in by_memory.items()}
         with recorded_checks() as self.checks:
             self._doubt()
@@ -70,10 +70,10 @@ class Study:
         self.plan, self.features = plan, plan.features
         self.test, self.margins = plan.test, plan.margins
         self.additive = self.test.additive(self.features)
-        self.margins.learn(self.features)
 
         each_panel = partial(self._each_panel, np.arange(self.features.shape[1]))
-        self.found = self.margins.observe(each_panel)
+        self.observed = self.margins.observe(self.features, each_panel)
+        self.found = self.observed.found
         untestable = np.isnan(self.found.pvalue)
         for values in self.found:
             values[untestable] = np.nan
@@ -92,7 +92,7 @@ class Study:
 
     @property
     def _pvalues(self) -> list[Array]:
-        return [self.found.pvalue, *(self.margins.by_memory or {}).values()]
+        return [self.found.pvalue, *self.observed.by_memory.values()]
 
     def _doubt(self) -> None:
         """Warn of all that makes the result doubtful."""

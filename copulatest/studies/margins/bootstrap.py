@@ -4,10 +4,10 @@ import numpy as np
 
 from copulatest._utils.validation import Array
 from copulatest.inputs.features import Features
-from copulatest.studies.feature_tests.base import CONFIDENCE, FeatureTest, Observation
+from copulatest.studies.feature_tests.base import CONFIDENCE, FeatureTest
 from copulatest.studies.linear_model.means import MeanModel, tests_a_mean
 from copulatest.studies.linear_model.tails import share_beyond
-from copulatest.studies.margins.parametric import EachPanel, Margins
+from copulatest.studies.margins.parametric import EachPanel, Margins, Observed
 
 # So many t statistics are pooled, from this range of draws. They resolve p-values down to 5e-7.
 _POOLED, _DRAWS = 2 * 10**6, (1000, 20_000)
@@ -36,8 +36,8 @@ class BootstrapMargins(Margins):
             return "they are for one mean against 0, or for pairs"
         return super().refusal(test)
 
-    def learn(self, features: Features) -> None:
-        """Resample some features. The seed is fixed, as observed p-values never depend on one."""
+    def _resample(self, features: Features) -> Array:
+        """Return sorted t statistics. The seed is fixed, as observed p-values depend on none."""
         model, rng = MeanModel(self.test.design), np.random.default_rng(0)
         residuals, present = model.residuals(features.read_some())
         n, m = residuals.shape
@@ -45,11 +45,12 @@ class BootstrapMargins(Margins):
         step = max(1, _VALUES_AT_ONCE // n)
         draws = (rng.integers(n, size=(min(step, size - i), n)) for i in range(0, size, step))
         t = np.concatenate([_resampled_t(model, residuals, present, each) for each in draws])
-        self._pooled = np.sort(t[~np.isnan(t)])
+        return np.sort(t[~np.isnan(t)])
 
-    def observe(self, each_panel: EachPanel) -> Observation:
+    def observe(self, features: Features, each_panel: EachPanel) -> Observed:
         """Raise the p-values, and widen the intervals to match."""
-        found, tail_sign = super().observe(each_panel), self.test.tail_sign
+        self._pooled = self._resample(features)
+        found, tail_sign = super().observe(features, each_panel).found, self.test.tail_sign
         upper, lower = (self.tail(found.statistic, found.df, sign) for sign in (1, -1))
         both = np.minimum(2 * np.minimum(upper, lower), 1)
         low, high = found.ci_low, found.ci_high
@@ -60,7 +61,7 @@ class BootstrapMargins(Margins):
                 low = np.fmin(low, found.effect - most * found.standard_error)
                 high = np.fmax(high, found.effect - least * found.standard_error)
         pvalue = {1: upper, -1: lower, 0: both}[tail_sign]
-        return found._replace(pvalue=pvalue, ci_low=low, ci_high=high)
+        return Observed(found._replace(pvalue=pvalue, ci_low=low, ci_high=high))
 
     def tail(self, t: Array, df: Array, signs: Array | int) -> Array:
         """Return the chance of a statistic beyond t, upwards for the sign 1."""

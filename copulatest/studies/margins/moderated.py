@@ -9,6 +9,7 @@ import numpy as np
 from copulatest._utils.compile import kernel
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
+from copulatest.inputs.features import Features
 from copulatest.studies.feature_tests.base import Observation
 from copulatest.studies.feature_tests.linear import LinearTest
 from copulatest.studies.feature_tests.log_linear import CountTest
@@ -18,7 +19,7 @@ from copulatest.studies.linear_model.null_model import NullModel
 from copulatest.studies.linear_model.products import Storage
 from copulatest.studies.linear_model.projections import Projections, UnitResiduals
 from copulatest.studies.linear_model.tails import tabulated_tail
-from copulatest.studies.margins.parametric import EachPanel, Margins
+from copulatest.studies.margins.parametric import EachPanel, Margins, Observed
 from copulatest.studies.margins.rare import needs_floor, shuffled_pvalues
 from copulatest.studies.margins.variance_prior import (
     FLOOR,
@@ -124,7 +125,7 @@ class ModeratedMargins(Margins):
             return self.test.can_resample
         return bool(self._variances.df.max() > _LEAST_ROW_DF)
 
-    def observe(self, each_panel: EachPanel) -> Observation:
+    def observe(self, features: Features, each_panel: EachPanel) -> Observed:
         """Fit the prior to the testable columns, and test each with its posterior variance."""
         test = cast(LinearTest, self.test)
         parts = each_panel(lambda panel: (test.squares(panel), test.effect_squares(panel)))
@@ -136,8 +137,8 @@ class ModeratedMargins(Margins):
             found = found._replace(pvalue=np.maximum(found.pvalue, floors))
         if others := [other for _, other in parts if other]:
             _, _, *effects = test.from_squares(squares, _moderate(test, joined(others))[1])
-            return Observation(found.statistic, found.pvalue, *effects)
-        return found
+            return Observed(Observation(found.statistic, found.pvalue, *effects))
+        return Observed(found)
 
     def beyond(self, found: Observation, each_panel: EachPanel) -> Observation:
         """Test counts again at each threshold, since their standard error depends on the effect."""

@@ -1,7 +1,7 @@
 """Margins: how a test's statistic becomes a p-value. The plain kind is the test's own formula."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,19 @@ from copulatest.studies.linear_model.tails import t_tail
 
 # Applies a function to every panel of some columns, and returns the results in order.
 EachPanel: TypeAlias = Callable[[Callable[[Array], Any]], list[Any]]
+
+
+class Observed(NamedTuple):
+    """What margins `found`. The other fields are empty unless the rows are a time series.
+
+    `by_memory` has the p-values under each assumption. Null rows rotate the slowest `stand_ins`,
+    each divided by its posterior standard deviation.
+    """
+
+    found: Observation
+    by_memory: Mapping[str, Array] = {}
+    stand_ins: Array = np.empty((0, 0))
+    independent_steps: float = 0.0  # the median effective sample size
 
 
 class Margins:
@@ -28,8 +41,6 @@ class Margins:
     corrected_often: ClassVar[bool] = False  # so that a correction is no cause for a warning
     bound_factor: ClassVar[float] = 1  # on every p-value that a bound for sets counts
     suits_own_weights: ClassVar[bool] = True  # a null p-value is independent of its feature's mean
-    independent_steps = 0.0  # the median effective sample size, if the rows are a time series
-    by_memory: Mapping[str, Array] | None = None  # its p-values under each assumption about memory
 
     def __init__(self, test: FeatureTest) -> None:
         self.test = test
@@ -44,16 +55,13 @@ class Margins:
         """Whether null rows say anything about these p-values, once the data are observed."""
         return self.test.can_resample
 
-    def learn(self, features: Features) -> None:
-        """Learn what the features share, before any is tested."""
-
     def tail(self, t: Array, df: Array, signs: Array | int) -> Array:
         """Return the chance of a t statistic beyond this one, upwards for the sign 1."""
         return t_tail(signs * t, df, 1)
 
-    def observe(self, each_panel: EachPanel) -> Observation:
-        """Test every column."""
-        return Observation.joined(each_panel(self.test.observe))
+    def observe(self, features: Features, each_panel: EachPanel) -> Observed:
+        """Test every column. Margins that first learn what the `features` share read some."""
+        return Observed(Observation.joined(each_panel(self.test.observe)))
 
     def beyond(self, found: Observation, each_panel: EachPanel) -> Observation:
         """Turn what was `found` into the test of the least effect."""

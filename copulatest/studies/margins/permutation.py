@@ -8,11 +8,12 @@ from scipy.special import ndtri_exp
 from copulatest._utils.compile import kernel
 from copulatest._utils.validation import Array
 from copulatest.inputs.design import Design
+from copulatest.inputs.features import Features
 from copulatest.studies.feature_tests.base import FeatureTest, Observation
 from copulatest.studies.linear_model.null_model import NullModel, SumModel
 from copulatest.studies.linear_model.products import Storage
 from copulatest.studies.linear_model.tails import tabulated_tail
-from copulatest.studies.margins.parametric import EachPanel, Margins
+from copulatest.studies.margins.parametric import EachPanel, Margins, Observed
 from copulatest.studies.margins.saddlepoint import KNOTS, knots, permutation_tails
 from copulatest.studies.margins.sums import Sums
 
@@ -55,12 +56,12 @@ class PermutationMargins(Margins):
             return "they compare two classes, and the contrast is no pair"
         return super().refusal(test)
 
-    def observe(self, each_panel: EachPanel) -> Observation:
+    def observe(self, features: Features, each_panel: EachPanel) -> Observed:
         """Replace the p-values of the testable columns."""
         by_formula, pvalues = zip(*each_panel(self._observe_panel), strict=True)
         found = Observation.joined(by_formula)
         self._by_formula = found.pvalue
-        return found._replace(pvalue=np.concatenate(pvalues))
+        return Observed(found._replace(pvalue=np.concatenate(pvalues)))
 
     def _observe_panel(self, panel: Array) -> tuple[Observation, Array]:
         found = self.test.observe(panel)

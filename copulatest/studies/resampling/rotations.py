@@ -1,7 +1,5 @@
 """Null rows from random rotations of the residuals."""
 
-from typing import cast
-
 import numpy as np
 
 from copulatest.nulls.batches import NullRows
@@ -53,7 +51,7 @@ class SerialRotations(Rotations):
     def _recipe(self, rng: np.random.Generator) -> StandInRows:
         self._check_size()
         study, seed = self.study, int(rng.integers(2**63))
-        stand_ins = cast(SerialMargins, study.margins).slowest[:, study.testable]
+        stand_ins = study.observed.stand_ins[:, study.testable]
         return StandInRows(
             stand_ins, study.test.tail_sign, self.size * study.test.can_resample, seed
         )

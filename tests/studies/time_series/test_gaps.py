@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import copulatest as ct
-from copulatest.studies.margins import serial
+from copulatest.studies.margins import serial_noise
 from copulatest.studies.time_series import gaps
 from tests.fitting import said
 from tests.simulations.series_designs import red
@@ -36,8 +36,8 @@ def test_bridged_errors_are_those_of_each_features_own_rows_without_its_directio
     rho, monkeypatch
 ):
     X = with_gaps(red(300, min(rho, 0.9999), np.random.default_rng(0))[:, :100])
-    calls, original = [], serial.directions
-    monkeypatch.setattr(serial, "directions", lambda *x: calls.append(1) or original(*x))
+    calls, original = [], serial_noise.directions
+    monkeypatch.setattr(serial_noise, "directions", lambda *x: calls.append(1) or original(*x))
     bridged = observe(X)
     assert len(calls) < 40
     monkeypatch.setattr(gaps, "_MOST_LOST", 0)
