@@ -16,7 +16,7 @@ from copulatest.studies.feature_tests.linear import MeanTest
 from copulatest.studies.feature_tests.sandwich import SandwichTest
 from copulatest.studies.feature_tests.welch import WelchTest, suits_welch
 from copulatest.studies.margins import PermutationMargins, SerialMargins
-from copulatest.studies.planning.order import Independent, InSubjects, InTime
+from copulatest.studies.planning.order import Independent, InSubjects, InTime, RowOrder
 from copulatest.studies.planning.plan import Plan
 from copulatest.studies.study import Study
 
@@ -80,7 +80,7 @@ class Facts:
         return self.test in TESTS and TESTS[self.test].takes_counts
 
     @property
-    def order(self) -> Independent:
+    def order(self) -> RowOrder:
         """The order of the rows, which has its own sentences."""
         if self.margins == SerialMargins.name:
             return InTime(self.memory)

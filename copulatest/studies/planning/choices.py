@@ -14,7 +14,7 @@ from copulatest.studies.feature_tests import check_adjustment, choose_test
 from copulatest.studies.feature_tests.base import FeatureTest, check_direction
 from copulatest.studies.feature_tests.custom import TestFunction
 from copulatest.studies.linear_model.tails import TAIL_SIGNS
-from copulatest.studies.planning.order import Independent, InSubjects, InTime
+from copulatest.studies.planning.order import Independent, InSubjects, InTime, RowOrder
 from copulatest.studies.time_series.assumptions import ASSUMPTIONS
 
 LOG_CPM, COMMON_DEPTH, EITHER = "logcpm", "common-depth", "either"
@@ -41,7 +41,7 @@ class Choices:
     min_effect: float = 0
     memory: str | None = None
     adapts_to_spread: bool = False
-    order: Independent = Independent()
+    order: RowOrder = Independent()
     counts: str | None = None
     min_prevalence: float | None = None
     min_cells: int = 0
@@ -66,7 +66,7 @@ class Choices:
                 f"memory={self.memory!r} describes the noise of rows in time order, so it needs "
                 "their times. Pass them as time=, or leave memory out."
             )
-        order = Independent()
+        order: RowOrder = Independent()
         if samples.time:
             order = InSubjects() if samples.subjects else InTime(self.memory)
         if self.memory and samples.subjects:

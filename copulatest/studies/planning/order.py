@@ -1,7 +1,8 @@
 """Whether the rows are independent or in time order, and all that follows from it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import cast
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -31,32 +32,124 @@ from copulatest.studies.time_series.stand_ins import FEWEST_STAND_INS, whole_dir
 _FEWEST_FOR_SKEWNESS = 8  # subjects with series
 
 
-class Independent:
-    """Rows that can be exchanged. It is also the interface of other orders."""
+class RowOrder(ABC):
+    """The tests, margins, null rows, checks and sentences that follow from the rows' order."""
 
+    can_shuffle: ClassVar[bool]
     test_suffix = ""  # follows the name of the test
-    can_shuffle = True
     memory = ""  # the name of what is assumed about it
     has_own_series = False  # for each subject
 
+    @abstractmethod
     def default_test(self, y: Variable | None) -> str:
         """Return what test="auto" stands for without a contrast."""
-        return "auto"
+
+    @abstractmethod
+    def fewest_values(self, y: Variable | None) -> int:
+        """Return a number of values below which no feature can be tested."""
+
+    @abstractmethod
+    def test_refusal(self, kind: type[FeatureTest]) -> str | None:
+        """Return the error for a test that these rows cannot take, or None."""
+
+    @abstractmethod
+    def margins_refusal(self, kind: type[Margins], test: FeatureTest) -> str | None:
+        """Return why some margins do not apply to a test of these rows, or None."""
+
+    @abstractmethod
+    def margins(
+        self,
+        asked: str,
+        test: FeatureTest,
+        suited: Sequence[type[Margins]],
+        features: Features,
+        time: Variable | None,
+    ) -> Margins:
+        """Return the margins that the user `asked` for, or else some that are `suited`."""
+
+    @abstractmethod
+    def resampling(self, asked: str) -> str:
+        """Return the name of the way in which null rows are made."""
+
+    @abstractmethod
+    def df_of_null_rows(self, n_units: int) -> int:
+        """Return about how many dimensions the null rows mix."""
+
+    @abstractmethod
+    def pools_spread(self, test: FeatureTest) -> bool:
+        """Return whether the test takes all rows to be equally noisy."""
+
+    @abstractmethod
+    def doubt_rows(
+        self,
+        test: FeatureTest,
+        features: Features,
+        samples: Samples,
+        panel: Array,
+        dates: Variable | None,
+    ) -> None:
+        """Warn if the rows do not behave as this order assumes. The `panel` holds some features."""
+
+    @abstractmethod
+    def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
+        """Warn of discoveries whose `directions` suggest a fault of the study."""
+
+    @abstractmethod
+    def doubt_assumption(
+        self, by_memory: Mapping[str, Array], reject: Callable[[Array], Array]
+    ) -> None:
+        """Warn if what a rule would `reject` rests on an assumption that the user did not make."""
+
+    @abstractmethod
+    def model(self) -> str:
+        """Return what a methods section says of the model for the rows."""
+
+    @abstractmethod
+    def rests_on(self, margins: type[Margins]) -> str:
+        """Return what the p-values must satisfy."""
+
+    @abstractmethod
+    def unchecked(self, units: str) -> list[str]:
+        """Return the assumptions that no data can confirm."""
 
     def may_be_skewed(self, n_units: int) -> bool:
         """Return whether the test of the units' mean must look for skewness."""
         return True
 
+    def _checked(self, asked: str, test: FeatureTest) -> type[Margins]:
+        # The serial margins come with time, so nobody needs to ask for them.
+        named = {name: each for name, each in MARGINS.items() if each is not SerialMargins}
+        kind = MARGINS.get(asked) if isinstance(asked, str) else None
+        kind = kind or named[check_option(asked, "margins", ["auto", *named])]
+        if reason := self.margins_refusal(kind, test):
+            tests = ", ".join(repr(name) for name, each in TESTS.items() if asked in each.margins)
+            others = [name for name, each in named.items() if not self.margins_refusal(each, test)]
+            raise ValueError(
+                f"margins={asked!r} cannot be used here: {reason}. They are for the tests {tests}. "
+                f"This design takes margins={' or '.join(map(repr, others or ['auto']))}."
+            )
+        return kind
+
+
+class Independent(RowOrder):
+    """Rows that can be exchanged."""
+
+    can_shuffle = True
+
+    def default_test(self, y: Variable | None) -> str:
+        """Leave the choice to the kind of y."""
+        return "auto"
+
     def fewest_values(self, y: Variable | None) -> int:
-        """Return a number of values below which no feature can be tested."""
+        """Leave the limit to each test."""
         return 0
 
     def test_refusal(self, kind: type[FeatureTest]) -> str | None:
-        """Return the error for a test that these rows cannot take, or None."""
+        """Take any test."""
         return None
 
     def margins_refusal(self, kind: type[Margins], test: FeatureTest) -> str | None:
-        """Return why some margins do not apply to a test of these rows, or None."""
+        """Refuse the serial margins, and those that the test does not offer."""
         return "they need time=" if kind is SerialMargins else kind.refusal(test)
 
     def margins(
@@ -75,15 +168,15 @@ class Independent:
         return self._checked(asked, test)(test)
 
     def resampling(self, asked: str) -> str:
-        """Return the name of the way in which null rows are made."""
+        """Take the way that was asked for."""
         return asked
 
     def df_of_null_rows(self, n_units: int) -> int:
-        """Return about how many dimensions the null rows mix."""
+        """Return the degrees of freedom of two classes."""
         return n_units - 2
 
     def pools_spread(self, test: FeatureTest) -> bool:
-        """Return whether the test takes all rows to be equally noisy."""
+        """Leave that to the test."""
         return test.pools_spread
 
     def doubt_rows(
@@ -106,33 +199,19 @@ class Independent:
     def doubt_assumption(
         self, by_memory: Mapping[str, Array], reject: Callable[[Array], Array]
     ) -> None:
-        """Warn if what a rule would `reject` rests on an assumption that the user did not make."""
+        """Give no warning, since nothing is assumed about memory."""
 
     def model(self) -> str:
-        """Return what a methods section says of the model for the rows."""
+        """Return nothing, since the test's name says it all."""
         return ""
 
     def rests_on(self, margins: type[Margins]) -> str:
-        """Return what the p-values must satisfy."""
+        """Return the assumption of the margins."""
         return margins.assumption
 
     def unchecked(self, units: str) -> list[str]:
-        """Return the assumptions that no data can confirm."""
+        """Name independence and batches."""
         return [f"the {units} are independent", "no hidden batch passes for an effect"]
-
-    def _checked(self, asked: str, test: FeatureTest) -> type[Margins]:
-        # The serial margins come with time, so nobody needs to ask for them.
-        named = {name: each for name, each in MARGINS.items() if each is not SerialMargins}
-        kind = MARGINS.get(asked) if isinstance(asked, str) else None
-        kind = kind or named[check_option(asked, "margins", ["auto", *named])]
-        if reason := self.margins_refusal(kind, test):
-            tests = ", ".join(repr(name) for name, each in TESTS.items() if asked in each.margins)
-            others = [name for name, each in named.items() if not self.margins_refusal(each, test)]
-            raise ValueError(
-                f"margins={asked!r} cannot be used here: {reason}. They are for the tests {tests}. "
-                f"This design takes margins={' or '.join(map(repr, others or ['auto']))}."
-            )
-        return kind
 
 
 class InSubjects(Independent):
@@ -169,7 +248,7 @@ class InSubjects(Independent):
         ]
 
 
-class InTime(Independent):
+class InTime(RowOrder):
     """Rows in time order. Their noise may be autocorrelated, so they cannot be shuffled."""
 
     test_suffix = " for time series"
