@@ -4,7 +4,7 @@ import pytest
 from copulatest import AdaptiveLSU, adjusted_level
 from copulatest.procedures.calibration import levels
 from copulatest.procedures.calibration.guard.scenarios import Scenarios
-from copulatest.procedures.calibration.guard.sets import BITS, FalseNullSets, column_moments
+from copulatest.procedures.calibration.guard.sets import FalseNullSets, column_moments
 from copulatest.procedures.calibration.guard.sums import Guard
 from copulatest.procedures.rules import TwoStageRule
 from tests.laws import LAWS, assert_finds_as_many, fdp, plain_step_up, standard_error, with_effects
@@ -57,7 +57,7 @@ def test_sums_equal_brute_force(law):
     guard = Guard(TwoStageRule(0.05, 0.05).stages, sets)
     estimates = guard.estimates(guard(Scenarios(P, sets, guard.levels[-1])), tail_ratio=1)
     for s in range(len(sets.sizes)):
-        columns = np.flatnonzero(sets.membership >> BITS[s] & 1)
+        columns = np.flatnonzero(sets.membership >> s & 1)
         rows = with_effects(P, columns)
         left = 40 - plain_step_up(rows, 0.05 / 1.05).sum(axis=1, keepdims=True)
         second = 0.05 / 1.05 * 40 / np.maximum(left, 1e-9)
@@ -78,7 +78,7 @@ def test_wide_rows_have_the_false_rejections_of_a_plain_test_at_any_level(law):
     levels = rng.choice([0, 0.05, 0.31, 0.83, 0.99], (8, len(sets.sizes)))
     found = Scenarios(P, sets, 1.0).false_rejections(levels)
     for s, size in enumerate(sets.sizes):
-        rows = with_effects(P, np.flatnonzero(sets.membership >> BITS[s] & 1))
+        rows = with_effects(P, np.flatnonzero(sets.membership >> s & 1))
         assert np.array_equal(found[:, s], plain_step_up(rows, levels[:, [s]]).sum(axis=1) - size)
 
 

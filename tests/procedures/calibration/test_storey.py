@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import copulatest as ct
 from copulatest.procedures.calibration.guard.boost import BoostGuard
-from copulatest.procedures.calibration.guard.sets import BITS, FalseNullSets
+from copulatest.procedures.calibration.guard.sets import FalseNullSets
 from copulatest.procedures.rules import StoreyRule
 from tests.laws import LAWS, fdp, plain_step_up, standard_error, with_effects
 from tests.procedures.calibration.test_guard import fitted, worst_excess
@@ -50,7 +50,7 @@ def test_sums_equal_brute_force(law):
     mean, error = BoostGuard(StoreyRule(0.05, 0.06), sets)(P).moments(extra_row=False)
     assert sets.sizes[-1] == 34
     for s in range(len(sets.sizes)):
-        columns = np.flatnonzero(sets.membership >> BITS[s] & 1)
+        columns = np.flatnonzero(sets.membership >> s & 1)
         rows = with_effects(P, columns)
         for index in (0, 35, 50):
             own = fdp(plain_step_up(rows, level_by_definition(rows, 0.06, index / 50)[0]), columns)

@@ -2,12 +2,15 @@
 
 A scenario is one null row with one such set. The set's m1 columns are always rejected. V counts the
 rejections among the other columns, which are all false discoveries, and R is m1 + V.
+
+So the step-up test at level t has the largest V whose V-th smallest true null p satisfies
+p <= t (m1 + V) / m. `_count_all` finds that V for one level, and `_walk_all` for all lower ones.
+The kernels index with unsigned integers, which spares numba's check for a negative index.
 """
 
 import copy
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,18 +18,11 @@ import numpy as np
 from copulatest._utils.compile import helper, kernel
 from copulatest._utils.validation import Array
 from copulatest.nulls.batches import Buffers, to_be_sorted
-from copulatest.procedures.calibration.guard.sets import BITS, FalseNullSets
+from copulatest.procedures.calibration.guard.sets import FalseNullSets
+from copulatest.procedures.calibration.guard.sorted_rows import SortedRows, column_mask, sort_rows
 
-# The counts of true nulls are stored at some ranks of each sorted row, its checkpoints, so that any
-# other count needs only a short walk. The step between checkpoints is 1 up to this rank. It then
-# grows by 1 for each multiple of this number, until it reaches it.
-_WIDEST_STEP = 64
-_BYTES = 0x0101010101010101
 # Once a round of bisections would gain fewer ranks for each set, a walk is cheaper.
 _WORTH_BISECTING = 32
-# The sort has this many buckets for each column. It gives up on a row in which a p-value shares its
-# bucket with so many others on average.
-_BUCKETS, _CROWDED = 2, 48
 
 
 class Steps(NamedTuple):
@@ -41,24 +37,6 @@ class Steps(NamedTuple):
     false: Array
 
 
-class SortedRows(NamedTuple):
-    """The small p-values of some null rows, in increasing order.
-
-    Row i has `p[ends[i]:ends[i + 1]]`. Beside each p-value, the bit `bits[s]` of `sets` says
-    whether its column belongs to set s. `nulls[i, k, s]` counts the true nulls of set s's scenario
-    among the first `checkpoints[k]` p-values of row i. `last_checkpoint[n]` is the last k that lies
-    within rank n.
-    """
-
-    p: Array
-    sets: Array
-    bits: Array
-    ends: Array
-    checkpoints: Array
-    last_checkpoint: Array
-    nulls: Array
-
-
 class Scenarios:
     """One family of p-values for each row of a batch and each set of false nulls.
 
@@ -69,46 +47,9 @@ class Scenarios:
     def __init__(
         self, batch: Array, sets: FalseNullSets, cutoff: float, buffers: Buffers | None = None
     ) -> None:
-        buffers = buffers or Buffers()
         self.batch, self.sets, self.cutoff = batch, sets, cutoff
         self.m, self.shape = batch.shape[1], (len(batch), len(sets.sizes))
-        # The last bits of each p-value carry its column, so one plain sort orders both.
-        self.column_mask = column_mask = (1 << self.m.bit_length()) - 1
-        keys, ends = buffers.empty("keys", batch.size + 1), np.zeros(len(batch) + 1, np.int64)
-        crowded = np.zeros(len(batch), dtype=bool)
-        room = (
-            np.empty(self.m + 1, np.int64),
-            np.empty(self.m, np.int32),
-            np.empty(_BUCKETS * self.m + 2, np.int32),
-        )
-        _sort(
-            batch,
-            batch.view(np.int64),
-            float(cutoff),
-            column_mask,
-            keys.view(np.int64),
-            ends,
-            crowded,
-            *room,
-        )
-        for row in np.flatnonzero(crowded):
-            keys[ends[row] : ends[row + 1]].sort()
-        keys = keys[: ends[-1] + 1]
-        keys[-1] = 1  # what a read past the last row gives
-        checkpoints, last_checkpoint = _checkpoints(self.m)
-        n_counts = last_checkpoint[np.diff(ends).max()] + 1
-        nulls = buffers.empty("nulls", len(batch), n_counts, self.shape[1], dtype=np.int32)
-        members = buffers.empty("sets", ends[-1], dtype=np.int64)
-        self.rows = SortedRows(keys, members, BITS, ends, checkpoints, last_checkpoint, nulls)
-        lanes = np.empty(8, np.int64)
-        _unpack(
-            keys.view(np.int64),
-            column_mask,
-            sets.membership,
-            self.rows,
-            lanes,
-            lanes.view(np.uint8),
-        )
+        self.rows = sort_rows(batch, sets, cutoff, buffers or Buffers())
         self.known: dict[float, Array] = {}  # R by level
 
     def of_first(self, sets: FalseNullSets) -> Self:
@@ -122,7 +63,7 @@ class Scenarios:
         starts, short = self.rows.ends[:-1], np.diff(self.rows.ends) < ranks[-1]
         values = self.rows.p.take(starts[:, None] + ranks - 1, mode="clip")
         values[short] = np.sort(self.batch[short])[:, ranks - 1]
-        values.view(np.int64)[short] &= ~self.column_mask  # as the others, so that ties stay ties
+        values.view(np.int64)[short] &= ~column_mask(self.m)  # rounded as the others, so ties stay
         return values
 
     def rejections(self, level: float) -> Array:
@@ -178,96 +119,6 @@ def scenarios_of(
     return (Scenarios(rows, sets, cutoff, buffers) for rows in to_be_sorted(batch))
 
 
-@lru_cache(maxsize=4)
-def _checkpoints(m: int) -> tuple[Array, Array]:
-    checkpoints = [0]
-    while checkpoints[-1] < m:
-        checkpoints.append(
-            min(checkpoints[-1] + min(1 + checkpoints[-1] // _WIDEST_STEP, _WIDEST_STEP), m)
-        )
-    return np.array(checkpoints), np.searchsorted(checkpoints, np.arange(m + 1), side="right") - 1
-
-
-@kernel
-def _sort(
-    batch: Array,
-    bits: Array,
-    cutoff: float,
-    column_mask: int,
-    keys: Array,
-    ends: Array,
-    crowded: Array,
-    packed: Array,
-    buckets: Array,
-    starts: Array,
-) -> None:
-    """Pack each p-value up to `cutoff` with its column, and sort each row's keys.
-
-    Positive doubles sort as their `bits` do. Null p-values are close to uniform, so dealing them
-    into equal buckets leaves few out of order, and insertion mends those. That takes linear time.
-    A row whose values pile up in few buckets is marked as `crowded`, and left to a general sort.
-    """
-    keep, m = 0x7FFFFFFFFFFFFFFF ^ column_mask, batch.shape[1]
-    scale = np.float64(_BUCKETS * m)
-    n_buckets = int(scale * cutoff if cutoff < 1 else scale) + 2
-    for row in range(len(batch)):
-        n, first = 0, ends[row]
-        for column in range(m):
-            packed[np.uint64(n)] = bits[row, column] & keep | column
-            buckets[np.uint64(n)] = np.int32(batch[row, column] * scale)
-            n += batch[row, column] <= cutoff  # no branch to mispredict
-        for b in range(n_buckets):
-            starts[b] = 0
-        for i in range(n):
-            starts[np.uint32(buckets[i])] += 1
-        used, pairs = 0, 0
-        for b in range(n_buckets):
-            size = int(starts[b])
-            starts[b], used, pairs = used, used + size, pairs + size * size
-        for i in range(n):
-            bucket = np.uint32(buckets[i])
-            keys[np.uint64(first + starts[bucket])] = packed[i]
-            starts[bucket] += 1
-        ends[row + 1], crowded[row] = first + n, pairs > _CROWDED * n
-        for i in range(first + 1, first if crowded[row] else first + n):
-            key, j = keys[np.uint64(i)], i
-            while j > first and keys[np.uint64(j - 1)] > key:
-                keys[np.uint64(j)] = keys[np.uint64(j - 1)]
-                j -= 1
-            keys[np.uint64(j)] = key
-
-
-@kernel
-def _unpack(
-    keys: Array, column_mask: int, membership: Array, rows: SortedRows, lanes: Array, members: Array
-) -> None:
-    """Turn the keys back into p-values, and fill in their sets and the counts at checkpoints.
-
-    `members` is a view of the bytes of `lanes`. Each counts one set, so eight additions serve all.
-    """
-    sets, checkpoints, nulls = rows.sets, rows.checkpoints, rows.nulls
-    for i in range(len(sets)):
-        sets[i] = membership[np.uint64(keys[i] & column_mask)]
-        keys[i] &= ~column_mask
-    for row in range(len(nulls)):
-        start = rows.ends[row]
-        for s in range(nulls.shape[2]):
-            nulls[row, 0, s] = 0
-        for k in range(rows.last_checkpoint[rows.ends[row + 1] - start]):
-            l0 = l1 = l2 = l3 = l4 = l5 = l6 = l7 = 0
-            for i in range(start + checkpoints[k], start + checkpoints[k + 1]):
-                bits = sets[np.uint64(i)]
-                l0, l1 = l0 + (bits & _BYTES), l1 + (bits >> 1 & _BYTES)
-                l2, l3 = l2 + (bits >> 2 & _BYTES), l3 + (bits >> 3 & _BYTES)
-                l4, l5 = l4 + (bits >> 4 & _BYTES), l5 + (bits >> 5 & _BYTES)
-                l6, l7 = l6 + (bits >> 6 & _BYTES), l7 + (bits >> 7 & _BYTES)
-            lanes[0], lanes[1], lanes[2], lanes[3] = l0, l1, l2, l3
-            lanes[4], lanes[5], lanes[6], lanes[7] = l4, l5, l6, l7
-            size = checkpoints[k + 1] - checkpoints[k]
-            for s in range(nulls.shape[2]):
-                nulls[row, k + 1, s] = nulls[row, k, s] + size - members[s]
-
-
 @helper
 def _count_up_to(p: Array, start: int, end: int, value: float) -> int:
     """Bisect the `end` sorted p-values from `start` on, without a branch to mispredict."""
@@ -282,10 +133,10 @@ def _count_up_to(p: Array, start: int, end: int, value: float) -> int:
 @helper
 def _outside(rows: SortedRows, row: int, end: int, s: int) -> int:
     """Return how many of a row's `end` smallest p-values lie outside set s."""
-    k, start, bit = rows.last_checkpoint[np.uint64(end)], rows.ends[row], rows.bits[s]
+    k, start = rows.last_checkpoint[np.uint64(end)], rows.ends[row]
     count, rank = rows.nulls[row, k, s] + end - rows.checkpoints[k], rows.checkpoints[k]
     while rank < end:
-        count, rank = count - (rows.sets[np.uint64(start + rank)] >> bit & 1), rank + 1
+        count, rank = count - (rows.sets[np.uint64(start + rank)] >> s & 1), rank + 1
     return count
 
 
@@ -304,8 +155,9 @@ def _count_all(
         for s in range(len(sizes)):
             top = levels[row, s] if levels[row, s] > top else top
         reach = _count_up_to(p, start, ends[row + 1] - start, top * (1 + 1e-15))
-        for s in range(len(sizes)):
+        for s in range(len(sizes)):  # V cannot exceed these p-values, nor the true nulls
             false[row, s], stops[row, s] = reach if reach < m - sizes[s] else m - sizes[s], reach
+
         next_gain = math.inf
         while next_gain > _WORTH_BISECTING * len(sizes):
             next_gain = 0.0
@@ -316,11 +168,13 @@ def _count_all(
                 stops[row, s] = nearer
             for s in range(len(sizes)):
                 false[row, s] = _outside(rows, row, stops[row, s], s)
+
+        # Walk down the rest of the way, to the first true null that is rejected.
         for s in range(len(sizes)):
             m1, level, count, end = sizes[s], levels[row, s], false[row, s], stops[row, s]
             while end:
-                last = np.uint64(start + end - 1)  # unsigned spares the check for a negative index
-                in_set = sets[last] >> rows.bits[s] & 1
+                last = np.uint64(start + end - 1)
+                in_set = sets[last] >> s & 1
                 if not in_set | (p[last] * m > level * (m1 + count)):
                     break
                 end, count = end - 1, count - 1 + in_set
@@ -347,27 +201,34 @@ def _walk_all(
     at_top: Array,
     steps: Steps,
 ) -> None:
-    """Walk down each scenario's sorted p-values once, noting the lowest level that rejects each."""
+    """Walk down each scenario's sorted p-values once, noting the lowest level that rejects each.
+
+    The V-th true null p is rejected from the level p m / (m1 + V) upwards, and takes all smaller
+    ones with it. So it starts a step only where that level is below those of all larger ones.
+    """
     p, sets, first, false = rows.p, rows.sets, steps.first, steps.false
-    lowest, highest, n_levels = levels[0], levels[len(levels) - 1], len(levels)
-    used, per_level = 0, (n_levels - 1) / (highest - lowest + 1e-300)
+    lowest, n_levels = levels[0], len(levels)
+    per_level = (n_levels - 1) / (levels[n_levels - 1] - lowest + 1e-300)
+    n_steps = 0
     for row in range(len(scales)):
         for s in range(len(sizes)):
-            m1, bit, unfilled, reach = sizes[s], rows.bits[s], n_levels, m / scales[row, s]
-            count, end, enough = at_top[0, row, s], at_top[1, row, s], least[row, s]
-            while count > enough and unfilled:
+            m1, scaled_m = sizes[s], m / scales[row, s]
+            count, end = at_top[0, row, s], at_top[1, row, s]
+            covered_from = n_levels  # the lowest level that has its step
+            while count > least[row, s] and covered_from:
                 end -= 1
-                i, k = np.uint64(end), np.uint64(used)
-                is_null = 1 - (sets[i] >> bit & 1)
-                above = (p[i] * reach / (m1 + count) - lowest) * per_level
-                place = math.ceil((above + abs(above)) / 2)
-                # Every p-value writes a step, and only one that starts a new step keeps it. That
-                # is a coin toss, so a mask of all ones or none takes the place of a branch.
+                i, k = np.uint64(end), np.uint64(n_steps)
+                is_null = 1 - (sets[i] >> s & 1)
+                above = (p[i] * scaled_m / (m1 + count) - lowest) * per_level
+                place = math.ceil(above if above > 0 else 0.0)
+                # Whether a step starts is a coin toss, on which a branch would be slow. So every
+                # p-value writes one, and the next overwrites it unless it is new.
                 first[k], false[k] = place, count
-                drop = (place - unfilled) * is_null
-                is_new = drop >> 63
-                unfilled, used, count = unfilled + (drop & is_new), used - is_new, count - is_null
-            if unfilled:
-                first[used], false[used] = 0, 0
-                used += 1
-            steps.ends[row, s] = used
+                is_new = is_null * (place < covered_from)
+                covered_from += is_new * (place - covered_from)
+                n_steps += is_new
+                count -= is_null
+            if covered_from:
+                first[n_steps], false[n_steps] = 0, 0
+                n_steps += 1
+            steps.ends[row, s] = n_steps

@@ -14,9 +14,6 @@ _MOST_FALSE = 0.85  # where a rule that estimates m0 raises its level most
 _LEAST_DEPENDENT_SHARES = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, _MOST_FALSE])
 _COUNTS_IN_A_RANGE = 5  # evenly spaced, so that a narrow range of m0 is still covered
 _LEAST_VARIANCE = 1e-12  # a constant column then has the correlation 0
-# The bit that marks the members of each set. Set 8 j + b has bit j of byte b, so that the guard's
-# counts, which are kept in the bytes of eight words, come out in the order of the sets.
-BITS = np.arange(64).reshape(8, 8).T.ravel()
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ def column_moments(batch: Array) -> ColumnMoments:
 class FalseNullSets:
     """Sets of columns that the guard takes for real effects, one set at a time.
 
-    Set s has `sizes[s]` columns: those whose `membership` has the bit `BITS[s]` on. The sets from
+    Set s has `sizes[s]` columns: those whose `membership` has bit s on. The sets from
     `first_extreme` on hold the least dependent columns, which is the worst case for Storey's rule.
     """
 
@@ -73,7 +70,7 @@ class FalseNullSets:
             sets.extend(ranking[-m1:] for m1 in counts[1:])
         membership = np.zeros(m, dtype=np.int64)
         for s, columns in enumerate(sets):
-            membership[columns] |= 1 << BITS[s]
+            membership[columns] |= 1 << s
         return cls(np.array([len(columns) for columns in sets]), membership, first_extreme)
 
 
