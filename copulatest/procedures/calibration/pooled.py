@@ -7,12 +7,9 @@ import numpy as np
 from copulatest._utils.compile import kernel
 from copulatest._utils.validation import Array
 from copulatest.nulls.batches import BatchTotals
+from copulatest.procedures.calibration.log_grid import LogGrid
 
-# The leading bits of a double are a logarithmic grid. Seven bits of the mantissa make bins that are
-# under 1 % wide, and all below 2^-256 shares the first.
-_DROPPED_BITS = 52 - 7
-_FIRST_BIN = (1023 - 256) << 7
-_N_BINS = (256 << 7) + 1
+_GRID = LogGrid(np.float64, octaves=256, bits=7)  # its bins are under 1 % wide
 
 
 @dataclass(frozen=True)
@@ -29,19 +26,18 @@ class PooledCounts(BatchTotals):
 
 def pooled_counts(batch: Array) -> PooledCounts:
     """Count one batch."""
-    counts = np.zeros(_N_BINS, np.int64)
-    _add_counts(batch.reshape(-1).view(np.int64), counts)
+    counts = np.zeros(_GRID.n_bins, np.int64)
+    _add_counts(batch.reshape(-1).view(np.int64), _GRID.shift, _GRID.first, counts)
     return PooledCounts(counts)
 
 
 def read_cdf(cdf: Array, p: Array) -> Array:
     """Return the value of a pooled cdf for the bin of each p-value."""
-    bins = (np.array(p, dtype=float).view(np.int64) >> _DROPPED_BITS) - _FIRST_BIN
-    return cdf[np.clip(bins, 0, _N_BINS - 1)]
+    return cdf[_GRID.bin_of(p)]
 
 
 @kernel
-def _add_counts(bits: Array, counts: Array) -> None:
+def _add_counts(bits: Array, shift: int, first: int, counts: Array) -> None:
     for i in range(len(bits)):
-        place = min(max((bits[i] >> _DROPPED_BITS) - _FIRST_BIN, 0), _N_BINS - 1)
+        place = min(max((bits[i] >> shift) - first, 0), len(counts) - 1)
         counts[np.uint64(place)] += 1

@@ -22,25 +22,13 @@ from copulatest.procedures.calibration.guard.estimates import GuardEstimates
 from copulatest.procedures.calibration.guard.scenarios import Scenarios
 from copulatest.procedures.calibration.guard.sets import FalseNullSets
 from copulatest.procedures.calibration.guard.sums import HIGHEST_RISE, FdpSums, highest_level
+from copulatest.procedures.calibration.log_grid import LogGrid
 from copulatest.procedures.rules import Rule
 
 RATES = 0.01, 0.05, 0.1, 0.2
 _HIGHEST_TRIED = 0.32  # so that few p-values need sorting; the top rate may still rise by 60 %
-# The leading bits of a single-precision level are its slot: 32 to an octave, from 2^-7 to 1.
-_DROPPED_BITS = 23 - 5
-_FIRST_SLOT = (127 - 7) << 5
-_N_SLOTS = (7 << 5) + 1
-EDGES = (
-    ((np.arange(_N_SLOTS, dtype=np.int32) + _FIRST_SLOT + 1) << _DROPPED_BITS)
-    .view(np.float32)
-    .astype(float)
-)
-
-
-def slot_of(levels: Array | float) -> Array:
-    """Return the slot of each level. It lies below that slot's entry in `EDGES`."""
-    bits = np.asarray(levels, np.float32).view(np.int32)
-    return np.minimum(np.maximum((bits >> _DROPPED_BITS) - _FIRST_SLOT, 0), _N_SLOTS - 1)
+_SLOTS = LogGrid(np.float32, octaves=7, bits=5)
+EDGES = _SLOTS.upper_edges()
 
 
 @dataclass(frozen=True)
@@ -69,11 +57,19 @@ class _Table:
         places = rows.ends[:-1, None] + rows.checkpoints[: n_checkpoints.max() + 1] - 1
         scaled = self.m * rows.p.take(places, mode="clip")
         _fill_table(
-            scaled, rows.nulls, n_checkpoints, self.sizes, needed, needed.view(np.int32), self.false
+            scaled,
+            rows.nulls,
+            n_checkpoints,
+            self.sizes,
+            needed,
+            needed.view(np.int32),
+            _SLOTS.shift,
+            _SLOTS.first,
+            self.false,
         )
 
     def rejections(self, level: float) -> Array:
-        return self.sizes + self.false[:, slot_of(level)]
+        return self.sizes + self.false[:, _SLOTS.bin_of(level)]
 
     def count_above(self, value: float) -> Array:
         if value not in self._above:  # every rate asks for the same
@@ -81,7 +77,7 @@ class _Table:
         return self._above[value]
 
     def false_rejections(self, levels: Array) -> Array:
-        return self.false.take(self._first_cells + self.shape[1] * slot_of(levels))
+        return self.false.take(self._first_cells + self.shape[1] * _SLOTS.bin_of(levels))
 
 
 class CoarseGuard:
@@ -99,11 +95,11 @@ class CoarseGuard:
             for each in self.rules
         ]
         self.windows = [
-            (int(slot_of(each.q)), int(slot_of(top)))
+            (int(_SLOTS.bin_of(each.q)), int(_SLOTS.bin_of(top)))
             for each, top in zip(self.rules, tops, strict=True)
         ]
         # A second stage can take the level up to 1.
-        self.n_slots = _N_SLOTS if len(rule.stages) > 1 else self.windows[-1][1]
+        self.n_slots = _SLOTS.n_bins if len(rule.stages) > 1 else self.windows[-1][1]
         self.cutoff = float(EDGES[self.n_slots - 1])
 
     def __call__(self, scenarios: Scenarios) -> CoarseSums:
@@ -114,7 +110,7 @@ class CoarseGuard:
         by_slot = np.zeros((n_rules, len(rule.stages), 2, width, n_sets))
         by_factor = np.zeros((n_rules, 2, 2, n_sets, len(FACTORS) if rule.boost_ceiling else 0))
         level = np.empty(1, np.float32)
-        room = level, level.view(np.int32)
+        room = level, level.view(np.int32), _SLOTS.shift, _SLOTS.first
         for i, (rule, (start, stop)) in enumerate(zip(self.rules, self.windows, strict=True)):
             for stage, sums in zip(rule.stages, by_slot[i], strict=True):
                 floor = stage.floor(table)
@@ -159,6 +155,8 @@ def _fill_table(
     sizes: Array,
     needed: Array,
     bits: Array,
+    shift: int,
+    first: int,
     false: Array,
 ) -> None:
     """Note each checkpoint's V in the slot of the level m p / (m1 + V) that would reject it.
@@ -176,7 +174,7 @@ def _fill_table(
             for s in range(n_sets):
                 needed[np.uint64(k * n_sets + s)] = p / (sizes[s] + np.float32(counts[k + 1, s]))
         for i in range(n * n_sets):  # one long loop of its own runs as vectors
-            slot = (bits[i] >> _DROPPED_BITS) - _FIRST_SLOT
+            slot = (bits[i] >> shift) - first
             bits[i] = (0 if slot < 0 else slot if slot < last else last) * n_sets
         for k in range(n):
             for s in range(n_sets):
@@ -213,6 +211,8 @@ def _add_by_factor(
     changes: Array,
     level: Array,
     bits: Array,
+    shift: int,
+    first: int,
 ) -> None:
     """Add the change in the FDP from each c to the next, and in its gap to the plain test's.
 
@@ -227,7 +227,7 @@ def _add_by_factor(
             k, step = n_factors, boosts[row, s] * (1 / (n_factors - 1))
             while k:
                 level[0] = step * (k - 1) if step * (k - 1) < ceiling else ceiling
-                slot = (bits[0] >> _DROPPED_BITS) - _FIRST_SLOT
+                slot = (bits[0] >> shift) - first
                 count = false[row, np.uint64(slot if slot > 0 else 0), s]
                 stop, k = k, k - 1 if count > floor else 0
                 count = count if count > floor else floor
