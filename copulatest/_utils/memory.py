@@ -8,6 +8,9 @@ import psutil
 
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
+# Large temporaries are made in parts of this many values, 8 MB. Random draws are made in the same
+# parts, so another number would change seeded results.
+VALUES_AT_ONCE = 2**20
 _SURELY_FITS = 2**27  # bytes; asking the system costs more than such a job
 
 

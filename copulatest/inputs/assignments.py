@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import gammaln
 
+from copulatest._utils.memory import VALUES_AT_ONCE
 from copulatest._utils.validation import Array
 from copulatest.inputs.design import Design
 from copulatest.inputs.groups import Groups
 
 _COUNTLESS = 10**30  # more than any comparison needs, and spares the factorial of a million
-_VALUES_AT_ONCE = 2**20
 
 
 def count_assignments(design: Design) -> int:
@@ -55,7 +55,7 @@ def draw_assignments(
         return rows[kept if len(kept) <= size else kept[rng.choice(len(kept), size, replace=False)]]
 
     chosen: dict[bytes, None] = {}
-    batch = min(size, max(1, _VALUES_AT_ONCE // len(codes)))
+    batch = min(size, max(1, VALUES_AT_ONCE // len(codes)))
     # Groups of one size that follow each other are permuted in one call.
     runs = [np.array(list(run)) for _, run in itertools.groupby(design.groups.members, len)]
     while len(chosen) < size:

@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulatest._utils.memory import check_null_matrix
+from copulatest._utils.memory import VALUES_AT_ONCE, check_null_matrix
 from copulatest._utils.validation import Seed, check_count, check_option, check_rng
 from copulatest._utils.warnings import one_call, warn, warnings_so_far
 from copulatest.inputs.correlation import correlation_root, read_statistics
@@ -14,8 +14,6 @@ from copulatest.nulls.result import ResampledPValues
 from copulatest.studies.description import Description
 from copulatest.studies.feature_tests.base import Observation
 from copulatest.studies.linear_model.tails import TAIL_SIGNS, t_tail, tabulated_tail
-
-_VALUES_AT_ONCE = 2**20
 
 
 @one_call
@@ -91,7 +89,7 @@ def gaussian_pvalues(
         (kept if hypotheses.labels is None else hypotheses.labels[kept]).tolist(),
     )
     null = np.full((size, len(values)), np.nan)
-    for rows in np.array_split(null, min(size, 1 + null.size // _VALUES_AT_ONCE)):
+    for rows in np.array_split(null, min(size, 1 + null.size // VALUES_AT_ONCE)):
         draws = rng.standard_normal((len(rows), root.shape[1])) @ root.T
         if degrees < np.inf:
             draws /= np.sqrt(rng.chisquare(degrees, (len(rows), 1)) / degrees)

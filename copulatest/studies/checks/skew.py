@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from copulatest._utils.memory import VALUES_AT_ONCE
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import looked_for, warn
 from copulatest.inputs.design import Design
@@ -16,7 +17,6 @@ from copulatest.studies.linear_model.least_squares import orthonormal, remove
 from copulatest.studies.time_series.skew import SkewedTails, shocks
 
 _SYMMETRIC = 0.01  # a skewness of the effect below which both tails are alike
-_VALUES_AT_ONCE = 2**21
 _ROTATED_COLUMNS = 200  # enough for a mean skewness
 _SLIGHT = 0.2  # a mean skewness for which no rotations are worth their time
 
@@ -46,7 +46,7 @@ def is_skewed(residuals: Array, present: Array) -> bool:
         return False
     n, rng = len(residuals), np.random.default_rng(0)
     parts = np.array_split(
-        range(N_REFERENCES), min(1 + N_REFERENCES * n // _VALUES_AT_ONCE, N_REFERENCES)
+        range(N_REFERENCES), min(1 + N_REFERENCES * n // VALUES_AT_ONCE, N_REFERENCES)
     )
     flipped = np.vstack(
         [_skewness(residuals, present, rng.choice([-1.0, 1.0], (len(each), n))) for each in parts]

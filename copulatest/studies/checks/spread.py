@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from copulatest._utils.memory import VALUES_AT_ONCE
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import looked_for, warn
 from copulatest.inputs.design import Design
@@ -30,7 +31,6 @@ _QUIET = 0.25
 # Unequal spread under a common factor can push nearly all below it. Then the quietest are read.
 _FEWEST_SHARE, _FEWEST = 0.1, 10
 _GROSS = 1.5  # a factor that breaks the FDR, even if a single sample causes it
-_VALUES_AT_ONCE = 2**21
 
 
 def unequal_spread(features: Features, test: FeatureTest, pvalues: Array) -> float | None:
@@ -105,7 +105,7 @@ def _among_classes(panel: Array, design: Design) -> float | None:
         return None
     if len(assignments := reference_assignments(design)) == N_REFERENCES:
         parts = np.array_split(
-            assignments, min(1 + N_REFERENCES * len(residuals) // _VALUES_AT_ONCE, N_REFERENCES)
+            assignments, min(1 + N_REFERENCES * len(residuals) // VALUES_AT_ONCE, N_REFERENCES)
         )
         references = np.concatenate([ratio(residuals, part) for part in parts])
     else:  # a tiny design has too few, but any number of rotations

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from copulatest._utils.memory import VALUES_AT_ONCE
 from copulatest._utils.validation import Array
 from copulatest.inputs.features import Features
 from copulatest.studies.feature_tests.base import CONFIDENCE, FeatureTest
@@ -12,7 +13,6 @@ from copulatest.studies.margins.parametric import EachPanel, Margins, Observed
 # So many t statistics are pooled, from this range of draws. They resolve p-values down to 5e-7.
 _POOLED, _DRAWS = 2 * 10**6, (1000, 20_000)
 _MOST_DRAWN = 2 * 10**8  # samples over all draws, which take some seconds
-_VALUES_AT_ONCE = 2**20
 
 
 class BootstrapMargins(Margins):
@@ -42,7 +42,7 @@ class BootstrapMargins(Margins):
         residuals, present = model.residuals(features.read_some())
         n, m = residuals.shape
         size = int(np.clip(min(_POOLED // max(m, 1), _MOST_DRAWN // n), *_DRAWS))
-        step = max(1, _VALUES_AT_ONCE // n)
+        step = max(1, VALUES_AT_ONCE // n)
         draws = (rng.integers(n, size=(min(step, size - i), n)) for i in range(0, size, step))
         t = np.concatenate([_resampled_t(model, residuals, present, each) for each in draws])
         return np.sort(t[~np.isnan(t)])

@@ -30,7 +30,7 @@ from copulatest.studies.margins.variance_prior import (
     trend_basis,
 )
 
-_VALUES_AT_ONCE = 2**17  # of a batch, so that the temporaries stay in the processor's cache
+_CACHED_VALUES = 2**17  # of a batch, so that the temporaries stay in the processor's cache
 # With one degree of freedom left no prior can be estimated, and null rows show an excess of small
 # p-values that the data do not have.
 _LEAST_ROW_DF = 2
@@ -234,7 +234,7 @@ class _Moderated(Projections):
         return self.cosines(prepared, draws)
 
     def finish(self, batch: Array, draws: Directions) -> None:
-        size = max(1, _VALUES_AT_ONCE // batch.shape[1])
+        size = max(1, _CACHED_VALUES // batch.shape[1])
         for start in range(0, len(batch), size):
             part, ranks = batch[start : start + size], draws.ranks[start : start + size]
             if np.all(ranks == self.rank):

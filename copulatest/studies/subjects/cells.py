@@ -11,15 +11,13 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from copulatest._utils.memory import check_memory
+from copulatest._utils.memory import VALUES_AT_ONCE, check_memory
 from copulatest._utils.validation import Array
 from copulatest.inputs.features import Features
 from copulatest.inputs.variables import Variable
 
 # A step from the means of all cells, one in each row, to the rows that are tested.
 Finish: TypeAlias = Callable[[Array], Array]
-
-_VALUES_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True)
@@ -119,7 +117,7 @@ class Cells:
 
     def _sparse_blocks(self, features: Features) -> Iterator[sparse.coo_array]:
         m = features.shape[1]
-        width = max(1, _VALUES_AT_ONCE // max(len(self), features.values.nnz // m))
+        width = max(1, VALUES_AT_ONCE // max(len(self), features.values.nnz // m))
         for start in range(0, m, width):
             columns = features.values[:, start : start + width].astype(float)
             columns.sum_duplicates()
