@@ -21,7 +21,7 @@ def fit(estimator, *data):
 
 def test_corrected_p_values_are_the_pooled_share():
     test = fit(ct.AdaptiveLSU(), LIBERAL)
-    assert test.guard_estimates_.too_liberal
+    assert test.guard_estimates_.clearly_exceeds(test.q)
     p = np.r_[0, 1e-300, np.geomspace(1e-8, 1, 17), np.nan]
     corrected = test.summary(p).corrected_pvalue.to_numpy()
     low, high = (

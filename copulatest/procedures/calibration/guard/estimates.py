@@ -31,11 +31,6 @@ class GuardEstimates:
         return (self.mean + self.standard_error) / self.tail_ratio
 
     @property
-    def too_liberal(self) -> bool:
-        """Whether even the plain step-up test clearly exceeds q; kept for users of 0.1.0."""
-        return self.clearly_exceeds(self.levels[0])
-
-    @property
     def plain_fdr(self) -> float:
         """The highest mean FDP of the plain step-up test at q."""
         return float(self.mean[0, :, 0].max())
