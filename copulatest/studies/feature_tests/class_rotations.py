@@ -12,8 +12,8 @@ from scipy.special import polygamma
 
 from copulatest._utils.compile import kernel
 from copulatest._utils.validation import Array
-from copulatest.studies.feature_tests.residuals import about_class_means
-from copulatest.studies.linear_model.least_squares import ROUNDING
+from copulatest.studies.feature_tests.residuals import subtract_class_means
+from copulatest.studies.linear_model.least_squares import ROUNDING, rescale
 from copulatest.studies.linear_model.null_model import NullModel
 from copulatest.studies.linear_model.products import Storage
 from copulatest.studies.linear_model.tails import tabulated_tail
@@ -58,7 +58,8 @@ class ClassRotations(NullModel[_Classes, Array]):
 
     def prepare(self, panel: Array, storage: Storage) -> _Classes:
         """Return the residuals from the classes' means."""
-        residuals, present = about_class_means(panel, self.codes)
+        residuals = rescale(panel)
+        present = subtract_class_means(residuals, self.codes)
         sizes, squares = self.members @ present, self.members @ residuals**2
         return _Classes(residuals.astype(storage.dtype, copy=False), sizes, squares)
 

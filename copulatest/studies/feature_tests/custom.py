@@ -9,7 +9,10 @@ from numpy.typing import ArrayLike
 from copulatest._utils.validation import Array, as_floats, check_unit_values
 from copulatest.inputs.design import Design
 from copulatest.studies.feature_tests.base import FeatureTest, Observation
-from copulatest.studies.feature_tests.residuals import RotatedResiduals, class_residuals
+from copulatest.studies.feature_tests.residuals import (
+    RotatedResiduals,
+    subtract_class_means,
+)
 from copulatest.studies.linear_model.null_model import NullModel
 from copulatest.studies.linear_model.products import Storage
 
@@ -48,7 +51,8 @@ class CallableTest(FeatureTest):
     def residuals(self, panel: Array) -> Array:
         """Return the residuals from the class means, or from the line of a continuous y."""
         if not self.design.continuous:
-            return class_residuals(panel, self.design.codes, np.nanmean)
+            residuals = panel.copy()
+            return np.where(subtract_class_means(residuals, self.design.codes), residuals, np.nan)
         y = np.where(np.isnan(panel), np.nan, self.design.tested[self.design.codes])
         y, centred = y - np.nanmean(y, axis=0), panel - np.nanmean(panel, axis=0)
         return centred - y * np.nansum(y * centred, axis=0) / np.nansum(y**2, axis=0)

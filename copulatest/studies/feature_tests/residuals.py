@@ -7,7 +7,6 @@ from scipy.stats import ortho_group
 
 from copulatest._utils.validation import Array
 from copulatest.studies.feature_tests.base import FeatureTest
-from copulatest.studies.linear_model.least_squares import rescale
 from copulatest.studies.linear_model.null_model import NullModel
 from copulatest.studies.linear_model.products import Storage
 
@@ -43,26 +42,16 @@ class RotatedResiduals(NullModel[tuple[Array], list[Array]]):
         return np.array([self.test.observe(panel).pvalue for panel in rotated])
 
 
-def class_residuals(panel: Array, codes: Array, centre: Callable[..., Array]) -> Array:
-    """Subtract each class's centre, by a function that skips NaN."""
-    residuals = panel.copy()
-    for code in np.unique(codes):
-        part = panel[codes == code]
-        empty = np.isnan(part).all(axis=0)
-        residuals[codes == code] -= centre(np.where(empty, 0, part), axis=0)
-    return residuals
-
-
-def about_class_means(panel: Array, codes: Array) -> tuple[Array, Array]:
-    """Return the rescaled residuals with 0 where a value is missing, and which are present.
+def subtract_class_means(values: Array, codes: Array) -> Array:
+    """Turn values into their residuals, with 0 where one is missing. Return which are present.
 
     It works in place, since memory that is freed and taken anew costs more than the arithmetic.
     """
-    values, present = rescale(panel), ~np.isnan(panel)
+    present = ~np.isnan(values)
     values[~present] = 0
     for code in np.unique(codes):
         own = (codes == code)[:, None]
         sizes = np.maximum(np.count_nonzero(present[own[:, 0]], axis=0), 1)
         np.subtract(values, values.sum(axis=0, where=own) / sizes, out=values, where=own)
     values[~present] = 0
-    return values, present
+    return present

@@ -12,7 +12,9 @@ from copulatest.inputs.design import Design
 from copulatest.inputs.variables import Outcome, Variable
 from copulatest.studies.feature_tests.base import FeatureTest, Observation
 from copulatest.studies.feature_tests.class_rotations import ClassRotations
-from copulatest.studies.feature_tests.residuals import about_class_means, class_residuals
+from copulatest.studies.feature_tests.residuals import (
+    subtract_class_means,
+)
 from copulatest.studies.linear_model.least_squares import ROUNDING, LinearModel, rescale
 from copulatest.studies.linear_model.null_model import NullModel
 from copulatest.studies.linear_model.products import Columns, Rows, Storage, at_zeros, times
@@ -106,7 +108,8 @@ class _PermutedWelch(NullModel[_Moments, Rows]):
         self.size = int(codes.sum())
 
     def prepare(self, panel: Array, storage: Storage) -> _Moments:
-        residuals, present = about_class_means(panel, self.codes)
+        residuals = rescale(panel)
+        present = subtract_class_means(residuals, self.codes)
         squares = residuals**2
         totals = squares.sum(axis=0)
         totals[totals <= ROUNDING] = np.nan
@@ -143,7 +146,9 @@ class _RotatedWelch(Projections):
 
     def prepare(self, panel: Array, storage: Storage) -> UnitResiduals:
         codes = self.model.design.codes
-        residuals = class_residuals(rescale(panel), codes, np.nanmean)
+        residuals = rescale(panel)
+        present = subtract_class_means(residuals, codes)
+        residuals[~present] = np.nan
         for code in (0, 1):
             part = residuals[codes == code]
             variance = np.nansum(part**2, axis=0) / (np.sum(~np.isnan(part), axis=0) - 1)

@@ -9,7 +9,7 @@ from scipy.stats import mannwhitneyu, rankdata
 from copulatest._utils.validation import Array
 from copulatest.inputs.variables import Outcome
 from copulatest.studies.feature_tests.base import FeatureTest, Observation
-from copulatest.studies.feature_tests.residuals import RotatedResiduals, class_residuals
+from copulatest.studies.feature_tests.residuals import RotatedResiduals
 from copulatest.studies.linear_model.null_model import NullModel, SumModel
 from copulatest.studies.linear_model.products import Columns, Rows, Storage, times
 from copulatest.studies.linear_model.tails import tabulated_tail
@@ -78,7 +78,7 @@ class WilcoxonTest(FeatureTest):
         Medians keep the ties that the classes share, such as the zeros of counts. Means would
         break them in the same way in every column, which looks like dependence.
         """
-        return self.scores(class_residuals(panel, self.design.codes, np.nanmedian))
+        return self.scores(_about_class_medians(panel, self.design.codes))
 
 
 class _Ranks(NamedTuple):
@@ -156,3 +156,12 @@ def _exact_cdf(smaller: int, larger: int) -> Array:
         for start in range(i):
             counts[start::i] = np.cumsum(counts[start::i])
     return (np.cumsum(counts) / counts.sum()).astype(float)
+
+
+def _about_class_medians(panel: Array, codes: Array) -> Array:
+    residuals = panel.copy()
+    for code in np.unique(codes):
+        part = panel[codes == code]
+        empty = np.isnan(part).all(axis=0)  # of which numpy would warn
+        residuals[codes == code] -= np.nanmedian(np.where(empty, 0, part), axis=0)
+    return residuals
