@@ -1,8 +1,8 @@
 """The user's X, read a panel of columns at a time so that it is never copied as a whole."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -12,7 +12,6 @@ from copulatest._utils.names import RENAME_COLUMNS
 from copulatest._utils.parallel import Workers
 from copulatest._utils.validation import Array, as_floats, first_position, has_mask
 from copulatest.inputs.lazy import Scratch
-from copulatest.inputs.remote import Remote
 from copulatest.inputs.survey import Survey
 from copulatest.nulls.hypotheses import Hypotheses
 
@@ -35,9 +34,12 @@ def rounding_of(dtype: np.dtype) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """A matrix of samples by features, with what its container told of them."""
+    """A matrix of samples by features, with what its container told of them.
 
-    values: Any  # dense, masked, sparse by columns, a Scratch or a Remote
+    `RemoteFeatures` has the same methods, for values that stay with Dask.
+    """
+
+    values: Any  # dense, masked, sparse by columns, or a Scratch
     labels: Array | None = None
     label_names: tuple[object, ...] = (None,)
     sample_labels: Any = None  # an index of all rows of X
@@ -68,12 +70,7 @@ class Features:
     @property
     def is_lazy(self) -> bool:
         """Whether the values are not in memory. Only this process can then ask for them."""
-        return isinstance(self.values, Scratch | Remote)
-
-    @property
-    def is_remote(self) -> bool:
-        """Whether Dask holds them, so that many columns must be reached with `map`."""
-        return isinstance(self.values, Remote)
+        return isinstance(self.values, Scratch)
 
     @cached_property
     def survey(self) -> Survey:
@@ -114,15 +111,15 @@ class Features:
         """Return the same features, of which each panel is converted when it is read."""
         return replace(self, convert=convert)
 
-    def summarised(self, values: Array, labels: Array) -> Self:
+    def summarised(self, values: Array, labels: Array) -> "Features":
         """Return the same features with other `values`, whose rows have these labels."""
-        new = replace(self, values=values, rows=None, origins=None, convert=None)
+        new = replace(self._holding(values), rows=None, origins=None, convert=None)
         return replace(new, sample_labels=labels, numbered=False)
 
-    def transformed(self, values: Array, kept: Array) -> Self:
+    def transformed(self, values: Array, kept: Array) -> "Features":
         """Return the `kept` features with new `values`. Unnamed ones keep their old positions."""
         labels = np.flatnonzero(kept).astype(object) if self.labels is None else self.labels[kept]
-        return replace(self, values=values, rows=None, labels=labels, rounding=Features.rounding)
+        return replace(self._holding(values), rows=None, labels=labels, rounding=Features.rounding)
 
     def hypotheses(self, testable: Array) -> Hypotheses:
         """Return the features as hypotheses, of which the `testable` ones count."""
@@ -137,8 +134,6 @@ class Features:
     def read(self, columns: Array) -> Array:
         """Return these columns as a new float64 array, with NaN where a value is missing."""
         asked, columns = columns, self._in_values(columns)
-        if self.is_remote and self.values.lacks(columns):
-            self.values.fetch(np.r_[columns, self._in_values(self._usual_samples())])
         adjacent = columns[-1] - columns[0] == len(columns) - 1
         if self.rows is None or adjacent:
             part = self.values[:, slice(columns[0], columns[-1] + 1) if adjacent else columns]
@@ -160,22 +155,21 @@ class Features:
     ) -> list[T]:
         """Apply a function to each panel of these columns, or of all, where the values lie."""
         panels = self.panels(np.arange(self.shape[1]) if columns is None else columns)
-        if self.is_remote and panels:
-            empty = replace(self, values=None, labels=None, rows=None, columns=None)
-            on_part = partial(empty._on_part, function, self.rows)
-            return self.values.map(on_part, list(map(self._in_values, panels)))
         if workers:
             return workers.each(lambda panel: function(self.read(panel)), panels)
         return [function(self.read(panel)) for panel in panels]
 
-    def in_memory(self) -> Self:
+    def in_memory(self) -> "Features":
         """Return the same features, for a step that reads them panel by panel."""
-        return replace(self, values=self.values[:, :]) if self.is_remote else self
+        return self
 
     def at_hand(self) -> Array:
         """Return the columns that are cheap to read."""
-        held = sorted(self.values.held) if self.is_remote else []
-        return np.array(held) if held else np.arange(self.shape[1])
+        return np.arange(self.shape[1])
+
+    def cheap_panels(self) -> Iterator[Array]:
+        """Read as many of the columns as one pass allows, which here are all."""
+        return map(self.read, self.panels(np.arange(self.shape[1])))
 
     def row_totals(self) -> Array:
         """Return each sample's sum over all features."""
@@ -186,8 +180,6 @@ class Features:
 
     def with_gaps(self) -> Array:
         """Return the columns that may lack a value."""
-        if self.is_remote:
-            return np.flatnonzero(self.survey.sizes < self.shape[0])
         values = self.values.data if has_mask(self.values) else self.values
         with np.errstate(over="ignore", invalid="ignore"):
             gaps = np.isnan(values.sum(axis=0, dtype=float))
@@ -228,6 +220,11 @@ class Features:
         """Return a column's label or number, for a message."""
         return str(column) if self.labels is None else repr(self.labels[column])
 
+    def _holding(self, values: Array) -> "Features":
+        """Return the same features with values that are in memory."""
+        same = {each.name: getattr(self, each.name) for each in fields(self)}
+        return replace(Features(**same), values=values)
+
     def _in_values(self, columns: Array) -> Array:
         return columns if self.columns is None else self.columns[columns]
 
@@ -239,21 +236,11 @@ class Features:
             self.refuse_infinity(panel[row, column], row, columns[column])
         return self.convert(panel) if self.convert else panel
 
-    def _on_part(
-        self, function: Callable[[Array], T], rows: Array | None, part: Array, columns: Array
-    ) -> T:
-        return function(self._as_panel(part if rows is None else part[rows], columns))
-
     def _judged(self, columns: Array) -> Array:
         size = int(np.clip(_JUDGED_VALUES // self.shape[0], *_JUDGED_COLUMNS))
         if len(columns) <= size:
             return columns
         return np.sort(np.random.default_rng(0).choice(columns, size, replace=False))
-
-    def _usual_samples(self) -> Array:
-        """Return the columns that the checks and the prior are likely to ask for."""
-        kept = np.flatnonzero(self.varying) if self.columns is None else np.arange(self.shape[1])
-        return np.r_[self._judged(kept), kept[learned_columns(len(kept), self.values.n_sampled)]]
 
 
 def learned_columns(m: int, size: int = N_LEARNED) -> Array:

@@ -1,6 +1,8 @@
 """A lazy array that stays where Dask computes it. Only results and a few columns come back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import chain, repeat
 from typing import Any, TypeVar
 
@@ -8,8 +10,9 @@ import numpy as np
 
 from copulatest._utils.blas import ONE_BLAS_THREAD
 from copulatest._utils.memory import memory_limit
-from copulatest._utils.parallel import as_worker, send_once
+from copulatest._utils.parallel import Workers, as_worker, send_once
 from copulatest._utils.validation import Array
+from copulatest.inputs.features import Features, learned_columns
 from copulatest.inputs.lazy import Decode, decoded, decoded_type
 
 T = TypeVar("T")
@@ -78,6 +81,59 @@ class Remote:
     def _blocks_in_a_band(self) -> int:
         most = min(_SHARE_OF_X * self._flat.nbytes, _SHARE_OF_MEMORY * memory_limit())
         return max(round(most / _BLOCK_BYTES), _FEWEST_BLOCKS)
+
+
+class RemoteFeatures(Features):
+    """Features whose values are a `Remote`, so that many columns must be reached with `map`."""
+
+    @property
+    def is_lazy(self) -> bool:
+        """True."""
+        return True
+
+    def read(self, columns: Array) -> Array:
+        """Return these columns. If that takes a pass, it fetches the usual samples too."""
+        if self.values.lacks(self._in_values(columns)):
+            self.values.fetch(self._in_values(np.r_[columns, self._usual_samples()]))
+        return super().read(columns)
+
+    def map(
+        self,
+        function: Callable[[Array], T],
+        columns: Array | None = None,
+        workers: Workers | None = None,
+    ) -> list[T]:
+        """Let Dask apply the function to each panel."""
+        panels = self.panels(np.arange(self.shape[1]) if columns is None else columns)
+        empty = replace(self, values=None, labels=None, rows=None, columns=None)
+        on_part = partial(empty._on_part, function, self.rows)
+        return self.values.map(on_part, list(map(self._in_values, panels))) if panels else []
+
+    def in_memory(self) -> Features:
+        """Fetch all values."""
+        return self._holding(self.values[:, :])
+
+    def at_hand(self) -> Array:
+        """Return the columns that are held, if there are any."""
+        return np.array(sorted(self.values.held)) if self.values.held else super().at_hand()
+
+    def cheap_panels(self) -> Iterator[Array]:
+        """Read a sample, since each panel would cost a pass."""
+        return iter([self.read_some()])
+
+    def with_gaps(self) -> Array:
+        """Return the columns that lack a value."""
+        return np.flatnonzero(self.survey.sizes < self.shape[0])
+
+    def _on_part(
+        self, function: Callable[[Array], T], rows: Array | None, part: Array, columns: Array
+    ) -> T:
+        return function(self._as_panel(part if rows is None else part[rows], columns))
+
+    def _usual_samples(self) -> Array:
+        """Return the columns that the checks and the prior are likely to ask for."""
+        kept = np.flatnonzero(self.varying) if self.columns is None else np.arange(self.shape[1])
+        return np.r_[self._judged(kept), kept[learned_columns(len(kept), self.values.n_sampled)]]
 
 
 class _Job:

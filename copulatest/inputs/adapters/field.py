@@ -1,6 +1,5 @@
 """A field: an array of any dimensions, some of which hold the samples."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from copulatest.inputs.conventions import decoder
 from copulatest.inputs.features import N_LEARNED, Features
 from copulatest.inputs.grid import Grid
 from copulatest.inputs.lazy import Decode, Scratch, in_chunks, is_lazy
-from copulatest.inputs.remote import Remote
+from copulatest.inputs.remote import Remote, RemoteFeatures
 from copulatest.inputs.table import Table, make_table
 from copulatest.inputs.times import steps_of
 
@@ -66,13 +65,13 @@ def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
         described = {name: x for name, x in X.coords.items() if x.dims == (X.dims[axis],)}
     _check_length(X, axis, design)
     grid = Grid.of(X, axis)
-    unread = Features(
-        np.broadcast_to(np.nan, (X.shape[axis], int(np.prod(grid.shape)))),
-        sample_labels=index,
-        is_field=X.ndim > 2 or is_data_array(X),
-        is_physical=X.ndim > 2 or bool(units),
-        units=units,
-    )
+    told: dict[str, Any] = {
+        "sample_labels": index,
+        "is_field": X.ndim > 2 or is_data_array(X),
+        "is_physical": X.ndim > 2 or bool(units),
+        "units": units,
+    }
+    unread = Features(np.broadcast_to(np.nan, (X.shape[axis], int(np.prod(grid.shape)))), **told)
 
     def table_of(features: Features, used: Array) -> Table:
         if used.all() or not used.any():
@@ -87,7 +86,10 @@ def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
     used = _described_samples(design, X.shape[axis]) if is_joined else np.ones(X.shape[axis], bool)
     with withheld():  # the design is checked before the values are read, which can take an hour
         table = table_of(array.checked(unread), used)
-    features = array.checked(replace(unread, values=_values(X, axis, decode, table)))
+    values = _values(X, axis, decode, table)
+    features = array.checked(
+        (RemoteFeatures if isinstance(values, Remote) else Features)(values, **told)
+    )
     used = features.survey.has_values if is_padded else used
     return table_of(features, used)._replace(grid=grid)
 

@@ -32,11 +32,9 @@ def doubt_twins(features: Features) -> None:
 
 def _identical_rows(features: Features) -> list[Array]:
     """Return the sets of equal rows, the smallest first. Most tables need one panel for that."""
-    (n, m), rng = features.shape, np.random.default_rng(0)
+    n, rng = features.shape[0], np.random.default_rng(0)
     rows, keys = np.arange(n), np.zeros(n, np.uint64)
-    # Each panel of a remote X would cost a pass, so there a sample of the columns must do.
-    panels = map(features.read, features.panels(np.arange(m)))
-    for panel in [features.read_some()] if features.is_remote else panels:
+    for panel in features.cheap_panels():
         values = panel[rows] + 0.0  # which turns -0 into 0
         bits = np.nan_to_num(values, nan=np.inf).view(np.uint64)
         # Whole numbers add up without rounding, so equal rows get equal keys.
