@@ -7,7 +7,7 @@ import pandas as pd
 
 from copulatest._utils.containers import is_data_array, is_dataset, is_frame
 from copulatest._utils.validation import Array
-from copulatest._utils.warnings import withheld
+from copulatest._utils.warnings import repeat, withheld
 from copulatest._utils.words import list_choices
 from copulatest.inputs.adapters import array
 from copulatest.inputs.adapters.labelled import joined, read_labelled, taken
@@ -84,14 +84,18 @@ def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
     # An ensemble has empty samples where a member is missing or short, and so may its design.
     is_padded = is_joined or (design["subjects"] is not None and design["time"] is not None)
     used = _described_samples(design, X.shape[axis]) if is_joined else np.ones(X.shape[axis], bool)
-    with withheld():  # the design is checked before the values are read, which can take an hour
+    with withheld() as doubts:  # before the values are read, which can take an hour
         table = table_of(array.checked(unread), used)
     values = _values(X, axis, decode, table)
     features = array.checked(
         (RemoteFeatures if isinstance(values, Remote) else Features)(values, **told)
     )
-    used = features.survey.has_values if is_padded else used
-    return table_of(features, used)._replace(grid=grid)
+    if is_padded and not np.array_equal(features.survey.has_values, used):
+        # Only the values show these samples to be empty, and the design without them is another.
+        return table_of(features, features.survey.has_values)._replace(grid=grid)
+    repeat(doubts)
+    rows = table.features.rows
+    return table._replace(features=features if rows is None else features.take(rows), grid=grid)
 
 
 def _values(X: Any, axis: int, decode: Decode, table: Table) -> Array | Scratch | Remote:
