@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 import copulatest as ct
 from copulatest.copulas import FAMILIES
+from tests.laws import LAWS
 
 ESTIMATORS = [ct.KendallRealizedCopula, ct.MLCopula]
 
@@ -58,6 +59,24 @@ def test_intervals_cover(estimator, n):
     ends = [estimator.fit(copula.sample(n, 6, rng)).confidence_interval() for _ in range(runs)]
     coverage = np.mean([low <= 1.7 <= high for low, high in ends])
     assert abs(coverage - 0.95) < 3 * np.sqrt(0.95 * 0.05 / runs)
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_the_standard_error_is_the_spread_of_the_estimates_under_a_wrong_family(kind):
+    # Pairs that share a row covary, and the curvature of a wrong likelihood is no variance.
+    rng, runs = np.random.default_rng(0), 80
+    fits = [kind().fit(LAWS["two-sided"](200, 30, rng)) for _ in range(runs)]
+    ratio = np.mean([x.standard_error_ for x in fits]) / np.std([x.eta_ for x in fits], ddof=1)
+    assert abs(np.log(ratio)) < 3 / np.sqrt(2 * runs)
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+@pytest.mark.parametrize("confidence", [0.8, 0.95])
+def test_the_interval_spans_the_normal_quantiles_of_its_confidence(kind, confidence):
+    fit = kind().fit(ct.ClaytonCopula(1).sample(3000, 6, 0))
+    expected = stats.norm(fit.eta_, fit.standard_error_).interval(confidence)
+    assert np.diff(fit.confidence_interval(confidence)) == pytest.approx(np.diff(expected), 0.01)
+    assert fit.confidence_interval() == fit.confidence_interval(0.95)
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)

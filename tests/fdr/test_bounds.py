@@ -151,6 +151,13 @@ def test_level_holds_the_worst_m0_at_q(copula, m, m0, bound):
     assert 0.05 * 0.99 < worst <= 0.05
 
 
+def test_the_worst_m0_is_sought_again_at_the_raised_level():
+    # Here the m0 that is worst at q would allow a level 3 % too high.
+    copula, sizes = ct.GumbelCopula(5), {"m": 20, "m0": np.arange(1, 21)}
+    level = ct.adjusted_level(copula, m=20, q=0.05, bound="exact")
+    assert 0.05 * 0.99 < ct.exact_fdr(copula, **sizes, q=level).max() <= 0.05
+
+
 def test_levels_without_dependence():
     assert ct.adjusted_level(ct.ClaytonCopula(2), m=1, q=0.05) == 0.05
     assert ct.adjusted_level(ct.GumbelCopula(1), m=50, q=0.05) == 0.05

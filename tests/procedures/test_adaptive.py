@@ -64,6 +64,14 @@ def test_model_level_is_the_lowest_over_the_interval():
     assert test.q_model_ == min(adjusted_level(ClaytonCopula(eta), m=8, q=0.05) for eta in etas)
 
 
+def test_the_lower_end_of_the_interval_limits_the_level_under_weak_dependence():
+    # The level peaks near tau = 0.3, so the upper end limits it only beyond that.
+    test = AdaptiveLSU(guard=False).fit(ClaytonCopula(0.4).sample(60, 100, 0))
+    ends = test.estimator_.confidence_interval()
+    low, high = (adjusted_level(ClaytonCopula(eta), m=100, q=0.05) for eta in ends)
+    assert 0.05 < test.q_adjusted_ == low < 0.95 * high
+
+
 def test_known_m0_raises_the_guarded_level():
     levels = [AdaptiveLSU(m0=m0).fit(NULL).q_adjusted_ for m0 in (None, (2, 6), 4)]
     assert levels[0] < levels[1] < levels[2]

@@ -112,3 +112,13 @@ def test_the_methods_say_what_the_level_rests_on():
     assert "a given Gumbel" in known.methods and "rows" not in known.methods
     assert "was not checked" in known
     assert "assumes that 5 to 9 of" in ct.AdaptiveLSU(m0=(5, 9)).fit(null).report().methods
+
+
+@pytest.mark.filterwarnings("ignore:.*too liberal")
+def test_a_correction_never_lowers_a_p_value():
+    # These rows have too many very small p-values, and too few middling ones.
+    u = np.random.default_rng(0).random((2000, 20))
+    test = ct.AdaptiveLSU().fit(np.where(u < 0.01, u / 100, u**0.3))
+    p = np.r_[1e-4, np.linspace(0.1, 0.9, 19)]
+    corrected = test.summary(p).corrected_pvalue
+    assert corrected[0] == pytest.approx(0.01, rel=0.15) and np.array_equal(corrected[1:], p[1:])
