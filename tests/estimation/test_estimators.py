@@ -65,7 +65,7 @@ def test_intervals_cover(estimator, n):
 def test_the_standard_error_is_the_spread_of_the_estimates_under_a_wrong_family(kind):
     # Pairs that share a row covary, and the curvature of a wrong likelihood is no variance.
     rng, runs = np.random.default_rng(0), 80
-    fits = [kind().fit(LAWS["two-sided"](200, 30, rng)) for _ in range(runs)]
+    fits = [kind().fit(LAWS["gumbel"](200, 30, rng)) for _ in range(runs)]
     ratio = np.mean([x.standard_error_ for x in fits]) / np.std([x.eta_ for x in fits], ddof=1)
     assert abs(np.log(ratio)) < 3 / np.sqrt(2 * runs)
 
