@@ -71,6 +71,10 @@ class GumbelCopula(ParametricCopula):
         nodes, weights = roots_sh_legendre(8)
         shift = log_z[:, None] / (self._eta - 1)
         edges = np.interp(shift + _PANELS, *self._kanter_table)
+        # For a large eta, a(v) is nearly flat until it soars within 1 / eta of the end. No short
+        # rule follows that, so further edges close in on the end.
+        closing = 1 - 0.25 ** np.arange(1, np.log(self._eta / 2) / np.log(4))
+        edges = np.sort(np.hstack([edges, np.clip(closing, edges[:, :1], edges[:, -1:])]))
         total = edges[:, 0].copy()
         for left, right in zip(edges.T, edges.T[1:], strict=False):
             log_a = log_kanter(left[:, None] + np.outer(right - left, nodes), self._eta)

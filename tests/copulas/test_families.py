@@ -97,6 +97,15 @@ def test_extreme_parameters():
     assert ct.GumbelCopula(3000).cdf([0.5, 0.5]) == pytest.approx(0.49992, abs=5e-6)
 
 
+@pytest.mark.parametrize("eta", [30, 1000])
+def test_gumbels_law_of_z_has_the_generator_as_its_laplace_transform(eta):
+    copula = ct.GumbelCopula(eta)
+    for u in (0.0025, 0.5):
+        log_t = copula.log_psi_inv(u)
+        nodes = copula.z_rule(-log_t - 25, -log_t + 5)
+        assert nodes.weights @ np.exp(-np.exp(nodes.log_z + log_t)) == pytest.approx(u, rel=3e-6)
+
+
 def test_z_cdf_equals_scipy():
     z = np.array([0.01, 0.5, 1, 3, 50, 20_000])
     assert_allclose(ct.GumbelCopula(2).z_cdf(z), stats.levy(scale=0.5).cdf(z), atol=1e-7)
