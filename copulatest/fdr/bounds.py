@@ -211,9 +211,13 @@ def gamma_min(copula: ArchimedeanCopula, *, m: int, q: float) -> float:
         return 1.0
     if (closed_form := copula.closed_form_gamma_min(model.m, model.q)) is not None:
         return closed_form
-    nodes = copula.z_rule(float(model.log_crossing(1, model.m)), model.window[1], tolerance=1e-9)
-    loss = np.maximum(model.g(nodes.log_z, model.m) - model.g(nodes.log_z, 1), 0)
-    return max(1 - float(loss @ nodes.weights), 0.0)
+    # The least g is g_m below z* and g_1 above. So it is flat below the window of the last rank,
+    # and 0 above that of the first, which under strong dependence leaves a short range.
+    low = min(float(model.log_crossing(1, model.m)), model.window[0])
+    high = model.window[1] + model.log_t[-1] - model.log_t[1]
+    nodes = copula.z_rule(low, high, tolerance=1e-9)
+    least = np.minimum(model.g(nodes.log_z, model.m), model.g(nodes.log_z, 1))
+    return min(float(least @ nodes.weights), 1.0)
 
 
 def gamma_floor(copula: ArchimedeanCopula, *, m: int, q: float) -> float:

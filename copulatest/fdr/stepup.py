@@ -5,6 +5,10 @@ from numpy.typing import ArrayLike
 
 from copulatest._utils.validation import Array, check_fraction, check_unit_values, doubt_one_column
 
+# Permutation p-values land exactly on the line, and 0.7 * 0.05 is a little below 0.035 in floating
+# point. So a critical value is raised by the most that rounding can have cost it.
+BEYOND_ROUNDING = 1 + 4 * np.finfo(float).eps
+
 
 def lsu(p: ArrayLike, q: float = 0.05, *, axis: int | None = -1) -> Array:
     """Run the linear step-up test.
@@ -65,4 +69,4 @@ def step_up_pvalues(p: Array) -> Array:
 
 def _rank_fractions(p: Array) -> Array:
     m = np.count_nonzero(~np.isnan(p), axis=-1, keepdims=True)
-    return np.arange(1, p.shape[-1] + 1) / np.maximum(m, 1)
+    return np.arange(1, p.shape[-1] + 1) / np.maximum(m, 1) * BEYOND_ROUNDING

@@ -1,4 +1,5 @@
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ import copulatest as ct
 from copulatest.copulas import FAMILIES
 from copulatest.fdr.model import StepUpModel
 from copulatest.fdr.rejections import rejection_laws
+from copulatest.fdr.stepup import step_up_pvalues
+from copulatest.procedures.rules.step_down import StepDownRule, lehmann_romano
 from tests.laws import fdp, plain_step_up, standard_error
 from tests.reference import FDR, LEVELS
 
@@ -118,6 +121,11 @@ def test_fdp_quantiles_against_brute_force():
         assert law.sf(c) <= 1 - chance < law.sf(c - 1e-9)
 
 
+@pytest.mark.parametrize("eta", [1000, 10_000])
+def test_gamma_min_falls_to_one_over_m_and_no_further(eta):
+    assert 1 / 20 < ct.gamma_min(ct.GumbelCopula(eta), m=20, q=0.05) < (1 + 20 / eta) / 20
+
+
 def test_gamma_floor_equals_its_definition():
     copula, m, q = ct.ClaytonCopula(0.3), 3, 0.5
     z = np.linspace(0, 30, 300_001)
@@ -175,6 +183,18 @@ def test_bad_arguments_are_named(function, bad):
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=30), st.floats(0.01, 0.9))
 def test_lsu_equals_statsmodels(p, q):
     assert list(ct.lsu(p, q)) == list(multipletests(p, q, "fdr_bh")[0])
+
+
+@pytest.mark.parametrize("q", [0.01, 0.05, 0.1])
+def test_a_p_value_on_the_line_is_rejected_however_it_rounds(q):
+    for m in (10, 30, 200):
+        on_line = [float(Fraction(str(q)) * k / m) for k in range(1, m + 1)]
+        P = np.where(np.tri(m, dtype=bool), np.c_[on_line], 1)
+        assert list(ct.lsu(P, q).sum(axis=1)) == list(range(1, m + 1))
+        assert np.array_equal(step_up_pvalues(P) <= q, ct.lsu(P, q))
+        assert not ct.lsu(np.minimum(P * (1 + 1e-13), 1), q).any()
+    holm = StepDownRule(0, q, lehmann_romano(0, q, 200))
+    assert holm.reject(np.array([float(Fraction(str(q)) / k) for k in range(1, 201)])).all()
 
 
 def test_lsu_edge_cases():

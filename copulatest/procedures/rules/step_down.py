@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from copulatest._utils.validation import Array
+from copulatest.fdr.stepup import BEYOND_ROUNDING
 
 _ROUNDING = 1 + 1e-12  # 0.29 * 100 is a little below 29 in floating point
 
@@ -41,4 +42,4 @@ def too_many_false(fdp: float, m: int) -> Array:
 def lehmann_romano(fdp: float, alpha: float, m: int) -> Array:
     """Return the critical values j alpha / (m - k + j), which need no null rows."""
     j = too_many_false(fdp, m)
-    return j * alpha / (m - np.arange(1, m + 1) + j)
+    return j * alpha / (m - np.arange(1, m + 1) + j) * BEYOND_ROUNDING
