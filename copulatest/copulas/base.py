@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +19,12 @@ from copulatest._utils.validation import (
     check_rng,
     check_unit_values,
 )
+from copulatest.copulas.generic import PowerTail, kendall_tau
+from copulatest.copulas.laplace import CHECKED_AT, N_CHECKED, worst_margin
 from copulatest.copulas.quadrature import Quadrature, midpoint_quadrature, support
 
 _LEAST_MEAN_T = 1e-6  # each t has an error of 1e-16, so their sum then keeps ten digits
+_LOG_LARGE = 690  # beyond its exponential, the first product in a formula may overflow
 _BYTES_PER_DRAW = 32  # with the temporaries
 
 # The formulas reach their limits at 0 and 1 through log(0) and exp(inf), by design.
@@ -59,7 +62,8 @@ class ArchimedeanCopula(BaseEstimator, ABC):
 
     A subclass needs only `psi`, `psi_inv` and a sampler. The law of Z is then read from 2**20
     draws with a fixed seed, so a bound on the FDR near 0.05 has a standard error of at most
-    about 2e-4, and the same call always gives the same number.
+    about 2e-4, and the same call always gives the same number. A sampler whose Z does not have
+    the Laplace transform psi is refused when it is first used.
 
     Parameters
     ----------
@@ -104,10 +108,18 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         if name == "sampler":
             self._check_sampler(value)
         # What was tabulated for the old parameters must not outlive them.
-        for key in list(vars(self)):
-            if isinstance(getattr(type(self), key, None), cached_property):
-                delattr(self, key)
+        for key in self._tabulated():
+            delattr(self, key)
         super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the tables, since the draws of Z alone take 8 MB."""
+        tabulated = self._tabulated()
+        return {key: x for key, x in super().__getstate__().items() if key not in tabulated}
+
+    def _tabulated(self) -> list[str]:
+        kind = type(self)
+        return [x for x in list(vars(self)) if isinstance(getattr(kind, x, None), cached_property)]
 
     def _check_sampler(self, sampler: object) -> None:
         """Refuse another family's sampler, whose Z gives margins that are not uniform."""
@@ -125,6 +137,30 @@ class ArchimedeanCopula(BaseEstimator, ABC):
     @abstractmethod
     def psi_inv(self, u: ArrayLike) -> Array:
         """Return the inverse of the generator at u in [0, 1]."""
+
+    @_through_infinity
+    def log_psi_derivative(self, t: ArrayLike, order: int) -> Array:
+        """Return the log of the absolute value of psi's derivative of this `order`, at t > 0.
+
+        A density in m dimensions needs the orders 1 and m. A family of your own defines this method
+        so that `MLCopula` can fit it.
+        """
+        order, values = check_count(order, "order", minimum=0), as_floats(t, "t")
+        if np.any(values <= 0):
+            raise ValueError(f"t must be positive, got t={np.nanmin(values)}.")
+        if self.is_independence:
+            return -values
+        if not self.has_density():
+            raise NotImplementedError(f"{type(self).__name__} does not define log_psi_derivative.")
+        log_t = np.log(values).ravel()
+        logs = self._log_derivative(log_t, order) if order else np.log(self.psi_of_log(log_t))
+        return logs.reshape(values.shape)[()]
+
+    @classmethod
+    def has_density(cls) -> bool:
+        """Return whether the density comes from a formula, not from the sampler."""
+        names = "log_psi_derivative", "_log_derivative", "_logpdf"
+        return any(getattr(cls, name) is not getattr(ArchimedeanCopula, name) for name in names)
 
     @property
     def is_independence(self) -> bool:
@@ -194,14 +230,45 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         """Draw `n` values of log Z with the sampler."""
         n = check_count(n, "n", minimum=0)
         check_memory(_BYTES_PER_DRAW * n, f"A sample with n={n:,}", "Draw it in parts.")
+        if fault := self._fault_of_sampler:
+            raise ValueError(fault)
+        return self._draw_log_z(n, check_rng(random_state))
+
+    @property
+    def _sampler(self) -> ZSampler:
         sampler = type(self).sampler if self.sampler is None else self.sampler
-        if sampler is None or not hasattr(sampler, "sample_log"):
+        if sampler is None or isinstance(sampler, type) or not hasattr(sampler, "sample_log"):
             raise ValueError(f"{type(self).__name__} needs a ZSampler, got sampler={sampler!r}.")
         self._check_sampler(sampler)  # a stored copula was never checked
-        log_z = np.asarray(sampler.sample_log(self, n, check_rng(random_state)), dtype=float)
+        return sampler
+
+    @np.errstate(all="ignore")  # a Z that underflows has the logarithm -inf, which is usable
+    def _draw_log_z(self, n: int, rng: np.random.Generator) -> Array:
+        sampler = self._sampler
+        if self.is_independence:  # where the formula of a family's sampler may divide by 0
+            return np.zeros(n)
+        log_z = np.asarray(sampler.sample_log(self, n, rng), dtype=float)
         if log_z.shape != (n,) or np.isnan(log_z).any():
             raise ValueError(f"sampler={sampler!r} must return {n} values of log Z, none NaN.")
         return log_z
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _fault_of_sampler(self) -> str:
+        """Why the sampler does not suit psi, judged on seeded draws. Our own pairs are trusted."""
+        if all(type(x).__module__.startswith("copulatest.") for x in (self, self._sampler)):
+            return ""
+        log_z = self._draw_log_z(N_CHECKED, np.random.default_rng(0))
+        log_t = self.log_psi_inv(CHECKED_AT)
+        if (miss := worst_margin(log_z, log_t)) is None:
+            return ""
+        cause = "Z must have the Laplace transform psi, so check its law and its scale."
+        if log_z.min() >= 0 and worst_margin(np.log(log_z), log_t) is None:
+            cause = "It returns Z, where sample_log must return log Z."
+        return (
+            f"The sampler {type(self._sampler).__name__} does not suit {self!r}: a p-value would "
+            f"be below {miss[0]:g} with the chance {miss[1]:.3g}. {cause}"
+        )
 
     @_through_infinity
     def z_cdf(self, z: ArrayLike) -> Array:
@@ -234,19 +301,29 @@ class ArchimedeanCopula(BaseEstimator, ABC):
         """The copula whose formulas hold at these parameters."""
         return self
 
+    @np.errstate(invalid="ignore")
     def _psi_of_log(self, log_t: Array) -> Array:
-        return self.psi(np.exp(log_t))
+        u = self.psi(np.exp(log_t))
+        if (beyond := (u == 0) & np.isfinite(log_t) & (log_t > _LOG_LARGE)).any():
+            return np.where(beyond, np.fmax(self._power_tail.psi_of_log(log_t), 0), u)
+        return u
 
+    @np.errstate(invalid="ignore")
     def _log_psi_inv(self, u: Array) -> Array:
-        return np.log(self.psi_inv(u))
+        log_t = np.log(self.psi_inv(u))
+        if (beyond := (log_t == np.inf) & (u > 0)).any():
+            return np.where(beyond, self._power_tail.log_psi_inv(u), log_t)
+        return log_t
+
+    @cached_property
+    def _power_tail(self) -> PowerTail:
+        return PowerTail.of(lambda u: np.log(self.psi_inv(u)))
 
     def _log_z_cdf(self, log_z: Array) -> Array:
         return np.searchsorted(self._sorted_draws, log_z, side="right") / len(self._sorted_draws)
 
     def _tau(self) -> float:
-        # 1 - 4 times the integral of t psi'(t)^2, which is that of (du / d log t)^2 over log t.
-        u = expit(np.linspace(-14, 14, 2**16))
-        return 1 + 4 * float(np.sum(np.diff(u) ** 2 / np.diff(self.log_psi_inv(u))))
+        return kendall_tau(self.log_psi_inv)
 
     def _logpdf(self, U: Array) -> Array:
         log_total, log_slopes = np.hstack([self._row_sums(part) for part in inner_parts(U)])
@@ -267,6 +344,10 @@ class ArchimedeanCopula(BaseEstimator, ABC):
 
     def _log_derivative(self, log_t: Array, order: int) -> Array:
         """Return log |psi^(order)(t)|, which is log E[Z^order exp(-t Z)]."""
+        if type(self).log_psi_derivative is not ArchimedeanCopula.log_psi_derivative:
+            with np.errstate(all="ignore"):
+                logs = self.log_psi_derivative(np.exp(log_t).ravel(), order)
+            return np.reshape(logs, log_t.shape)
         if order == 1:
             u, step = self._psi_of_log(log_t), 1e-4
             below, above = expit(logit(u) - step), expit(logit(u) + step)
@@ -281,7 +362,10 @@ class ArchimedeanCopula(BaseEstimator, ABC):
             total, peak = np.array([(logsumexp(row), row.argmax()) for row in terms]).T
             if np.all(nodes.weights[peak.astype(int)] > 1e-12):
                 return total
-        raise ValueError("U lies too far in this copula's tail for a numerical density.")
+        raise ValueError(
+            "U lies too far in this copula's tail for a numerical density. For an exact one, "
+            "define log_psi_derivative(t, order)."
+        )
 
     @cached_property
     def _sorted_draws(self) -> Array:

@@ -63,6 +63,10 @@ class ClaytonCopula(ParametricCopula):
         constant = np.log1p(eta * np.arange(m)).sum()
         return constant - (1 + eta) * log_product - (m + 1 / eta) * log_sum
 
+    def _log_derivative(self, log_t: Array, order: int) -> Array:
+        log_base = np.logaddexp(0, np.log(self._eta) + log_t)
+        return np.log1p(self._eta * np.arange(order)).sum() - (order + 1 / self._eta) * log_base
+
     def _log_z_cdf(self, log_z: Array) -> Array:
         return self._gamma_cdf(log_z - np.log(self._eta))
 

@@ -129,11 +129,8 @@ def test_qmc_sampler_beats_the_error_of_independent_draws(kind):
 
 
 def test_the_sampler_decides_z():
-    class Two(ct.ZSampler):
-        def sample_log(self, copula, n, rng):
-            return np.full(n, np.log(2))
-
-    assert list(ct.ClaytonCopula(1, Two()).sample_z(2)) == [2, 2]
+    expected = np.random.default_rng(3).gamma(0.5, 2, 4)
+    assert_allclose(ct.ClaytonCopula(2, LogGamma()).sample_z(4, 3), expected)
 
 
 @pytest.mark.parametrize(
