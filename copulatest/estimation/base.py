@@ -1,12 +1,11 @@
 """What the estimators of eta share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
@@ -18,23 +17,24 @@ from copulatest._utils.validation import (
     Array,
     Seed,
     check_fraction,
-    check_option,
     check_unit_values,
 )
 from copulatest._utils.warnings import CopulaTestWarning, repeat, warn, withheld
-from copulatest.copulas import FAMILIES
-from copulatest.copulas.parametric import ParametricCopula
+from copulatest.estimation.candidates import Candidate, table_of
+from copulatest.estimation.families import Family, FamilyChoice, read_families
 from copulatest.estimation.goodness import GoodnessOfFit, bootstrap_fit_test
 from copulatest.nulls.hypotheses import UsableNull, usable_null
 from copulatest.nulls.origin import traits_of
 from copulatest.nulls.result import PValues, ResampledPValues, null_of
 from copulatest.nulls.traits import Traits
 
+WEAK_TAU = 0.02  # which changes no level, whatever its sign
+
 
 class CopulaEstimator(Versioned, ABC):
     """An estimator of a one-parameter family, with an interval that is normal on the tau scale."""
 
-    family: str
+    family: FamilyChoice
 
     # P is the data itself, as X is elsewhere, and no metadata for scikit-learn to route.
     __metadata_request__fit = {"P": UNUSED}
@@ -53,12 +53,14 @@ class CopulaEstimator(Versioned, ABC):
         return self
 
     def confidence_interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """Return (low, high) for eta, within the family's range."""
+        """Return (low, high) for eta, within the family's range.
+
+        It covers the noise of the null rows. Those keep the correlations of one sample, so another
+        sample can give an eta far outside it.
+        """
         check_is_fitted(self)
-        reach = ndtri((1 + check_fraction(confidence, "confidence")) / 2) * self._tau_error
-        family, tau = type(self.copula_), self.tau_
-        low, high = nearest_member(family, tau - reach), nearest_member(family, tau + reach)
-        return min(low.eta, self.eta_), max(high.eta, self.eta_)
+        fit = Candidate(self.copula_, self.tau_, self._tau_error)
+        return fit.interval(check_fraction(confidence, "confidence"))
 
     def score(self, P: PValues, y: object = None) -> float:
         """Return the mean log density of the rows of `P`. `y` is ignored."""
@@ -85,30 +87,33 @@ class CopulaEstimator(Versioned, ABC):
     def _fit(self, null: UsableNull) -> None:
         """Fit on the testable columns, and end with `_set_fitted`."""
 
-    def _candidates(self) -> list[str]:
-        family = check_option(self.family, "family", [*FAMILIES, "auto"])
-        return list(FAMILIES) if family == "auto" else [family]
+    def _candidates(self) -> dict[str, Family]:
+        return read_families(self.family)
 
-    def _set_fitted(self, family: str, tau: float, tau_error: float) -> None:
-        kind = FAMILIES[family]
-        if tau >= highest_tau(kind):
+    def _set_fitted(self, name: str, fits: Mapping[str, Candidate | None]) -> None:
+        """Keep the fit with this name, and a table of all. None is a family that has no fit."""
+        chosen = cast(Candidate, fits[name])
+        family, tau = type(chosen.copula), chosen.tau
+        if tau >= family.highest_tau():
             warn(
                 "limit of the family",
-                f"tau = {tau:.4g} is at or beyond the limit of the {family} family, "
-                f"{kind.tau_limit:.4g}, so eta is set to the end of its range.",
+                f"tau = {tau:.4g} is at or beyond the limit of the {name} family, "
+                f"{family.highest_tau():.4g}, so eta is set to the end of its range.",
             )
-        elif tau < -max(4 * tau_error, 0.02):
+        self.family_, self.tau_, self.copula_ = name, tau, chosen.copula
+        self.eta_, self.standard_error_ = chosen.copula.eta, chosen.standard_error()
+        self._tau_error = chosen.tau_error
+        self.families_ = table_of(fits)
+
+    def _doubt_sign(self, tau: float, tau_error: float) -> None:
+        """Warn if the mean Kendall's tau of the rows is clearly negative."""
+        if tau < -max(4 * tau_error, WEAK_TAU):
+            self._negative_tau = tau
+            outcome = " The fit is the independence copula." if self.copula_.is_independence else ""
             warn(
                 "negative dependence",
-                f"tau = {tau:.4g} shows negative dependence, which no family here has. "
-                "The fit is the independence copula.",
+                f"tau = {tau:.4g} shows negative dependence, which no family here has.{outcome}",
             )
-        self.family_, self.tau_, self.copula_ = family, tau, nearest_member(kind, tau)
-        self.eta_ = self.copula_.eta
-        self._tau_error = tau_error
-        below = float(np.clip(tau - 1e-7, 0, highest_tau(kind) - 2e-7))
-        slope = (nearest_member(kind, below + 2e-7).eta - nearest_member(kind, below).eta) / 2e-7
-        self.standard_error_ = tau_error * slope
 
     def _check_rows(self, P: ArrayLike) -> Array:
         """Return the complete rows and testable columns of new p-values."""
@@ -125,18 +130,9 @@ def warn_beyond_chance(
 ) -> None:
     """Give the warnings of a fit, but none of negative dependence that a sample has by chance."""
     for doubt in doubts:
-        if doubt.kind != "negative dependence" or fitted.tau_ <= -3 * traits.tau_by_chance(m):
+        tau = getattr(fitted, "_negative_tau", fitted.tau_)
+        if doubt.kind != "negative dependence" or tau <= -3 * traits.tau_by_chance(m):
             repeat([doubt])
-
-
-def highest_tau(family: type[ParametricCopula]) -> float:
-    """Return the tau at which an estimate stops, just short of the family's limit."""
-    return family.tau_limit - 1e-6
-
-
-def nearest_member(family: type[ParametricCopula], tau: float) -> ParametricCopula:
-    """Return the member of a family whose tau is closest."""
-    return family.from_tau(float(np.clip(tau, 0, highest_tau(family))))
 
 
 def move_inside(P: Array) -> Array:

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from copulatest._utils.compile import kernel, summing_kernel
 from copulatest._utils.validation import Array, as_floats
-from copulatest.nulls.batches import BatchTotals
+from copulatest.nulls.batches import BatchTotals, NullRows
+from copulatest.nulls.scanner import Scanner
 
 _STRIP = 512  # columns of a batch that stay in the processor's cache
 
@@ -100,6 +101,13 @@ class Concordance:
             disjoint = (total**2 - by_row @ by_row + squares) / ((n - 2) * (n - 3) / 2)
             variance = total**2 - n_pairs * disjoint
         return ConcordanceSums(n_pairs, total, squares, variance)
+
+
+def mean_tau(rows: NullRows) -> tuple[float, float]:
+    """Return the unweighted tau of some rows, and its standard error."""
+    scanner = Scanner(rows)
+    collector = Concordance(scanner.pilot(tie_counts)[tie_counts], None)
+    return scanner.total(collector)[collector].estimate()
 
 
 @kernel

@@ -10,14 +10,12 @@ from sklearn.base import clone
 from copulatest._utils.parallel import progress
 from copulatest._utils.validation import Array, Seed, check_count, check_rng
 from copulatest.copulas.base import ArchimedeanCopula
+from copulatest.estimation.diagonal import fitted_diagonal, observed_diagonal
 from copulatest.estimation.protocols import Estimator
-from copulatest.nulls.batches import BatchTotals
 from copulatest.nulls.hypotheses import usable_null, with_untestable
 
 _SHARES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9])
 _MOST_RESAMPLES = 10**7  # which take hours even for a small matrix
-_THRESHOLDS = np.geomspace(0.002, 0.5, 9)
-_DIAGONAL_COLUMNS = 256  # more would cost time, and the rows limit the precision anyway
 
 
 @dataclass(frozen=True)
@@ -45,44 +43,6 @@ class GoodnessOfFit:
 
     statistic: float
     pvalue: float
-
-
-def observed_diagonal(P: Array, shares: Array) -> tuple[Array, Array]:
-    """Return u and C(u, u): the chances that one, and two, p-values of a row are below a quantile.
-
-    Quantiles of all values together take out the noise of the margins.
-    """
-    m = P.shape[1]
-    counts = np.array([np.count_nonzero(cut >= P, axis=1) for cut in np.quantile(P, shares)])
-    return counts.mean(axis=1) / m, (counts * (counts - 1.0)).mean(axis=1) / (m * (m - 1))
-
-
-@dataclass(frozen=True)
-class DiagonalCounts(BatchTotals):
-    """How many single p-values, and pairs within a row, there are and are below each threshold."""
-
-    n_singles: int
-    n_pairs: int
-    singles: Array
-    pairs: Array
-
-    def diagonal(self) -> tuple[Array, Array]:
-        """Return u and C(u, u), at the thresholds that some p-value is below."""
-        seen = self.singles > 0
-        return self.singles[seen] / self.n_singles, self.pairs[seen] / self.n_pairs
-
-
-def diagonal_counts(batch: Array) -> DiagonalCounts:
-    """Collect the diagonal from rows that are not kept."""
-    part = np.ascontiguousarray(batch[:, :: -(-batch.shape[1] // _DIAGONAL_COLUMNS)])
-    counts = np.count_nonzero(part <= _THRESHOLDS[:, None, None], axis=2)
-    pairs = np.sum(counts * (counts - 1), axis=1)
-    return DiagonalCounts(part.size, part.size * (part.shape[1] - 1), counts.sum(axis=1), pairs)
-
-
-def fitted_diagonal(copula: ArchimedeanCopula, u: Array) -> Array:
-    """Return C(u, u)."""
-    return copula.cdf(np.column_stack([u, u]))
 
 
 def bootstrap_fit_test(

@@ -1,19 +1,20 @@
 """The realized copula: eta from Kendall's tau."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._utils.format import all_or_nothing
 from copulatest._utils.validation import Array, Seed
-from copulatest.copulas import FAMILIES
 from copulatest.estimation.base import (
     CopulaEstimator,
-    highest_tau,
     move_inside,
-    nearest_member,
     spaced_sample,
 )
+from copulatest.estimation.candidates import Candidate
 from copulatest.estimation.concordance import (
     Concordance,
     ConcordanceSums,
@@ -21,11 +22,29 @@ from copulatest.estimation.concordance import (
     pair_weights,
     tie_counts,
 )
+from copulatest.estimation.diagonal import DiagonalCounts, tail_counts, tail_misfit
+from copulatest.estimation.families import FamilyChoice, nearest_member
 from copulatest.estimation.goodness import GoodnessOfFit
-from copulatest.nulls.batches import StoredRows
+from copulatest.nulls.batches import Collector, RowParts, StoredRows
 from copulatest.nulls.hypotheses import UsableNull
 from copulatest.nulls.result import PValues
 from copulatest.nulls.scanner import Scanner
+
+_LIKELIHOOD_ROWS, _LIKELIHOOD_COLUMNS = 4096, 64  # more would cost more time than tau itself
+
+
+@dataclass(frozen=True)
+class KendallTotals(ConcordanceSums):
+    """The concordance, and what judges a family: the lower `tail`, and some rows."""
+
+    tail: DiagonalCounts
+    first_rows: RowParts
+
+
+def _collect(concordance: Concordance, batch: Array) -> KendallTotals:
+    part = spaced_sample(batch, len(batch), _LIKELIHOOD_COLUMNS).copy()
+    rows = RowParts((part,), _LIKELIHOOD_ROWS)
+    return KendallTotals(**vars(concordance(batch)), tail=tail_counts(batch), first_rows=rows)
 
 
 class KendallRealizedCopula(CopulaEstimator):
@@ -36,8 +55,9 @@ class KendallRealizedCopula(CopulaEstimator):
 
     Parameters
     ----------
-    family : {"clayton", "gumbel", "frank", "joe", "amh", "auto"}, default="clayton"
-        "auto" matches tau in each family and keeps the likeliest.
+    family : str, subclass of ParametricCopula, or a list of those, default="clayton"
+        The names are "clayton", "gumbel", "frank", "joe" and "amh", and "auto" is all five. Of
+        several, each matches tau, and the one that fits the lower tail best is kept.
     weights : array-like, optional
         One weight for each pair of columns, in the order of ``numpy.triu_indices(m, 1)``, or the
         square matrix W over those pairs. Weights make the time quadratic in m.
@@ -45,11 +65,16 @@ class KendallRealizedCopula(CopulaEstimator):
     Attributes
     ----------
     eta_, standard_error_ : float
-        The estimate and its standard error.
+        The estimate, and its standard error from the noise of the null rows alone.
     tau_ : float
         The mean tau-b. At or below 0, the fit is independence.
     family_ : str
-        The family's name.
+        The family's name, or that of its class.
+    families_ : DataFrame
+        For each candidate, `eta` with its 95 % interval from `ci_low` to `ci_high`, its
+        `tail_misfit`, and its `log_likelihood` on up to 64 columns and about 4,000 rows. A misfit
+        of 0.7 means that pairs of small p-values are twice or half as common as it predicts. A
+        family that was passed over, since it cannot reach tau, has NaN.
     copula_ : ArchimedeanCopula
         The fitted copula.
 
@@ -71,27 +96,27 @@ class KendallRealizedCopula(CopulaEstimator):
     0.5
     """
 
-    def __init__(self, family: str = "clayton", weights: ArrayLike | None = None) -> None:
+    def __init__(self, family: FamilyChoice = "clayton", weights: ArrayLike | None = None) -> None:
         self.family = family
         self.weights = weights
 
     @property
     def streams(self) -> bool:
-        """Whether totals will do. Comparing families needs rows, and so may a subclass's `fit`."""
-        return self.family != "auto" and type(self).fit is CopulaEstimator.fit
+        """Whether totals will do. A subclass's own `fit` may need the rows."""
+        return type(self).fit is CopulaEstimator.fit
 
     def collect_pilot(self, batch: Array) -> TieCounts:
         """Count the ties, which scale each column's part in tau-b."""
         return tie_counts(batch)
 
-    def collector(self, pilot: TieCounts, testable: Array) -> Concordance:
-        """Return the function that sums the concordance of a batch."""
-        return Concordance(pilot, pair_weights(self.weights, testable))
+    def collector(self, pilot: TieCounts, testable: Array) -> Collector[KendallTotals]:
+        """Return the function that sums the concordance of a batch, and notes its lower tail."""
+        return partial(_collect, Concordance(pilot, pair_weights(self.weights, testable)))
 
     @all_or_nothing
-    def fit_totals(self, totals: ConcordanceSums, testable: Array) -> Self:
-        """Fit the named family from the concordance of all batches."""
-        self._set_fitted(self._candidates()[0], *totals.estimate())
+    def fit_totals(self, totals: KendallTotals, testable: Array) -> Self:
+        """Fit from the totals of all batches."""
+        self._choose(totals)
         self.n_features_in_ = len(testable)
         return self
 
@@ -99,15 +124,24 @@ class KendallRealizedCopula(CopulaEstimator):
         scanner = Scanner(StoredRows(*null))
         pilot = scanner.pilot(self.collect_pilot)[self.collect_pilot]
         collector = self.collector(pilot, null.testable)
-        tau, error = scanner.total(collector)[collector].estimate()
-        names = self._candidates()
-        if len(names) > 1:
-            sample = move_inside(spaced_sample(null.matrix(), 2000, 64))
-            within = [name for name in names if tau < highest_tau(FAMILIES[name])] or names[:1]
-            names = sorted(
-                within, key=lambda name: -nearest_member(FAMILIES[name], tau).logpdf(sample).sum()
-            )
-        self._set_fitted(names[0], tau, error)
+        self._choose(scanner.total(collector)[collector])
+
+    def _choose(self, totals: KendallTotals) -> None:
+        """Match tau in each family that reaches it, and keep the best fit of the lower tail.
+
+        The FDR depends on that tail, while a likelihood depends mostly on the middle.
+        """
+        (tau, error), families = totals.estimate(), self._candidates()
+        able = [name for name, family in families.items() if tau < family.highest_tau()]
+        rows, fits = move_inside(np.vstack(totals.first_rows.parts)), {}
+        for name in able or [max(families, key=lambda name: families[name].highest_tau())]:
+            copula = nearest_member(families[name], tau)
+            with np.errstate(invalid="ignore"):  # NaN where a user's density overflows
+                likelihood = copula.logpdf(rows).sum() if copula.has_density() else np.nan
+            fits[name] = Candidate(copula, tau, error, tail_misfit(totals.tail, copula), likelihood)
+        best = min(fits, key=lambda name: fits[name].tail_misfit)
+        self._set_fitted(best, {name: fits.get(name) for name in families})
+        self._doubt_sign(tau, error)
 
 
 def goodness_of_fit(

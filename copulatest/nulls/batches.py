@@ -8,7 +8,7 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Self, TypeAlias, TypeVar
 
@@ -54,6 +54,18 @@ class BatchTotals:
     def __add__(self, other: Self) -> Self:
         names = [field.name for field in fields(self)]
         return type(self)(*(getattr(self, name) + getattr(other, name) for name in names))
+
+
+@dataclass(frozen=True)
+class RowParts(BatchTotals):
+    """A few values of each row, some rows in each array. It stops growing at `most_rows`."""
+
+    parts: tuple[Array, ...]
+    most_rows: float = np.inf
+
+    def __add__(self, other: Self) -> Self:
+        full = self.most_rows < np.inf and sum(map(len, self.parts)) >= self.most_rows
+        return self if full else replace(self, parts=self.parts + other.parts)
 
 
 Totals = TypeVar("Totals", bound=BatchTotals)

@@ -20,6 +20,7 @@ class Account:
     untested: Sequence[str] = ()
     source_of_pvalues: str = ""
     source_of_rows: str = ""  # "5,000 rows of null p-values from ..."
+    more_rows: str = "supply"  # "More rows would help: ... 2,000 or more." Empty if there are none.
 
     rests_on: str = "valid p-values"  # "The FDR rests on ..."
     can_be_checked: bool = True  # by null rows

@@ -8,17 +8,28 @@ from sklearn.utils.validation import check_is_fitted
 
 from copulatest._utils.validation import Array
 from copulatest.comparison import Comparison
-from copulatest.estimation.goodness import fitted_diagonal, observed_diagonal
+from copulatest.estimation.diagonal import fitted_diagonal, observed_diagonal
 from copulatest.estimation.protocols import Estimator
 from copulatest.nulls.hypotheses import usable_null
 from copulatest.nulls.result import PValues, null_of
-from copulatest.plotting.base import BLUE, GREY, Display, calibration_of, estimator_of
+from copulatest.plotting.base import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    VERMILION,
+    Display,
+    calibration_of,
+    estimator_of,
+)
 from copulatest.procedures.adaptive import AdaptiveLSU
 from copulatest.procedures.base import Procedure
 from copulatest.selection import SelectCopulaFdr, Selector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_COLOURS = BLUE, ORANGE, GREEN, VERMILION, "#CC79A7", "#56B4E9"
 
 
 @dataclass(eq=False, repr=False)
@@ -75,8 +86,18 @@ class CopulaFitDisplay(Display):
         return cls(name, u, both / u, fitted_diagonal(copula, u) / u).plot(ax)
 
     def _draw(self, ax: "Axes") -> None:
-        ax.plot(self.u, self.observed, "o", color="black", label="Observed")
-        ax.plot(self.u, self.fitted, color=BLUE, label=f"Fitted {self.name}")
-        ax.plot(self.u, self.u, "--", color=GREY, label="Independence")
+        # Fits that share the axes get colours and names of their own, and the rest is drawn once.
+        fits, points = (
+            [x for x in ax.lines if x.get_gid() == gid] for gid in ("fitted", "observed")
+        )
+        colour = _COLOURS[len(fits) % len(_COLOURS)]
+        n_alike = sum(str(x.get_label()).split(" (")[0] == f"Fitted {self.name}" for x in fits)
+        name = f"{self.name} ({n_alike + 1})" if n_alike else self.name
+        if not any(np.array_equal(x.get_ydata(), self.observed) for x in points):
+            label, own = (f"Observed for {name}", colour) if points else ("Observed", "black")
+            ax.plot(self.u, self.observed, "o", color=own, label=label, gid="observed")
+        if not fits:
+            ax.plot(self.u, self.u, "--", color=GREY, label="Independence")
+        ax.plot(self.u, self.fitted, color=colour, label=f"Fitted {name}", gid="fitted")
         ax.set_yscale("log", nonpositive="mask")  # or the tail, which matters most, would be hidden
         ax.set(xscale="log", xlabel="Threshold u", ylabel="P(p₂ ≤ u | p₁ ≤ u)")

@@ -1,6 +1,6 @@
 """The step-up test at a level adapted to the dependence."""
 
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from copulatest._utils.containers import Vector
 from copulatest._utils.validation import Array, TrueNulls, check_flag, check_fraction, check_option
 from copulatest._utils.warnings import one_call
-from copulatest.copulas import FAMILIES
 from copulatest.copulas.base import ArchimedeanCopula
+from copulatest.estimation.families import FamilyChoice, read_families
 from copulatest.estimation.kendall import KendallRealizedCopula
 from copulatest.estimation.protocols import Estimator
 from copulatest.nulls.hypotheses import Hypotheses
@@ -27,7 +27,7 @@ from copulatest.procedures.feature_sets import FeatureSets
 from copulatest.procedures.reporting.sets import bound_sets
 from copulatest.procedures.rules import RULES, LinearRule, Rule, TwoStageRule
 
-CopulaChoice: TypeAlias = str | Estimator | ArchimedeanCopula | None
+CopulaChoice: TypeAlias = FamilyChoice | Estimator | ArchimedeanCopula | None
 
 
 class _TableTransformer(OneToOneFeatureMixin, TransformerMixin, Procedure[Calibration]):
@@ -65,9 +65,10 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
     ----------
     q : float, default=0.05
         The false discovery rate to hold.
-    copula : None, str, estimator or ArchimedeanCopula, default=None
-        None fits Clayton by Kendall's tau, and a name that family. An estimator is cloned and
-        fitted. A copula is taken as known.
+    copula : None, family, estimator or ArchimedeanCopula, default=None
+        None fits Clayton by Kendall's tau. A name, a subclass of `ParametricCopula` or a list of
+        those is fitted as the `family` of `KendallRealizedCopula`. An estimator is cloned and
+        fitted. An instance of a copula is taken as known.
     bound : {"sharper", "exact", "empirical"}, default="sharper"
         What is held at `q`: the sharper bound, the model's exact FDR, or the guard alone.
     m0 : int or (int, int), optional
@@ -245,12 +246,15 @@ class AdaptiveLSU(_OneFamilyMixin, _TableTransformer):
 
 
 def _copula_or_estimator(copula: CopulaChoice) -> ArchimedeanCopula | Estimator:
-    if copula is None or isinstance(copula, str):
-        name = "clayton" if copula is None else copula
-        return KendallRealizedCopula(check_option(name, "copula", [*FAMILIES, "auto"]))
-    fits = hasattr(copula, "confidence_interval") and not isinstance(copula, type)
+    if copula is None:
+        return KendallRealizedCopula()
+    is_class = isinstance(copula, type)
+    if isinstance(copula, str | list | tuple) or (is_class and hasattr(copula, "psi")):
+        read_families(family := cast(FamilyChoice, copula), "copula")
+        return KendallRealizedCopula(family)
+    fits = hasattr(copula, "confidence_interval") and not is_class
     if not (fits or isinstance(copula, ArchimedeanCopula)):
         raise ValueError(
-            f"copula must be None, a name, an estimator or a copula, got copula={copula!r}."
+            f"copula must be None, a family, an estimator or a copula, got copula={copula!r}."
         )
-    return copula
+    return cast(ArchimedeanCopula | Estimator, copula)

@@ -234,8 +234,8 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
     ``SelectCopulaFdr(margins="auto", rule="storey", weights="auto")``.
 
     It does the work of `permutation_pvalues` and `AdaptiveLSU`, with the same result for the
-    same seed, but holds at most 64 MB of the null p-values. An estimator that cannot stream
-    (any but `KendallRealizedCopula` of a named family) is fitted on the rows that fit in 256 MiB.
+    same seed, but holds at most 64 MB of the null p-values. An estimator that cannot stream,
+    such as `MLCopula`, is fitted on the rows that fit in 256 MiB.
     With `time` and over 10,000 features, it calibrates on a random sample of them.
 
     Parameters

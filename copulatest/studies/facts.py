@@ -18,7 +18,7 @@ from copulatest.studies.feature_tests.welch import WelchTest, suits_welch
 from copulatest.studies.margins import PermutationMargins, SerialMargins
 from copulatest.studies.planning.order import Independent, InSubjects, InTime, RowOrder
 from copulatest.studies.planning.plan import Plan
-from copulatest.studies.study import Study
+from copulatest.studies.resampling.base import Resampling
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +32,7 @@ class Facts:
     sign: str  # a sentence on what a positive statistic means, if it has a sign
     margins: str = "parametric"
     resampling: str
+    has_all_assignments: bool = False  # so that no more null rows can be made
     contrast: Contrast | None = None
     min_effect: float = 0.0
     effect_title: str = ""
@@ -101,8 +102,9 @@ class Facts:
         )
 
     @classmethod
-    def of(cls, study: Study, resampling: str) -> Self:
-        """Describe a study whose null rows come from this way of resampling."""
+    def of(cls, resampling: Resampling) -> Self:
+        """Describe the study of a way of resampling."""
+        study = resampling.study
         plan, margins, test = study.plan, study.margins, study.test
         units, contrast = plan.units, plan.contrast
         design, summary = test.design, units.summary
@@ -123,7 +125,8 @@ class Facts:
             title=title,
             alternative=test.alternative,
             sign=sign,
-            resampling=resampling,
+            resampling=resampling.name,
+            has_all_assignments=resampling.is_exhaustive,
             n_samples=len(design.codes),
             classes=None if y is None else y.levels,
             class_sizes=() if y is None else tuple(zip(y.labels, y.sizes.tolist(), strict=True)),

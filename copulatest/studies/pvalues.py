@@ -243,7 +243,7 @@ def _resample(resampling: Resampling, argument: str, random_state: Seed) -> Resa
     if permuted is not None and not resampling.shows_skewness and not study.margins.corrected_often:
         _doubt_rotations(permuted)
     by_class = _stored(resampling.by_class_beside(rows), argument, workers, BY_CLASS_BAR)
-    description = Description.of(study, resampling.name)
+    description = Description.of(resampling)
     return ResampledPValues.of(
         study.found, null, study.hypotheses, description, warnings_so_far(), permuted, by_class
     )

@@ -33,6 +33,7 @@ def account(facts: Facts) -> Account:
         return Account(
             design=[f"Each hypothesis was tested with {name_of_test(facts)}.", facts.sign],
             source_of_rows="normal draws with the given correlations",
+            more_rows="raise n_resamples to",
             rests_on="the statistics being jointly normal, with the given correlations",
             can_be_checked=False,
             tested=tested(facts),
@@ -45,6 +46,7 @@ def account(facts: Facts) -> Account:
         untested=only_in_one_class(facts),
         source_of_pvalues=f"P-values come from {margins.title}.",
         source_of_rows=RESAMPLINGS[facts.resampling].title,
+        more_rows="" if facts.has_all_assignments else "raise n_permutations or n_resamples to",
         rests_on=facts.order.rests_on(margins),
         can_be_checked=facts.order.can_shuffle,
         if_unchecked=Account.if_unchecked if facts.margins == "permutation" else _IF_UNCHECKED,

@@ -12,7 +12,7 @@ from copulatest.studies.resampling.base import Resampling
 
 def stream(resampling: Resampling, rng: np.random.Generator) -> NullSource:
     """Return the source of the null rows that this way of resampling makes."""
-    study, description = resampling.study, Description.of(resampling.study, resampling.name)
+    study, description = resampling.study, Description.of(resampling)
 
     def nulls() -> Nulls:
         rows = resampling.rows(rng)

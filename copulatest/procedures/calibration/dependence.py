@@ -5,7 +5,7 @@ from sklearn.base import clone
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import withheld
 from copulatest.estimation.base import warn_beyond_chance
-from copulatest.estimation.goodness import diagonal_counts
+from copulatest.estimation.diagonal import DiagonalCounts, diagonal_counts, tail_counts
 from copulatest.estimation.protocols import Estimator, StreamingEstimator
 from copulatest.nulls.batches import BatchTotals, Collector, StoredRows
 from copulatest.nulls.hypotheses import with_untestable
@@ -17,11 +17,12 @@ _MAX_HELD_VALUES = 2**25  # 256 MiB, for an estimator that cannot stream
 class CopulaFitter:
     """Fits a clone of an estimator during the passes that others make over the null rows.
 
-    After `finish`, it holds the fitted `estimator`, and the `diagonal` C(u, u) of the rows by which
-    the fit is judged.
+    After `finish`, it holds the fitted `estimator`, and the rows' `diagonal` C(u, u) and `tail`,
+    by which the fit is judged.
     """
 
     diagonal: tuple[Array, Array]
+    tail: DiagonalCounts
 
     def __init__(self, scanner: Scanner, estimator: Estimator, testable: Array) -> None:
         self.scanner, self.estimator, self.testable = scanner, clone(estimator), testable
@@ -34,7 +35,7 @@ class CopulaFitter:
         self._streaming = [
             self.estimator.collector(pilot[each], self.testable) for each in self.pilot_collectors
         ]
-        return [diagonal_counts, *self._streaming]
+        return [diagonal_counts, tail_counts, *self._streaming]
 
     def finish(self, totals: Collected) -> None:
         """Fit the estimator."""
@@ -46,7 +47,7 @@ class CopulaFitter:
         warn_beyond_chance(
             doubts, self.estimator, self.scanner.rows.traits, int(self.testable.sum())
         )
-        self.diagonal = totals[diagonal_counts].diagonal()
+        self.diagonal, self.tail = totals[diagonal_counts].diagonal(), totals[tail_counts]
 
     def _matrix(self) -> Array:
         """Return rows with NaN for the untestable features, as a user's matrix has them already."""

@@ -14,7 +14,8 @@ from typing import Self
 import numpy as np
 
 from copulatest._utils.validation import Array
-from copulatest.procedures.calibration.order import OrderStatistics, Smallest
+from copulatest.nulls.batches import RowParts
+from copulatest.procedures.calibration.order import OrderStatistics
 from copulatest.procedures.calibration.pooled import read_cdf
 from copulatest.procedures.rules.step_down import whole_part
 
@@ -94,7 +95,7 @@ def envelope_statistics(m: int) -> OrderStatistics:
 
 
 def learn_envelope(
-    smallest: Smallest,
+    smallest: RowParts,
     ranks: Array,
     tie_margin: float,
     light_cdf: Array | None,

@@ -121,7 +121,9 @@ def _of_rows(
         checks = [read_with_guard(each, plain, m0, template=found.envelope) for each in further]
     if fitter:
         fitted = fitter.estimator
-        dependence = Dependence(fitted.copula_, fitted, settings.confidence, fitter.diagonal)
+        dependence = Dependence(
+            fitted.copula_, fitted, settings.confidence, fitter.diagonal, fitter.tail
+        )
     n_checked = nulls.n_checked if found.estimates else 0
     return Evidence(dependence, _with_checks(found, checks), scanner, n_rows, n_checked)
 

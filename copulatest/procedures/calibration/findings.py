@@ -9,7 +9,7 @@ from functools import reduce
 from operator import add
 
 from copulatest._utils.validation import Array
-from copulatest.nulls.batches import BatchTotals, Buffers
+from copulatest.nulls.batches import BatchTotals, Buffers, RowParts
 from copulatest.nulls.scanner import Scanner
 from copulatest.procedures.calibration.deficit import USUAL_LEVELS, DeficitCheck
 from copulatest.procedures.calibration.dependence import CopulaFitter
@@ -20,7 +20,6 @@ from copulatest.procedures.calibration.guard.estimates import GuardEstimates
 from copulatest.procedures.calibration.guard.scenarios import scenarios_of
 from copulatest.procedures.calibration.guard.sets import FalseNullSets, column_moments
 from copulatest.procedures.calibration.guard.sums import FdpSums, Guard
-from copulatest.procedures.calibration.order import Smallest
 from copulatest.procedures.calibration.pooled import pooled_counts
 from copulatest.procedures.calibration.qvalues import RateEstimates
 from copulatest.procedures.rules import Rule
@@ -126,7 +125,7 @@ def read_with_guard(
 class _SortedTotals(BatchTotals):
     guard: FdpSums
     coarse: CoarseSums
-    smallest: Smallest
+    smallest: RowParts
 
 
 class _Sorter:
@@ -149,7 +148,7 @@ class _Sorter:
             _SortedTotals(
                 self.guard(each),
                 self.coarse(each),
-                Smallest((each.smallest(order.ranks),), order.most_rows) if order else Smallest(()),
+                RowParts((each.smallest(order.ranks),), order.most_rows) if order else RowParts(()),
             )
             for each in scenarios_of(batch, self.coarse.sets, cutoff, self.buffers)
         )

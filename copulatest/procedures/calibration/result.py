@@ -11,6 +11,7 @@ from copulatest._utils.format import RenamesFields
 from copulatest._utils.validation import Array, TrueNulls
 from copulatest._utils.warnings import warn
 from copulatest.copulas.base import ArchimedeanCopula
+from copulatest.estimation.diagonal import DiagonalCounts
 from copulatest.estimation.protocols import Estimator
 from copulatest.fdr.stepup import step_up, step_up_pvalues
 from copulatest.nulls.copula_rows import CopulaRows
@@ -31,13 +32,15 @@ from copulatest.procedures.rules.base import ObservedFamilies, Rule, WeightedFam
 class Dependence:
     """The known or fitted copula, with its estimator and the confidence of its interval.
 
-    `diagonal` holds u and C(u, u) as the null rows showed them.
+    `diagonal` holds u and C(u, u) as the null rows showed them, and `tail` the counts by which
+    the fit is judged.
     """
 
     copula: ArchimedeanCopula
     estimator: Estimator | None
     confidence: float
     diagonal: tuple[Array, Array] | None = None
+    tail: DiagonalCounts | None = None
 
     def plausible(self) -> list[ArchimedeanCopula]:
         """Return the copulas at the ends of the interval; a level is lowest at one of them."""

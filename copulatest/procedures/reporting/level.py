@@ -8,13 +8,18 @@ import numpy as np
 
 from copulatest._utils.validation import Array
 from copulatest._utils.words import listed
+from copulatest.estimation.diagonal import TAIL, tail_misfit, tail_ratios
 from copulatest.fdr.fdp import fdp_distribution
+from copulatest.fdr.level import allows_more
 from copulatest.fdr.stepup import lsu
 from copulatest.procedures.calibration.result import Calibration, Dependence
 from copulatest.procedures.reporting.pvalues import null_rows, rests_on
 from copulatest.procedures.rules.base import Rule
 
 _NO_RISE = 1.001  # a level within this factor of q is q, to the digits that are shown
+_BAD_MISFIT = np.log(2)
+_ENOUGH_ROWS = 2000  # from which on the guard's own error costs nothing on a true copula
+_WORTH_ROWS = 1.03  # a smaller rise of the level is not worth asking for more
 _BOUNDS = {"sharper": "sharper bound", "exact": "exact FDR"}
 
 
@@ -45,7 +50,8 @@ def details(fit: Calibration, p: Array | None) -> list[str]:
     """Say how the level came about, but for steps that did nothing."""
     return [
         _dependence(fit.dependence, fit.n_sampled or fit.hypotheses.m),
-        _level(fit) if p is None or has_risen(fit) else "",
+        _misfit(fit.dependence),
+        _more_rows(fit) or (_level(fit) if p is None or has_risen(fit) else ""),
         _acting(fit, p).explain(None if p is None else fit.families(p)),
         "" if fit.correction else _spread(fit, p),
     ]
@@ -142,7 +148,41 @@ def _dependence(found: Dependence, m: int) -> str:
     return (
         f"The null p-values of {m} hypotheses have Kendall's τ = {estimator.tau_:.3f}, where 0 is "
         f"independence. The {name} copula that models this dependence has η = "
-        f"{estimator.eta_:.3g} ({100 * found.confidence:g} % interval {low:.3g} to {high:.3g})."
+        f"{estimator.eta_:.3g} ({100 * found.confidence:g} % interval {low:.3g} to {high:.3g}). "
+        "The interval covers the noise of the null rows, and not that of the sample."
+    )
+
+
+def _misfit(found: Dependence) -> str:
+    """Say so if the fitted family is far off in the lower tail, on which the FDR depends."""
+    if found.tail is None or tail_misfit(found.tail, found.copula) <= _BAD_MISFIT:
+        return ""
+    ratios = tail_ratios(found.tail, found.copula)
+    worst = np.abs(np.log(ratios)).argmax()
+    if ratios[worst] > 1:
+        how, cost = f"{ratios[worst]:.1f} times as common", "may be lower than it could be"
+    else:
+        how, cost = f"only {ratios[worst]:.2g} times as common", "needs the guard to be safe"
+    return (
+        f"That copula fits the lower tail badly: pairs of null p-values below {TAIL[worst]:g} are "
+        f"{how} as it predicts. So its level {cost}."
+    )
+
+
+def _more_rows(fit: Calibration) -> str:
+    """Say so if the level stays at q only because the null rows are too few to vouch for more."""
+    if has_risen(fit) or fit.correction or not fit.n_rows or fit.n_rows >= _ENOUGH_ROWS:
+        return ""
+    level, m = fit.q * _WORTH_ROWS, fit.hypotheses.m
+    if not fit.account.more_rows or (fit.guard and not fit.guard.may_allow(level)):
+        return ""
+    bound = "exact" if fit.bound == "empirical" else fit.bound
+    if not allows_more(fit.dependence.copula, level, m=m, q=fit.q, m0=fit.m0, bound=bound):
+        return ""
+    return (
+        f"The dependence suggests room for a higher level, but {fit.n_rows:,} null rows are too "
+        f"few to show that it is safe, so the level {'stays' if fit.rule.proved else 'starts'} at "
+        f"{fit.q:g}. More rows would help: {fit.account.more_rows} {_ENOUGH_ROWS:,} or more."
     )
 
 

@@ -35,6 +35,11 @@ class Resampling(ABC):
         """The most rows that there can be."""
         return self.size
 
+    @property
+    def is_exhaustive(self) -> bool:
+        """Whether asking for more rows would give no more."""
+        return False
+
     @abstractmethod
     def rows(self, rng: np.random.Generator) -> ResampledRows:
         """Return the null rows."""

@@ -27,6 +27,11 @@ class Permutations(Resampling):
         """The most rows that there can be."""
         return min(self.size, self.study.plan.resolution.n_assignments)
 
+    @property
+    def is_exhaustive(self) -> bool:
+        """Whether every assignment is used."""
+        return self.size >= self.study.plan.resolution.n_assignments
+
     def rows(self, rng: np.random.Generator, tail_sign: int = 0) -> ResampledRows:
         """Return the null rows. A `tail_sign` makes those of a two-sided test one-sided."""
         study, design = self.study, self.study.test.design

@@ -40,6 +40,12 @@ class GuardEstimates:
         lower = self.mean[0, :, 0] - _CLEAR_EXCESS * self.standard_error[0, :, 0]
         return bool(np.any(lower > rate))
 
+    def may_allow(self, level: float) -> bool:
+        """Return whether the plain test's FDR at this level is not clearly above q."""
+        place = min(int(np.searchsorted(self.levels, level)), len(self.levels) - 1)
+        lower = self.mean[0, :, place] - _CLEAR_EXCESS * self.standard_error[0, :, place]
+        return bool(np.all(lower <= self.levels[0] * self.tail_ratio[place]))
+
     def cap_of(self, rule: Rule, m: int) -> float:
         """Return the highest level up to which every set stays within the rule's allowance."""
         upper = self.upper[len(rule.stages) - 1]
