@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import copulatest as ct
-from copulatest.studies.margins import serial
+from copulatest.studies.margins import serial, serial_noise
 from copulatest.studies.time_series import assumptions, families, prior
 from tests.fitting import fit, is_rare
 from tests.laws import standard_error
@@ -37,7 +37,7 @@ def no_family(*names):
         return replace(assumption, weights=kept)
 
     changed = {name: without(each) for name, each in assumptions.ASSUMPTIONS.items()}
-    return serial, "ASSUMPTIONS", changed
+    return serial_noise, "ASSUMPTIONS", changed
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_walks_that_move_together_count_as_few_if_each_has_its_own_gaps(gaps, mo
         return with_gaps(gaps, rng, walks(120, rng, 0.9)[:, :30])
 
     guarded = np.median(null_pvalues(draw, 20), axis=1)
-    monkeypatch.setattr(serial, "n_effective_with_gaps", lambda *_: np.inf)
+    monkeypatch.setattr(serial_noise, "n_effective_with_gaps", lambda *_: np.inf)
     plain = np.median(null_pvalues(draw, 20), axis=1)
     assert is_rare(guarded < 0.05, 0.05) and np.max(guarded / plain) > 2
 
@@ -136,7 +136,9 @@ def test_a_fast_factor_does_not_make_the_features_count_as_few(monkeypatch):
 def test_pvalues_do_not_jump_where_a_growing_factor_trips_a_switch(switch, n_parts, monkeypatch):
     rng, time, priors = np.random.default_rng(0), np.arange(60), []
     X, factor = shocks(60, rng, 0)[:, :100] + 0.04 * time[:, None], index(60, 0.8, rng)[:, None]
-    monkeypatch.setattr(serial, "Prior", lambda *x: priors.append(prior.Prior(*x)) or priors[-1])
+    monkeypatch.setattr(
+        serial_noise, "Prior", lambda *x: priors.append(prior.Prior(*x)) or priors[-1]
+    )
 
     def jump():
         sizes, pvalues = [0, 2], [None, None]
