@@ -322,6 +322,10 @@ class ArchimedeanCopula(BaseEstimator, ABC):
     def _log_z_cdf(self, log_z: Array) -> Array:
         return np.searchsorted(self._sorted_draws, log_z, side="right") / len(self._sorted_draws)
 
+    @classmethod
+    def _has_own_tau(cls) -> bool:
+        return cls._tau is not ArchimedeanCopula._tau
+
     def _tau(self) -> float:
         return kendall_tau(self.log_psi_inv)
 

@@ -85,7 +85,7 @@ class ParametricCopula(LogScaleCopula):
     @classmethod
     def _has_plain_formulas(cls) -> bool:
         """Return whether tau is computed from the generator, as for a user's family."""
-        return cls.has_generator() and cls._tau is ArchimedeanCopula._tau
+        return cls.has_generator() and not cls._has_own_tau()
 
     @property
     def is_independence(self) -> bool:
