@@ -54,8 +54,16 @@ def warn(kind: str, message: str, about: str = "") -> None:
         if message in map(str, given):
             return
         given.append(warning)
-    if _quiet.get():
-        return
+    if not _quiet.get():
+        _give(warning)
+
+
+def warn_at_once(kind: str, message: str) -> None:
+    """Warn of something that concerns the wait and not the result, so it is never held or kept."""
+    _give(CopulaTestWarning(message, kind))
+
+
+def _give(warning: CopulaTestWarning) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1

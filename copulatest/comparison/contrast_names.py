@@ -83,6 +83,8 @@ def name_of_whole(y: Variable | None, test: str | TestFunction) -> str:
     """Return the name of the list that tests y without a contrast."""
     if y is None:
         return "mean"
+    if callable(test) and y.records is not None:
+        return "association"
     if len(y.levels) == 2:
         return f"{plain(y.labels[1])} vs {plain(y.labels[0])}"
     return "trend" if choose_test(test, y, None).reads_numbers(y) else "any class"

@@ -22,7 +22,6 @@ from copulatest.procedures.reporting.report import (
     software,
 )
 from copulatest.studies import sentences
-from copulatest.studies.resampling import RESAMPLINGS
 
 _MOST_IN_DETAIL = 3  # lists, or versions of one warning
 _MANY_MORE = 10  # discoveries, or a twentieth of the features if that is fewer
@@ -186,6 +185,8 @@ def _check(found: FeatureList) -> str:
         )
     if not found.fit.account.can_be_checked:
         return ""
+    if found.fit.traits.are_degenerate:
+        return "The null rows are degenerate, so that was not checked."
     if found.fit.n_checked >= FEWEST_CHECK_ROWS:
         return "In the null rows the p-values were not clearly too small."
     return "The samples are too few to check that by shuffling them."
@@ -278,7 +279,7 @@ def _methods(lists: Sequence[FeatureList], design: tuple[str, str]) -> str:
         return f"The test used {level.weights_of(each.fit)}." if each.fit.weighted else ""
 
     rows = sorted({each.fit.n_rows or 0 for each in lists})
-    ways = dict.fromkeys(RESAMPLINGS[each.description.resampling].title for each in lists)
+    ways = dict.fromkeys(each.fit.account.source_of_rows for each in lists)
     risen = [each for each in lists if level.has_risen(each.fit)]
     return joined(
         [

@@ -1,12 +1,13 @@
 """One value for each sample: y, the groups, or a covariate."""
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import Enum, auto
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,7 @@ class Variable:
     factors: tuple["Variable", ...] = ()
     units: str = ""  # of the numbers, if their container tells them
     per: tuple[str, float] = ("", 1.0)  # a slope's unit, if the user chose one, and its length
+    records: Any = None  # a row of the user's table for each level, if that holds measurements
 
     @property
     def sizes(self) -> Array:
@@ -89,14 +91,18 @@ class Variable:
         factors = tuple(
             each.take(rows) if len(each.codes) == len(self.codes) else each for each in self.factors
         )
-        return replace(
-            self, levels=self.levels[kept], codes=codes, numbers=numbers, factors=factors
-        )
+        records = None if self.records is None else _rows_of(self.records, kept)
+        taken = replace(self, levels=self.levels[kept], codes=codes, numbers=numbers)
+        return replace(taken, factors=factors, records=records)
+
+    def as_given(self, codes: Array) -> Any:
+        """Return the values of samples with these codes, in the form that the user gave them."""
+        return self.levels[codes] if self.records is None else _rows_of(self.records, codes)
 
     def reversed(self) -> Self:
         """Return the same classes in the opposite order."""
         codes = len(self.levels) - 1 - self.codes
-        return replace(self, levels=self.levels[::-1], codes=codes, numbers=None)
+        return replace(self, levels=self.levels[::-1], codes=codes, numbers=None, records=None)
 
 
 class Outcome(Enum):
@@ -125,13 +131,41 @@ def read_outcome(y: ArrayLike, n: int) -> Variable:
     if len(columns := _columns(y)) < 2:
         return read_named(y, "y", n)
     factors = [read_variable(data, f"column {name!r} of y", n, name) for name, data in columns]
-    if sum(Outcome.of(each) is Outcome.NUMBERS for each in factors) > 1:
-        raise ValueError(f"y has {len(factors):,} columns of numbers. {ONE_Y}")
-    cells, codes = np.unique([each.codes for each in factors], axis=1, return_inverse=True)
+    cells, first, codes = np.unique(
+        [each.codes for each in factors], axis=1, return_index=True, return_inverse=True
+    )
     labels = [each.labels for each in factors]
     classes = (tuple(own[i] for own, i in zip(labels, cell, strict=True)) for cell in cells.T)
     levels = np.fromiter(classes, dtype=object)
-    return Variable("y", levels, codes.ravel(), None, factors=tuple(factors))
+    # Text or categories mark a table of factors, unless something is measured beside them.
+    is_measured = _fields(y) or all(each.numbers is not None for each in factors)
+    records = _rows_of(y, first) if is_measured or _n_measured(factors) else None
+    return Variable("y", levels, codes.ravel(), None, factors=tuple(factors), records=records)
+
+
+def check_one_outcome(y: Variable) -> None:
+    """Refuse a y that only a user's function can test: several outputs, or survival times."""
+    function = "For several outputs or survival times, pass a function of your own as test."
+    if (count := _n_measured(y.factors)) > 1:
+        raise ValueError(f"y has {count:,} columns of numbers. {ONE_Y} {function}")
+    if count and _fields(y.records):
+        raise ValueError(f"y is a structured array, which no built-in test reads. {function}")
+
+
+def _n_measured(columns: Sequence[Variable]) -> int:
+    return sum(Outcome.of(each) is Outcome.NUMBERS for each in columns)
+
+
+def _fields(data: object) -> tuple[str, ...]:
+    """Return the names in a structured array, or none."""
+    return (data.dtype.names or ()) if isinstance(data, np.ndarray) else ()
+
+
+def _rows_of(table: Any, rows: Array) -> Any:
+    """Return a copy of some rows. A frame loses its index, by which pandas would put them back."""
+    if is_pandas(table):
+        return table.iloc[rows].reset_index(drop=True)
+    return table[rows.astype(np.intp)] if is_frame(table) else np.asanyarray(table)[rows]
 
 
 def read_named(data: ArrayLike, title: str, n: int) -> Variable:
@@ -178,6 +212,8 @@ def read_covariates(covariates: Matrix | None, n: int) -> list[Variable]:
 
 
 def _columns(table: ArrayLike) -> list[tuple[object, ArrayLike]]:
+    if len(names := _fields(table)) > 1:
+        return [(name, cast(Array, table)[name]) for name in names]
     if is_frame(table) and is_pandas(table):
         return list(table.items())
     if is_frame(table):

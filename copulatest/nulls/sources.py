@@ -10,6 +10,7 @@ from copulatest._utils.parallel import Workers
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
 from copulatest.nulls.batches import NullRows, StoredRows
+from copulatest.nulls.degenerate import degeneracy
 from copulatest.nulls.hypotheses import Hypotheses, usable_null
 from copulatest.nulls.origin import Origin, traits_of
 from copulatest.nulls.result import PValues, ResampledPValues, null_of, observed_of
@@ -33,7 +34,7 @@ class Nulls(NamedTuple):
     def n_checked(self) -> int:
         """How many of the rows can show skewness."""
         checked = self.rows if self.rows.traits.show_skewness else self.permuted
-        return checked.shape[0] if checked else 0
+        return checked.shape[0] if checked and not self.rows.traits.are_degenerate else 0
 
     def further(self, workers: Workers) -> list[Scanner]:
         """Return a scanner for each kind of further rows."""
@@ -70,6 +71,7 @@ class NullSource:
     description: Origin | None = None
     warnings: tuple[str, ...] = ()
     to_sample: Callable[[], RowsToSample | None] = field(default=lambda: None)
+    observed: Array | None = None  # the p-values, which rows that keep effects are judged beside
 
     @classmethod
     def of_pvalues(cls, P: PValues, *, needs_rows: bool) -> Self:
@@ -91,6 +93,7 @@ class NullSource:
             lambda: Nulls(StoredRows(*null), permuted, lambda: by_class),
             description=result.description,
             warnings=result.warnings,
+            observed=np.asarray(result.observed),
         )
 
     def nulls(self) -> Nulls:
@@ -103,4 +106,11 @@ class NullSource:
                 "Too few samples to resample, so nothing could be checked and dependence is not "
                 "used. The result rests on the noise being normal.",
             )
+        elif self.description is None and (fault := degeneracy(nulls.rows.batch(0))):
+            warn(
+                "degenerate rows",
+                f"The null rows are degenerate: {fault}, so they check nothing. Make them by "
+                "running your test on the data as they are, with y permuted.",
+            )
+            traits = replace(traits, are_degenerate=True)
         return nulls._replace(rows=nulls.rows.having(traits))

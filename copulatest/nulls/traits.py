@@ -16,8 +16,13 @@ class Traits:
     ----------
     are_evidence : bool
         Whether the rows say anything about the observed p-values. Those of a tiny study do not.
+    are_degenerate : bool
+        Whether they are nearly all 1, NaN or alike. They may then call for a correction, but they
+        vouch for nothing.
     show_skewness : bool
         Whether they would show p-values that skewed data make too small. Gaussian rows cannot.
+    keep_effects : bool
+        Whether the data were permuted with their real effects, and not as residuals.
     by_class : bool
         Whether they are rotations within the classes, which overstate the FDR a little.
     corrected_often : bool
@@ -31,7 +36,9 @@ class Traits:
     """
 
     are_evidence: bool = True
+    are_degenerate: bool = False
     show_skewness: bool = True
+    keep_effects: bool = False
     by_class: bool = False
     corrected_often: bool = False
     tie_margin: float = 0.0

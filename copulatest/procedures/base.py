@@ -44,9 +44,14 @@ class Procedure(Versioned, ABC, Generic[Result]):
         if not isinstance(P, NullSource):
             if not isinstance(P, ResampledPValues):
                 self._doubt_features(P, y)
-            P = NullSource.of_pvalues(P, needs_rows=not isinstance(self.copula, ArchimedeanCopula))
+            P = NullSource.of_pvalues(P, needs_rows=self.needs_rows)
         self._keep(self._calibrate(P))
         return self
+
+    @property
+    def needs_rows(self) -> bool:
+        """Whether `fit` reads null p-values, as it does unless the copula is known."""
+        return not isinstance(self.copula, ArchimedeanCopula)
 
     def predict(self, p: PValues) -> Vector:
         """Return True where rejected, for one vector or one family in each row.

@@ -153,8 +153,8 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         features = study.plan.units.features
         record_names(self, features.labels, features.shape[1], features.how_to_rename)
         given = read_side_information(side_information, study.hypotheses)
-        source = stream(make_resampling(self.resampling, study, n_rows), rng)
-        procedure.fit(source)
+        resampling = make_resampling(self.resampling, study, n_rows)
+        procedure.fit(stream(resampling, rng, needs_rows=procedure.needs_rows))
         # Weights draw their folds last, so a seed gives the same null rows with and without them.
         self._weigh(procedure, study, given, rng)
 
@@ -236,6 +236,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
     It does the work of `permutation_pvalues` and `AdaptiveLSU`, with the same result for the
     same seed, but holds at most 64 MB of the null p-values. An estimator that cannot stream,
     such as `MLCopula`, is fitted on the rows that fit in 256 MiB.
+    Only scores without p-values, from a function as `test`, are all held.
     With `time` and over 10,000 features, it calibrates on a random sample of them.
 
     Parameters
@@ -277,7 +278,8 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         Their two-sided 95 % intervals, each on its own, from the parametric or the moderated test.
         NaN for "f" and "wilcoxon".
     test_, margins_ : str
-        The test and its margins, also where "auto" chose them; "callable" for a function.
+        The test and its margins, also where "auto" chose them; "callable" for a function, and
+        "pooled" for its scores.
     margins_corrected_ : bool
         As in `AdaptiveLSU`. `pvalues_` are those before the correction.
     classes_ : ndarray or None

@@ -24,7 +24,9 @@ class Description(Facts):
         margins = MARGINS[self.margins]
         return Traits(
             are_evidence=self.rows_are_evidence,
+            are_degenerate=self.rows_are_degenerate,
             show_skewness=RESAMPLINGS[self.resampling].shows_skewness,
+            keep_effects=self.permutes_raw_data,
             corrected_often=margins.corrected_often,
             tie_margin=_TABLE_ERROR,
             bound_factor=margins.bound_factor,

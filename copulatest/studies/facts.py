@@ -12,6 +12,7 @@ from copulatest.inputs.slope_units import slope_units
 from copulatest.studies.checks.untestable import OnlyIn
 from copulatest.studies.feature_tests import TESTS
 from copulatest.studies.feature_tests.base import FeatureTest
+from copulatest.studies.feature_tests.custom import CallableTest
 from copulatest.studies.feature_tests.linear import MeanTest
 from copulatest.studies.feature_tests.sandwich import SandwichTest
 from copulatest.studies.feature_tests.welch import WelchTest, suits_welch
@@ -19,6 +20,7 @@ from copulatest.studies.margins import PermutationMargins, SerialMargins
 from copulatest.studies.planning.order import Independent, InSubjects, InTime, RowOrder
 from copulatest.studies.planning.plan import Plan
 from copulatest.studies.resampling.base import Resampling
+from copulatest.studies.resampling.permutations import Permutations
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,6 +39,7 @@ class Facts:
     min_effect: float = 0.0
     effect_title: str = ""
     effect_units: str = ""  # such as "K per year", as far as X and y tell them
+    is_function: bool = False  # that gets X as it is; before format 7 it got residuals
 
     # The design.
     n_samples: int = 0  # 0 for statistics that came without their samples
@@ -63,6 +66,7 @@ class Facts:
     checks: tuple[str, ...] = ()  # the faults that were looked for
     only_in: OnlyIn = ()  # each class with the features that it alone has
     rows_are_evidence: bool = True
+    rows_are_degenerate: bool = False
     pools_spread: bool = False
     spread_checked: bool = False
     suits_permutation: bool = False
@@ -74,6 +78,11 @@ class Facts:
         if not self.effect_units:
             return self.effect_title
         return f"{self.effect_title.removesuffix(' for each unit of y')} ({self.effect_units})"
+
+    @property
+    def permutes_raw_data(self) -> bool:
+        """Whether the null rows come from X as it is, with y permuted."""
+        return self.is_function and self.resampling == Permutations.name
 
     @property
     def of_counts(self) -> bool:
@@ -133,6 +142,7 @@ class Facts:
             slopes=tuple(each.name for each in slopes),
             categories=tuple((each.name, len(each.levels)) for each in categories),
             n_groups=1 if summary == "pairs" else len(design.groups),
+            is_function=isinstance(test, CallableTest),
             contrast=contrast,
             n_subjects=units.n_subjects,
             units=units.account,

@@ -14,12 +14,12 @@ from copulatest.nulls.batches import NullRows
 from copulatest.nulls.result import ResampledPValues
 from copulatest.nulls.scanner import Scanner
 from copulatest.nulls.sources import BY_CLASS_BAR, PERMUTED_BAR
-from copulatest.studies.description import Description
 from copulatest.studies.feature_tests.custom import TestFunction
 from copulatest.studies.planning.choices import Choices
 from copulatest.studies.planning.plan import plan_of_arguments
 from copulatest.studies.resampling import make_resampling
 from copulatest.studies.resampling.base import Resampling
+from copulatest.studies.stream import resample
 from copulatest.studies.study import Study
 
 _USUAL_LEVEL = 0.05
@@ -51,11 +51,12 @@ def permutation_pvalues(
     X : array-like, frame, sparse matrix or AnnData of shape (n_samples, m)
         Each feature uses the samples in which it is not NaN.
     y : array-like of shape (n_samples,), or a table of factors, optional
-        Classes or a continuous outcome. The classes of a table are tuples.
+        Classes or a continuous outcome. The classes of a table are tuples. A function also takes
+        several outputs, or a structured array such as survival times.
     test : str or callable, default="auto"
         "t", "welch", "sandwich", "f", "wilcoxon", "correlation", "slope", "one-sample", or a
-        function ``(X, y) -> (statistics, pvalues)`` that treats each column on its own. "auto" is
-        "t" for two classes, "f" for more, "correlation" for numbers and "one-sample" for no y.
+        function (see the notes). "auto" is "t" for two classes, "f" for more, "correlation" for
+        numbers and "one-sample" for no y.
         "slope" has the p-values of "correlation", and the change for each unit of y as its effect.
         "sandwich" tests a difference, a contrast or a slope among samples that differ in spread.
         "counts" takes raw counts of any depth, in a moderated log-linear model whose effects are
@@ -119,6 +120,14 @@ def permutation_pvalues(
     bootstrap_pvalues : Rotations instead of permutations.
     SelectCopulaFdr : Tests and selects without holding the null matrix.
 
+    Notes
+    -----
+    A function as `test` is called as ``test(X, y)``, on some columns at a time, and must judge each
+    column alone. It gets their values as floats, and for the null rows y permuted, within any
+    `groups`. It returns ``(statistics, pvalues)``, or scores alone of which larger ones are
+    stronger. Scores get their p-values from the permuted scores of all features together, so they
+    must be on one scale. A hundred permutations are then enough.
+
     References
     ----------
     .. [1] Westfall and Young (1993). Resampling-Based Multiple Testing. Wiley.
@@ -175,7 +184,8 @@ def bootstrap_pvalues(
     random rotation of the residuals. No m by m matrix is formed.
 
     Rotated residuals cannot show skewness, so the result also holds permuted rows. Give a
-    procedure the whole result, and not only its `null`.
+    procedure the whole result, and not only its `null`. A function as `test` gets the rotated
+    residuals in the place of X, so it must return p-values, and not need counts or events.
 
     Parameters
     ----------
@@ -233,17 +243,18 @@ def _resample(resampling: Resampling, argument: str, random_state: Seed) -> Resa
     study = resampling.study
     m, workers = len(study.found.pvalue), study.workers
     check_null_matrix(resampling.n_rows, m, argument)
-    rows = resampling.rows(check_rng(random_state))
+    (rows, permuted_rows, by_class_rows), description = resample(
+        resampling, check_rng(random_state)
+    )
     complete = study.hypotheses.testable.all()
     null = np.empty((rows.shape[0], m)) if complete else np.full((rows.shape[0], m), np.nan)
     if 0 not in rows.shape:
         columns = slice(None) if complete else np.flatnonzero(study.hypotheses.testable)
         Scanner(rows, workers).store(null, columns)
-    permuted = _stored(resampling.permuted_beside(rows), argument, workers, PERMUTED_BAR)
+    permuted = _stored(permuted_rows, argument, workers, PERMUTED_BAR)
     if permuted is not None and not resampling.shows_skewness and not study.margins.corrected_often:
         _doubt_rotations(permuted)
-    by_class = _stored(resampling.by_class_beside(rows), argument, workers, BY_CLASS_BAR)
-    description = Description.of(resampling)
+    by_class = _stored(by_class_rows(), argument, workers, BY_CLASS_BAR)
     return ResampledPValues.of(
         study.found, null, study.hypotheses, description, warnings_so_far(), permuted, by_class
     )

@@ -3,7 +3,7 @@
 from copulatest._utils.words import listed
 from copulatest.nulls.origin import Account
 from copulatest.studies.facts import Facts
-from copulatest.studies.margins import MARGINS
+from copulatest.studies.margins import MARGINS, PooledMargins
 from copulatest.studies.resampling import RESAMPLINGS
 
 _COMMON_DEPTH = (
@@ -20,6 +20,7 @@ _SOURCES = {
     "moderated": "Smyth 2004",
     "permutation": "p-values by a saddlepoint approximation",
     "bootstrap": "Liu and Shao 2014",
+    "pooled": "p-values from the permuted scores of all features",
     "sandwich": "HC2; MacKinnon and White 1985",
 }
 _IF_UNCHECKED = ". That was not checked, so with few samples it rests on normal noise."
@@ -39,17 +40,20 @@ def account(facts: Facts) -> Account:
             tested=tested(facts),
         )
     margins, contrast = MARGINS[facts.margins], facts.contrast
+    rests_on_normality = facts.margins != "permutation" and not facts.is_function
     question = f"for {contrast.name if contrast.pair else contrast.formula} " if contrast else ""
     return Account(
         design=_design(facts),
         checks=facts.checks,
         untested=only_in_one_class(facts),
         source_of_pvalues=f"P-values come from {margins.title}.",
-        source_of_rows=RESAMPLINGS[facts.resampling].title,
+        source_of_rows="permutations of y"
+        if facts.permutes_raw_data
+        else RESAMPLINGS[facts.resampling].title,
         more_rows="" if facts.has_all_assignments else "raise n_permutations or n_resamples to",
         rests_on=facts.order.rests_on(margins),
-        can_be_checked=facts.order.can_shuffle,
-        if_unchecked=Account.if_unchecked if facts.margins == "permutation" else _IF_UNCHECKED,
+        can_be_checked=facts.order.can_shuffle and margins is not PooledMargins,
+        if_unchecked=_IF_UNCHECKED if rests_on_normality else Account.if_unchecked,
         caveats=[unchecked(facts), _equal_spread(facts)],
         remedy=_remedy(facts),
         routine_correction="With moderated variances that is routine.",
@@ -105,6 +109,9 @@ def meaning(facts: Facts) -> list[str]:
 
 def _remedy(facts: Facts) -> str:
     """Name what would be better than correcting p-values that are too small."""
+    if facts.is_function:
+        cause = "the groups" if facts.n_groups > 1 else "strong effects"
+        return f"{Account.remedy}, unless the cause is {cause}, which permuting y leaves in X"
     if facts.suits_permutation and facts.margins != "permutation":
         return "margins='permutation'"
     return "a transformation that makes the data less skewed, or more samples"
@@ -176,7 +183,8 @@ def adjustments(facts: Facts) -> str:
     terms = [f"covariate {name!r} as a slope" for name in facts.slopes]
     terms += [f"covariate {name!r} as {size} categories" for name, size in facts.categories]
     if facts.n_groups > 1:
-        terms.append(f"{facts.n_groups} groups, within which samples are compared")
+        how = "y is permuted" if facts.is_function else "samples are compared"
+        terms.append(f"{facts.n_groups} groups, within which {how}")
     return listed(terms)
 
 

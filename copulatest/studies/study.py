@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from time import perf_counter
 from typing import TypeVar
 
 import numpy as np
@@ -22,7 +23,12 @@ from copulatest.studies.checks.twins import doubt_twins
 from copulatest.studies.checks.untestable import doubt_untestable
 from copulatest.studies.checks.values import doubt_fill_values, doubt_zeros
 from copulatest.studies.feature_tests.base import Observation
-from copulatest.studies.margins import BootstrapMargins, ModeratedMargins, PermutationMargins
+from copulatest.studies.margins import (
+    BootstrapMargins,
+    ModeratedMargins,
+    PermutationMargins,
+    PooledMargins,
+)
 from copulatest.studies.planning.plan import Plan
 
 T = TypeVar("T")
@@ -72,7 +78,9 @@ class Study:
         self.additive = self.test.additive(self.features)
 
         each_panel = partial(self._each_panel, np.arange(self.features.shape[1]))
+        start = perf_counter()
         self.observed = self.margins.observe(self.features, each_panel)
+        self.seconds = perf_counter() - start
         self.found = self.observed.found
         untestable = np.isnan(self.found.pvalue)
         for values in self.found:
@@ -147,6 +155,10 @@ class Study:
         # A moderated t has so many degrees of freedom that its p-value can also underflow to 0.
         exact = np.isinf(self.found.statistic) if moderated else self.found.pvalue == 0
         plan.resolution.doubt_exact_fits(exact[plan.kept], self.hypotheses.m, f"{remedy}.")
+
+    def take_pooled(self, pvalues: Array) -> None:
+        """Give scores the p-values that their null rows yield."""
+        self.found, self.margins = self.found._replace(pvalue=pvalues), PooledMargins(self.test)
 
     def doubt_discoveries(self, reject: Callable[[Array], Array]) -> None:
         """Warn of what only the discoveries show. `reject` turns p-values into decisions."""

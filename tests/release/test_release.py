@@ -45,7 +45,11 @@ def assert_as_released(release, item, name, but=()):
 
 def may_change(release, name):
     """Return the numbers of a new fit that a later release may correct."""
-    by_name = {5: {"in time": program_5.MAY_CHANGE}, 6: program_6.MAY_CHANGE}.get(release, {})
+    by_name = {
+        1: {"callable": {"rows", "mean"}},  # a function was given residuals in the null rows
+        5: {"in time": program_5.MAY_CHANGE},
+        6: program_6.MAY_CHANGE,
+    }.get(release, {})
     return next((keys for start, keys in by_name.items() if name.startswith(start)), ())
 
 

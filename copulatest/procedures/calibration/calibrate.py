@@ -63,7 +63,7 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
 def _with_storey_factor(rule: Rule, evidence: Evidence) -> Rule:
     """Give Storey's rule its factor c. That depends on the level t, so it takes a new pass."""
     scanner, sets, estimates = evidence.scanner, evidence.found.sets, evidence.found.estimates
-    if not (rule.boost_ceiling and scanner and sets and estimates) or _has_few_rows(evidence):
+    if not (rule.boost_ceiling and scanner and sets and estimates) or _cannot_vouch(evidence):
         return rule
     guard = BoostGuard(rule, sets)
     sums = scanner.total(by_row=[guard], text="Calibrating Storey's rule")[guard]
@@ -73,9 +73,11 @@ def _with_storey_factor(rule: Rule, evidence: Evidence) -> Rule:
 def _for_qvalues(q: float, evidence: Evidence) -> tuple[RateEstimates, ...]:
     """Return what the guard found at the rates other than q, from which q-values are read."""
     rates = evidence.found.other_rates or tuple(RateEstimates(x) for x in RATES if x != q)
-    return tuple(replace(x, boost=None) for x in rates) if _has_few_rows(evidence) else rates
+    return tuple(replace(x, boost=None) for x in rates) if _cannot_vouch(evidence) else rates
 
 
-def _has_few_rows(evidence: Evidence) -> bool:
-    """Return whether the rows are too few to vouch for Storey's estimate."""
-    return evidence.n_rows is not None and evidence.n_rows < FEWEST_CHECK_ROWS
+def _cannot_vouch(evidence: Evidence) -> bool:
+    """Return whether the rows are too few or too poor to vouch for Storey's estimate."""
+    if evidence.scanner is None or evidence.n_rows is None:
+        return False
+    return evidence.n_rows < FEWEST_CHECK_ROWS or evidence.scanner.rows.traits.are_degenerate

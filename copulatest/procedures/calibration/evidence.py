@@ -5,21 +5,23 @@ the user or the study. Where the hypotheses are very many, it reads those of a s
 """
 
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from sklearn.base import clone
 
-from copulatest._utils.validation import check_m0_range
+from copulatest._utils.validation import Array, check_m0_range
 from copulatest._utils.warnings import warn
 from copulatest.copulas.base import ArchimedeanCopula
 from copulatest.copulas.independence import IndependenceCopula
 from copulatest.nulls.batches import KeptRows
 from copulatest.nulls.copula_rows import CopulaRows
+from copulatest.nulls.origin import traits_of
 from copulatest.nulls.scanner import Scanner
 from copulatest.nulls.sources import Nulls, NullSource, RowsToSample
 from copulatest.procedures.calibration.dependence import CopulaFitter
 from copulatest.procedures.calibration.envelope import Envelope, lowest
+from copulatest.procedures.calibration.evident import EvenedRows, evident_effects
 from copulatest.procedures.calibration.findings import Findings, read_with_guard, read_without_guard
 from copulatest.procedures.calibration.guard.correction import strongest
 from copulatest.procedures.calibration.result import Dependence
@@ -54,7 +56,22 @@ def gather(settings: Settings, source: NullSource) -> Evidence:
         return _of_known_copula(settings.copula, settings, source, m0)
     if all_rows := source.to_sample():
         return _of_sample(all_rows, settings, source, m0)
-    return _of_rows(settings, source, m0)
+    evidence = _of_rows(settings, source, m0)
+    keep_effects = traits_of(source.description).keep_effects
+    if keep_effects and evidence.found.correction and evidence.scanner:
+        return _without_evident_effects(evidence.scanner, settings, source, m0) or evidence
+    return evidence
+
+
+def _without_evident_effects(
+    scanner: Scanner, settings: Settings, source: NullSource, m0: GuardedRange
+) -> Evidence | None:
+    """Read the rows again, if real effects may be what made the p-values seem too small."""
+    observed = cast(Array, source.observed)[source.hypotheses.testable]
+    if not (evident := evident_effects(scanner, observed)).size:
+        return None
+    nulls = Nulls(EvenedRows(scanner.rows, evident))
+    return _of_rows(settings, replace(source, make_nulls=lambda: nulls), m0)
 
 
 def _of_known_copula(

@@ -56,7 +56,8 @@ def check_adjustment(kind: type[FeatureTest], samples: Samples) -> None:
             "of it. If they are the independent units, pass them as subjects=. To test each "
             "group's mean, pass them to compare as by=."
         )
-    for name, given in (("covariates", samples.covariates), ("groups", samples.groups)):
+    groups = None if kind.permutes_within_groups else samples.groups
+    for name, given in (("covariates", samples.covariates), ("groups", groups)):
         if given and not kind.adjusts:
             others = (each for each in TESTS.values() if each is not OneSampleTest)
             able = ", ".join(repr(each.name) for each in others if each.adjusts)

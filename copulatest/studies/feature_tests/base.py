@@ -90,6 +90,7 @@ class FeatureTest(ABC):
     no_effect: ClassVar[float] = 0.0
     outcome: ClassVar[Outcome | None]  # None takes y for what it seems to be
     adjusts: ClassVar[bool] = False  # for covariates and groups
+    permutes_within_groups: ClassVar[bool] = False  # which allows for them without adjusting
     directional = True
     takes_counts: ClassVar[bool] = False
     pools_spread: ClassVar[bool] = False  # takes the classes to be equally noisy

@@ -1,86 +1,120 @@
-"""A user's test function."""
+"""A user's function, which returns statistics with their p-values, or scores alone."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._utils.validation import Array, as_floats, check_unit_values
 from copulatest.inputs.design import Design
+from copulatest.inputs.variables import Variable
 from copulatest.studies.feature_tests.base import FeatureTest, Observation
-from copulatest.studies.feature_tests.residuals import (
-    RotatedResiduals,
-    subtract_class_means,
-)
+from copulatest.studies.feature_tests.residuals import RotatedResiduals, subtract_class_means
 from copulatest.studies.linear_model.null_model import NullModel
 from copulatest.studies.linear_model.products import Storage
 
-TestFunction: TypeAlias = Callable[[Array, Array], tuple[ArrayLike, ArrayLike]]
+TestFunction: TypeAlias = Callable[[Array, Any], tuple[ArrayLike, ArrayLike] | ArrayLike]
 
 
 class CallableTest(FeatureTest):
-    """A function (X, y) -> (statistics, pvalues), which sets its own direction."""
+    """A function of X and y, which sets its own direction.
+
+    Its first call shows whether it `gives_scores` alone. Those get their p-values only from the
+    null rows, and have 1 until then.
+    """
 
     name = "callable"
     outcome = None
     directional = False
+    permutes_within_groups = True
 
     def __init__(self, design: Design, alternative: str, function: TestFunction) -> None:
         super().__init__(design, alternative)
-        self.function = function
-        self.title = f"the function {getattr(function, '__name__', type(function).__name__)}"
+        self.function, self.gives_scores = function, False
+        named = getattr(function, "func", function)  # within a functools.partial
+        self.title = f"the function {getattr(named, '__name__', type(named).__name__)}"
+
+    @classmethod
+    def reads_numbers(cls, y: Variable | None) -> bool:
+        """Take a table as y for measurements, each of whose rows may well stand alone."""
+        return (y is not None and y.records is not None) or super().reads_numbers(y)
 
     def observe(self, panel: Array) -> Observation:
         """Return what the function gives for the columns that vary."""
         varies = np.fmax.reduce(panel) > np.fmin.reduce(panel)
         results = np.full((2, panel.shape[1]), np.nan)
         if varies.any():
-            found = self.call(panel[:, varies], self.design.codes)
-            results[:, varies] = found.statistic, found.pvalue
+            statistics, pvalues = self.call(panel[:, varies], self.design.codes)
+            self.gives_scores = pvalues is None
+            pending = np.where(np.isnan(statistics), np.nan, 1)
+            results[:, varies] = statistics, pending if pvalues is None else pvalues
         return Observation.of(*results)
 
     def permuted(self, tail_sign: int) -> NullModel:
-        """Return the model that calls the function on the residuals, with y permuted."""
+        """Return the model that calls the function on X as it is, with y permuted."""
         return _PermutedCalls(self)
 
     def rotated(self) -> NullModel:
         """Return the model that calls the function on rotated residuals."""
-        return RotatedResiduals(self, self.residuals)
+        return _RotatedCalls(self, self.residuals)
 
     def residuals(self, panel: Array) -> Array:
-        """Return the residuals from the class means, or from the line of a continuous y."""
-        if not self.design.continuous:
-            residuals = panel.copy()
-            return np.where(subtract_class_means(residuals, self.design.codes), residuals, np.nan)
-        y = np.where(np.isnan(panel), np.nan, self.design.tested[self.design.codes])
-        y, centred = y - np.nanmean(y, axis=0), panel - np.nanmean(panel, axis=0)
-        return centred - y * np.nansum(y * centred, axis=0) / np.nansum(y**2, axis=0)
+        """Return the residuals from any groups, and from the class means or the line of y."""
+        design, present = self.design, ~np.isnan(panel)
+        residuals = panel.copy()
+        if design.continuous or len(design.groups) > 1:
+            subtract_class_means(residuals, design.groups.codes)
+        if not design.continuous:
+            subtract_class_means(residuals, design.codes)
+        elif design.y and design.y.records is None:
+            y = np.where(present, design.tested[design.codes], np.nan)
+            subtract_class_means(y, design.groups.codes)
+            residuals -= y * np.sum(y * residuals, axis=0) / np.sum(y**2, axis=0)
+        return np.where(present, residuals, np.nan)
 
-    def call(self, panel: Array, codes: Array) -> Observation:
-        """Call the function with the labels of these codes, and check what it returns."""
-        result = self.function(panel, self.design.levels[codes])
-        expected = (panel.shape[1],)
-        if not hasattr(result, "__len__") or [np.shape(part) for part in result] != [expected] * 2:
-            raise ValueError(
-                "A callable test must return (statistics, pvalues), each with one value for each "
-                f"of the {panel.shape[1]} columns that it is given."
-            )
-        statistics, pvalues = result
-        return Observation.of(
-            as_floats(statistics, "statistics"), check_unit_values(pvalues, "pvalues")
+    def call(self, panel: Array, codes: Array) -> tuple[Array, Array | None]:
+        """Call the function with the y of these codes. Return its statistics and any p-values."""
+        y, m = self.design.y, panel.shape[1]
+        result: Any = self.function(panel, y.as_given(codes) if y else None)
+        is_vector = not isinstance(result, tuple | list) and np.shape(result) == (m,)
+        shapes = list(map(np.shape, result)) if np.iterable(result) and not is_vector else []
+        if shapes == [(m,), (m,)]:
+            statistics, pvalues = result
+            return as_floats(statistics, "statistics"), check_unit_values(pvalues, "pvalues")
+        if is_vector or (isinstance(result, list) and shapes == [()] * m):
+            return as_floats(result, "scores"), None
+        raise ValueError(
+            "A callable test must return (statistics, pvalues), or scores alone, each with one "
+            f"value for each of the {m} columns that it is given."
         )
 
 
 class _PermutedCalls(NullModel[tuple[Array], Array]):
+    """The features without an effect then have exactly their null law, whatever the test is."""
+
     def __init__(self, test: CallableTest) -> None:
         self.test = test
 
     def prepare(self, panel: Array, storage: Storage) -> tuple[Array]:
-        return (self.test.residuals(panel),)
+        return (panel,)
 
     def draws_of(self, assignments: Array) -> Array:
         return assignments
 
     def compute(self, prepared: tuple[Array], draws: Array) -> Array:
-        return np.array([self.test.call(prepared[0].copy(), codes).pvalue for codes in draws])
+        # The function may change the values that it is given.
+        results = (self.test.call(prepared[0].copy(), codes) for codes in draws)
+        return np.array([scores if pvalues is None else pvalues for scores, pvalues in results])
+
+
+class _RotatedCalls(RotatedResiduals):
+    def compute(self, prepared: tuple[Array], draws: list[Array]) -> Array:
+        try:
+            return super().compute(prepared, draws)
+        except Exception as error:
+            error.add_note(
+                "Under the bootstrap a function gets Gaussian residuals, and not the values of X. "
+                "If it needs those, such as counts, use permutations."
+            )
+            raise

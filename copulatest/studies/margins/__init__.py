@@ -4,9 +4,17 @@ from copulatest.studies.margins.bootstrap import BootstrapMargins
 from copulatest.studies.margins.moderated import ModeratedMargins
 from copulatest.studies.margins.parametric import Margins
 from copulatest.studies.margins.permutation import PermutationMargins
+from copulatest.studies.margins.pooled import PooledMargins
 from copulatest.studies.margins.serial import SerialMargins
 
 MARGINS: dict[str, type[Margins]] = {
     kind.name: kind
-    for kind in (Margins, PermutationMargins, ModeratedMargins, BootstrapMargins, SerialMargins)
+    for kind in (
+        Margins,
+        PermutationMargins,
+        ModeratedMargins,
+        BootstrapMargins,
+        SerialMargins,
+        PooledMargins,
+    )
 }

@@ -19,10 +19,12 @@ from copulatest.studies.checks.row_order import doubt_classes_as_slope, doubt_ne
 from copulatest.studies.checks.skew import skewed_in_time
 from copulatest.studies.feature_tests import TESTS
 from copulatest.studies.feature_tests.base import FeatureTest
+from copulatest.studies.feature_tests.custom import CallableTest
 from copulatest.studies.margins import (
     MARGINS,
     Margins,
     ModeratedMargins,
+    PooledMargins,
     SerialMargins,
 )
 from copulatest.studies.margins.serial import ROTATED
@@ -117,10 +119,10 @@ class RowOrder(ABC):
         return True
 
     def _checked(self, asked: str, test: FeatureTest) -> type[Margins]:
-        # The serial margins come with time, so nobody needs to ask for them.
-        named = {name: each for name, each in MARGINS.items() if each is not SerialMargins}
-        kind = MARGINS.get(asked) if isinstance(asked, str) else None
-        kind = kind or named[check_option(asked, "margins", ["auto", *named])]
+        # The serial margins come with time and the pooled ones with scores, so nobody need ask.
+        named = {name: x for name, x in MARGINS.items() if x not in (SerialMargins, PooledMargins)}
+        is_serial = isinstance(asked, str) and asked == SerialMargins.name
+        kind = MARGINS[asked if is_serial else check_option(asked, "margins", ["auto", *named])]
         if reason := self.margins_refusal(kind, test):
             tests = ", ".join(repr(name) for name, each in TESTS.items() if asked in each.margins)
             others = [name for name, each in named.items() if not self.margins_refusal(each, test)]
@@ -271,6 +273,12 @@ class InTime(RowOrder):
         """Refuse all but the tests of one coefficient of least squares."""
         if SerialMargins.name in kind.margins:
             return None
+        if kind is CallableTest:
+            return (
+                "A function as test cannot take time into account, since its null rows would "
+                "shuffle the time order. Use test='auto', or leave time out if the rows are "
+                "independent."
+            )
         remedy = "Use test='auto'. With time it allows for unequal spread and skewed values too."
         if not kind.directional:
             remedy = "Compare two classes at a time, with contrast=(a, b)."

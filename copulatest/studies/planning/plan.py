@@ -157,6 +157,8 @@ def make_plan(
 ) -> Plan:
     """Choose the test, find the independent units, and choose the margins."""
     contrast = read_contrast(choices.contrast, samples.y)
+    if contrast and samples.y:  # which makes the rows of a table classes
+        samples = replace(samples, y=replace(samples.y, records=None))
     kind = choose_test(choices.test, samples.y, contrast)
     if kind is CorrelationTest and choices.min_effect and (choices.adapts_to_spread or libraries):
         kind, choices = SlopeTest, replace(choices, test="slope")  # whose effect has a size

@@ -29,6 +29,12 @@ def rotated(model: NullModel, rows: Array, rng: np.random.Generator) -> object:
     return model.rotations(len(rows), rng)
 
 
+def fill_undefined(values: Array, rng: np.random.Generator) -> None:
+    """Let an undefined p-value count as an independent null, which can only lower the level."""
+    undefined = np.isnan(values)
+    values[undefined] = rng.random(np.count_nonzero(undefined))
+
+
 class ResampledRows(NullRows):
     """Null rows of some `columns`, which a model computes from what `draw` gives it."""
 
@@ -58,18 +64,24 @@ class ResampledRows(NullRows):
 
     def batch(self, number: int) -> Array:
         """Return one batch."""
-        rows, rng = self.batches[number], np.random.default_rng([self.seed, number])
-        batch = np.empty((len(rows), self.shape[1]))
-        size = max(1, _DRAWN_VALUES // self.model.values_per_draw)
-        for start in range(0, len(rows), size):
-            self._fill(batch[start : start + size], rows[start : start + size], rng)
-        # An undefined statistic counts as an independent null, which can only lower the level.
+        rng = self.generator(number)
+        batch = self.compute(self.batches[number], rng)
         if np.isnan(batch.sum()):
             for start, stop in pairwise(self.edges):
-                part = batch[:, start:stop]
-                undefined = np.isnan(part)
-                part[undefined] = rng.random(np.count_nonzero(undefined))
+                fill_undefined(batch[:, start:stop], rng)
         return batch
+
+    def generator(self, number: int) -> np.random.Generator:
+        """Return that of one batch."""
+        return np.random.default_rng([self.seed, number])
+
+    def compute(self, rows: Array, rng: np.random.Generator) -> Array:
+        """Return the rows with these numbers, with NaN where a statistic is undefined."""
+        values = np.empty((len(rows), self.shape[1]))
+        size = max(1, _DRAWN_VALUES // self.model.values_per_draw)
+        for start in range(0, len(rows), size):
+            self._fill(values[start : start + size], rows[start : start + size], rng)
+        return values
 
     def _fill(self, piece: Array, rows: Array, rng: np.random.Generator) -> None:
         draws = self.draw(self.model, rows, rng)

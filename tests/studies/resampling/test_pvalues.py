@@ -130,9 +130,8 @@ def test_callable():
     assert result.null.shape == (100, 12)
 
     x, y = X[:8, :1], TWO[:8]
-    residuals = x[:, 0] - np.array([x[y == c].mean() for c in (0, 1)])[y]
     expected = [
-        stats.f_oneway(residuals[list(chosen)], np.delete(residuals, chosen)).pvalue
+        stats.f_oneway(x[list(chosen), 0], np.delete(x, chosen)).pvalue
         for chosen in combinations(range(8), 4)
     ]
     assert_allclose(np.sort(run(x, y, test=f_classif).null[:, 0]), np.sort(expected), 1e-7)
