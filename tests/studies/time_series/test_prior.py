@@ -145,7 +145,7 @@ def test_pvalues_do_not_jump_where_a_growing_factor_trips_a_switch(switch, n_par
         for _ in range(14):
             priors.clear()
             p = observe(X + np.mean(sizes) * factor, time, time, memory="drift").observed
-            side = int(len(priors[0]._parts) >= n_parts)
+            side = int(len(priors[0]._floors) >= n_parts)
             sizes[side], pvalues[side] = np.mean(sizes), p
         return np.abs(np.log(pvalues[0] / pvalues[1])).max()
 
