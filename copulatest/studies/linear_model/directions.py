@@ -3,9 +3,11 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dpstrf
 
 from copulatest._utils.validation import Array
-from copulatest.inputs.groups import indicators
 from copulatest.studies.linear_model.least_squares import LinearModel, orthonormal, rank_of, remove
 from copulatest.studies.linear_model.products import Columns, Rows, times
 
@@ -45,24 +47,64 @@ class ClassDirections(Directions):
     def __init__(self, model: LinearModel, assignments: Array) -> None:
         self.model, self.assignments = model, assignments
         self.rank = model.regressors.shape[1]
-        self._indicators = [indicators(codes, self.rank + 1)[1:] for codes in assignments]
-        inside = np.array([each @ model.basis for each in self._indicators])
+        self._indicators = _stacked_indicators(assignments, self.rank + 1)
+        inside = self._class_sums(model.basis)
         # Samples move within their groups, so absorbing the groups leaves the same Gram matrix.
-        absorbed = model.absorb(model.regressors)
-        sizes, axes = np.linalg.eigh(absorbed.T @ absorbed - inside @ inside.mT)
-        kept = sizes > _WITHIN_MODEL * len(absorbed)
-        self.ranks = kept.sum(axis=1)
-        self._whitening = axes / np.sqrt(np.where(kept, sizes, np.inf))[:, None]
+        grams = (model.tested_gram - each @ each.T for each in inside)
+        self._whitenings = [Whitening(each, len(model.basis)) for each in grams]
+        self.ranks = np.array([each.rank for each in self._whitenings])
 
     @cached_property
     def vectors(self) -> Array:
         """The directions themselves, which only columns with gaps need."""
-        outside = _outside(self.model, self.model.design.tested[self.assignments.T])
-        return np.ascontiguousarray((outside.swapaxes(0, 1) @ self._whitening).swapaxes(0, 1))
+        regressors = self.model.design.tested[self.assignments.T]
+        return _whitened_vectors(self.model, regressors, self._whitenings)
 
     def times(self, columns: Columns) -> Array:
         """Return the products with columns of residuals, of shape (draws, rank, columns)."""
-        return self._whitening.mT @ np.array([each @ columns for each in self._indicators])
+        return _whitened(self._whitenings, self._class_sums(columns))
+
+    def _class_sums(self, columns: Columns) -> Array:
+        """Return them for each draw, without the first class."""
+        return (self._indicators @ columns).reshape(len(self.assignments), self.rank + 1, -1)[:, 1:]
+
+
+class Whitening:
+    """Turns products with some regressors into those with orthonormal directions in their span.
+
+    It solves with the Cholesky factor of their `gram` matrix. Pivoting passes over the regressors
+    that add nothing to the others, in `n` samples.
+    """
+
+    def __init__(self, gram: Array, n: int) -> None:
+        factor, pivots, self.rank, _ = dpstrf(gram, tol=_WITHIN_MODEL * n, lower=True)
+        self._factor, self._kept = factor[: self.rank, : self.rank], pivots[: self.rank] - 1
+
+    def __call__(self, products: Array) -> Array:
+        """Return a row for each direction, padded with zeros."""
+        whitened = np.zeros(products.shape)
+        whitened[: self.rank] = dtrsm(1.0, self._factor, products[self._kept], lower=True)
+        return whitened
+
+
+def _whitened(whitenings: list[Whitening], products: Array) -> Array:
+    return np.array([whiten(each) for whiten, each in zip(whitenings, products, strict=True)])
+
+
+def _whitened_vectors(model: LinearModel, regressors: Array, whitenings: list[Whitening]) -> Array:
+    whitened = _whitened(whitenings, _outside(model, regressors).transpose(1, 2, 0))
+    return np.ascontiguousarray(whitened.transpose(2, 0, 1))
+
+
+def _stacked_indicators(codes: Array, size: int) -> sparse.csc_array:
+    """Return the matrix that sums the samples of each of `size` codes, for row after row of them.
+
+    Each sample has one entry for each row, so the matrix is written down without sorting.
+    """
+    n_rows, n = codes.shape
+    places = (codes.T + size * np.arange(n_rows, dtype=np.int32)).ravel()
+    starts = np.arange(0, n * n_rows + 1, n_rows, dtype=np.int32)
+    return sparse.csc_array((np.ones(len(places), np.float32), places, starts), (size * n_rows, n))
 
 
 def has_many_classes(model: LinearModel) -> bool:
@@ -74,10 +116,10 @@ def lies_outside(model: LinearModel, assignments: Array) -> Array:
     """Return which assignments add anything to the model. The true one does not."""
     tested, whole = model.design.tested, model.tested_squares
     if has_many_classes(model):
-        sums = [indicators(row, len(tested))[1:] @ model.basis for row in assignments]
-        inside = np.stack(sums, axis=1)
-    else:
-        inside = tested.T.take(assignments, axis=1) @ model.basis
+        # A mixture with generic weights lies within the model only if all its parts do.
+        tested = tested @ np.random.default_rng(0).normal(size=(tested.shape[1], 1))
+        whole = np.sum(model.absorb(tested[model.design.codes]) ** 2)
+    inside = tested.T.take(assignments, axis=1) @ model.basis
     return whole - np.einsum("kbp,kbp->b", inside, inside) > _WITHIN_MODEL * whole
 
 

@@ -6,6 +6,7 @@ Samples lie along the first axis. A basis has the shape (samples, size) if all c
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +74,12 @@ class LinearModel:
         self.basis = orthonormal(self.absorb(np.hstack([design.nuisance, self.regressors])))
         self.df = len(self.basis) - int(self._n_absorbed(None)) - self.basis.shape[1]
         self.tested_squares = np.sum(self.absorb(self.regressors) ** 2)  # in every assignment
+
+    @cached_property
+    def tested_gram(self) -> Array:
+        """The inner products of the tested regressors, with the groups absorbed."""
+        absorbed = self.absorb(self.regressors)
+        return absorbed.T @ absorbed
 
     def absorb(self, values: Array, present: Array | None = None) -> Array:
         """Take out the groups' means, if the design has any; leave 0 where not `present`."""
