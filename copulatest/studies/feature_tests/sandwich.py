@@ -135,6 +135,7 @@ class _PermutedSandwich(_EvenedResiduals):
 
     def __init__(self, model: LinearModel, tail_sign: int, scales: Array) -> None:
         super().__init__(model, tail_sign, scales)
+        self.takes_blocks = False  # the sandwich needs each direction written out
         self.left = 1 - WeightedModel(model.design, np.ones((len(scales), 1))).leverages[:, 0]
         self.df = max(min(_usual_df(model.design), model.df - 1), 1)
 

@@ -8,6 +8,7 @@ from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpstrf
 
 from copulatest._utils.validation import Array
+from copulatest.studies.linear_model.blocks import BlockDraws
 from copulatest.studies.linear_model.least_squares import LinearModel, orthonormal, rank_of, remove
 from copulatest.studies.linear_model.products import Columns, Rows, times
 
@@ -67,6 +68,38 @@ class ClassDirections(Directions):
     def _class_sums(self, columns: Columns) -> Array:
         """Return them for each draw, without the first class."""
         return (self._indicators @ columns).reshape(len(self.assignments), self.rank + 1, -1)[:, 1:]
+
+
+class BlockDirections(Directions):
+    """The same for regressors that are constant within blocks, from the blocks' sums.
+
+    That costs one pass over the residuals for all draws together.
+    """
+
+    def __init__(self, model: LinearModel, draws: BlockDraws) -> None:
+        self.model, self.draws, self.rank = model, draws, draws.values.shape[-1]
+        self._members = _stacked_indicators(draws.members[None], len(draws.sizes))
+        self._values = values = np.ascontiguousarray(draws.values.transpose(1, 2, 0))
+        self._inside = values @ (self._members @ model.basis)
+        grams = values * draws.sizes @ values.mT - self._inside @ self._inside.mT
+        self.outside_squares = np.trace(grams, axis1=1, axis2=2)
+        self._whitenings = [Whitening(each, len(model.basis)) for each in grams]
+        self.ranks = np.array([each.rank for each in self._whitenings])
+
+    @cached_property
+    def vectors(self) -> Array:
+        """The directions themselves, which only columns with gaps need."""
+        regressors = self.draws.values[self.draws.members]
+        return _whitened_vectors(self.model, regressors, self._whitenings)
+
+    def times(self, columns: Columns) -> Array:
+        """Return the products with columns of residuals, of shape (draws, rank, columns)."""
+        if isinstance(columns, np.ndarray):
+            return _whitened(self._whitenings, self._values @ (self._members @ columns))
+        # Sparse columns stand in for their residuals, and still have their part within the model.
+        sums = (columns.rest @ self._members.T).T.toarray()
+        inside = self._inside @ (columns.rest @ self.model.basis).T
+        return _whitened(self._whitenings, self._values @ sums - inside)
 
 
 class Whitening:

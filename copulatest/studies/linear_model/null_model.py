@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from copulatest._utils.validation import Array
+from copulatest.studies.linear_model.blocks import BlockDraws
 from copulatest.studies.linear_model.products import Storage
 
 Prepared = TypeVar("Prepared", bound=tuple[object, ...])
@@ -19,6 +20,7 @@ class NullModel(ABC, Generic[Prepared, Draws]):
     """
 
     values_per_draw = 1  # that a draw holds, if they are so many that a batch must go in pieces
+    takes_blocks = False  # of samples, which is far cheaper where those are very many
 
     @abstractmethod
     def prepare(self, panel: Array, storage: Storage) -> Prepared:
@@ -40,6 +42,10 @@ class NullModel(ABC, Generic[Prepared, Draws]):
 
     def draws_of(self, assignments: Array) -> Draws:
         """Return the draws for assignments of the labels."""
+        raise NotImplementedError
+
+    def draws_in(self, blocks: BlockDraws) -> Draws:
+        """Return the draws for regressors that are constant within blocks."""
         raise NotImplementedError
 
     def rotations(self, size: int, rng: np.random.Generator) -> Draws:

@@ -8,7 +8,9 @@ from scipy.special import fdtrc
 
 from copulatest._utils.compile import kernel
 from copulatest._utils.validation import Array
+from copulatest.studies.linear_model.blocks import BlockDraws
 from copulatest.studies.linear_model.directions import (
+    BlockDirections,
     ClassDirections,
     Directions,
     has_many_classes,
@@ -45,6 +47,7 @@ class Projections(NullModel[UnitResiduals, Directions]):
         # So many degrees of freedom must remain for the error.
         self.rank = min(model.regressors.shape[1], max(model.df - least_df, 1))
         self._many_classes = self.rank == model.regressors.shape[1] and has_many_classes(model)
+        self.takes_blocks = self.rank == model.regressors.shape[1]
 
     def prepare(self, panel: Array, storage: Storage) -> UnitResiduals:
         """Return unit residuals, and the own model of each column that has missing values."""
@@ -73,6 +76,10 @@ class Projections(NullModel[UnitResiduals, Directions]):
             return ClassDirections(self.model, assignments)
         regressors = self.model.design.tested.take(assignments.T, axis=0)
         return Directions(self.model, regressors, self.rank)
+
+    def draws_in(self, blocks: BlockDraws) -> Directions:
+        """Return the directions of regressors that are constant within blocks."""
+        return BlockDirections(self.model, blocks)
 
     def rotations(self, size: int, rng: np.random.Generator) -> Directions:
         """Return Gaussian directions, which is the same as rotating the residuals."""
@@ -140,7 +147,8 @@ class WeightedProjections(Projections):
         fit: Callable[[Array], tuple[WeightedModel, Array]],
     ) -> None:
         super().__init__(model, tail_sign, least_df)
-        self.fit, self._many_classes = fit, False
+        self.fit = fit
+        self._many_classes = self.takes_blocks = False  # both need columns outside the model
 
     def prepare(self, panel: Array, storage: Storage) -> UnitResiduals:
         """Return each column's weighted residuals, ready for one product with all directions.

@@ -223,6 +223,7 @@ class _Moderated(Projections):
         super().__init__(test.model, tail_sign, _LEAST_ROW_DF)
         self.variances, self.prior = variances, variances.prior(self.rank)
         self.plain = test.permuted(tail_sign, _LEAST_ROW_DF)
+        self.takes_blocks = self.plain.takes_blocks
 
     def prepare(self, panel: Array, storage: Storage) -> UnitResiduals:
         return self.plain.prepare(panel, storage)

@@ -10,6 +10,7 @@ from copulatest._utils.validation import Array
 from copulatest.inputs.design import Design
 from copulatest.inputs.features import Features
 from copulatest.studies.feature_tests.base import FeatureTest, Observation
+from copulatest.studies.linear_model.blocks import BlockDraws
 from copulatest.studies.linear_model.null_model import NullModel, SumModel
 from copulatest.studies.linear_model.products import Storage
 from copulatest.studies.linear_model.tails import tabulated_tail
@@ -97,7 +98,7 @@ class _TabulatedSums(NullModel):
 
     def __init__(self, sums: SumModel, tables: list[_Table], tail_sign: int) -> None:
         self.sums, self.tables, self.tail_sign = sums, tables, tail_sign
-        self.values_per_draw = sums.values_per_draw
+        self.values_per_draw, self.takes_blocks = sums.values_per_draw, sums.takes_blocks
 
     def prepare(self, panel: Array, storage: Storage) -> tuple[object, ...]:
         return self.sums.prepare(panel, storage)
@@ -107,6 +108,9 @@ class _TabulatedSums(NullModel):
 
     def draws_of(self, assignments: Array) -> object:
         return self.sums.draws_of(assignments)
+
+    def draws_in(self, blocks: BlockDraws) -> object:
+        return self.sums.draws_in(blocks)
 
     def compute(self, prepared: tuple[object, ...], draws: object) -> Array:
         return self.sums.compute(prepared, draws)

@@ -6,9 +6,16 @@ from typing import ClassVar
 import numpy as np
 
 from copulatest._utils.memory import check_memory
-from copulatest.nulls.batches import NullRows
+from copulatest.nulls.batches import BATCH_ROWS, NullRows
+from copulatest.studies.linear_model.blocks import Blocks
 from copulatest.studies.linear_model.null_model import NullModel
-from copulatest.studies.resampling.rows import Draw, ResampledRows, StandInRows, rotated
+from copulatest.studies.resampling.rows import (
+    Draw,
+    ResampledRows,
+    StandInRows,
+    draws_that_fit,
+    rotated,
+)
 from copulatest.studies.study import Study
 
 MOST_CHECK_ROWS = 2000  # which show an FDR of 0.05 to within 0.005
@@ -65,6 +72,16 @@ class Resampling(ABC):
 
     def _rows(self, model: NullModel, draw: Draw, size: int, seed: int) -> ResampledRows:
         return ResampledRows(self.study.features, self.study.testable, model, draw, size, seed)
+
+    def _rows_in_blocks(
+        self, model: NullModel, blocks: Blocks, draw: Draw, seed: int
+    ) -> ResampledRows:
+        study, held = self.study, len(blocks.sizes) * blocks.design.tested.shape[1]
+        if study.features.with_gaps().size:  # such columns need each direction written out
+            held = model.values_per_draw
+        # A small matrix is one batch, whose rows must not all share their blocks.
+        size = min(draws_that_fit(held), 2 * BATCH_ROWS)
+        return ResampledRows(study.features, study.testable, model, draw, self.n_rows, seed, size)
 
     def _check_size(self, drawn_bytes: int = 0) -> None:
         """Refuse more rows than can be made, if each holds so many bytes of its draw."""

@@ -9,9 +9,10 @@ from copulatest.inputs.assignments import code_type, draw_assignments
 from copulatest.nulls.batches import NullRows
 from copulatest.nulls.traits import FEWEST_CHECK_ROWS
 from copulatest.studies.checks.skew import heavier_tail
+from copulatest.studies.linear_model.blocks import Blocks
 from copulatest.studies.linear_model.null_model import NullModel
 from copulatest.studies.resampling.base import MOST_CHECK_ROWS, Resampling
-from copulatest.studies.resampling.rows import ResampledRows
+from copulatest.studies.resampling.rows import ResampledRows, in_blocks
 from copulatest.studies.study import Study
 
 
@@ -35,8 +36,13 @@ class Permutations(Resampling):
     def rows(self, rng: np.random.Generator, tail_sign: int = 0) -> ResampledRows:
         """Return the null rows. A `tail_sign` makes those of a two-sided test one-sided."""
         study, design = self.study, self.study.test.design
-        self._check_size(3 * len(design.codes) * code_type(design).itemsize)
+        self._check_size()
         model = study.margins.permuted(study.each_testable_panel, tail_sign or study.test.tail_sign)
+        if model.takes_blocks and (blocks := Blocks.for_permutations(design)):
+            seed = int(rng.integers(2**63))
+            return self._rows_in_blocks(model, blocks, partial(in_blocks, blocks.permuted), seed)
+
+        self._check_size(3 * len(design.codes) * code_type(design).itemsize)
         assignments = np.empty((0, len(design.codes)), int)
         if study.test.can_resample:
             assignments = draw_assignments(design, self.size, model.usable, rng)

@@ -1,12 +1,15 @@
 """Null rows from random rotations of the residuals."""
 
+from functools import partial
+
 import numpy as np
 
 from copulatest.nulls.batches import NullRows
+from copulatest.studies.linear_model.blocks import Blocks
 from copulatest.studies.margins import SerialMargins
 from copulatest.studies.resampling.base import Resampling
 from copulatest.studies.resampling.permutations import heavier_threshold, permuted_check
-from copulatest.studies.resampling.rows import ResampledRows, StandInRows, rotated
+from copulatest.studies.resampling.rows import ResampledRows, StandInRows, in_blocks, rotated
 
 _MOST_WITHOUT_SAMPLE = 10_000  # features
 
@@ -22,6 +25,8 @@ class Rotations(Resampling):
         self._check_size()
         study, seed = self.study, int(rng.integers(2**63))
         model = study.margins.rotated(study.each_testable_panel)
+        if model.takes_blocks and (blocks := Blocks.for_rotations(study.test.design)):
+            return self._rows_in_blocks(model, blocks, partial(in_blocks, blocks.rotated), seed)
         size = self.size * study.test.can_resample
         return ResampledRows(study.features, study.testable, model, rotated, size, seed)
 

@@ -10,6 +10,7 @@ import numpy as np
 from copulatest._utils.validation import Array
 from copulatest.inputs.features import Features
 from copulatest.nulls.batches import NullRows
+from copulatest.studies.linear_model.blocks import BlockDraws
 from copulatest.studies.linear_model.null_model import NullModel
 from copulatest.studies.linear_model.products import Storage
 from copulatest.studies.time_series.rotations import RotatedStandIns
@@ -29,6 +30,21 @@ def rotated(model: NullModel, rows: Array, rng: np.random.Generator) -> object:
     return model.rotations(len(rows), rng)
 
 
+def in_blocks(
+    draw: Callable[[int, np.random.Generator], BlockDraws],
+    model: NullModel,
+    rows: Array,
+    rng: np.random.Generator,
+) -> object:
+    """Draw new blocks, and regressors on them for each row."""
+    return model.draws_in(draw(len(rows), rng))
+
+
+def draws_that_fit(values_per_draw: int) -> int:
+    """Return how many draws may be held at one time."""
+    return max(1, _DRAWN_VALUES // values_per_draw)
+
+
 def fill_undefined(values: Array, rng: np.random.Generator) -> None:
     """Let an undefined p-value count as an independent null, which can only lower the level."""
     undefined = np.isnan(values)
@@ -46,8 +62,10 @@ class ResampledRows(NullRows):
         draw: Draw,
         size: int,
         seed: int,
+        draws_at_once: int | None = None,
     ) -> None:
         self.model, self.draw, self.seed = model, draw, seed
+        self.draws_at_once = draws_at_once or draws_that_fit(model.values_per_draw)
         self.shape, n_values = (size, len(columns)), features.shape[0] * len(columns)
         dtype = np.float32 if n_values > _SINGLE_PRECISION_ABOVE else np.float64
         self.storage = Storage(dtype, features.is_sparse and n_values > _SPARSE_ABOVE)
@@ -78,7 +96,7 @@ class ResampledRows(NullRows):
     def compute(self, rows: Array, rng: np.random.Generator) -> Array:
         """Return the rows with these numbers, with NaN where a statistic is undefined."""
         values = np.empty((len(rows), self.shape[1]))
-        size = max(1, _DRAWN_VALUES // self.model.values_per_draw)
+        size = self.draws_at_once
         for start in range(0, len(rows), size):
             self._fill(values[start : start + size], rows[start : start + size], rng)
         return values
