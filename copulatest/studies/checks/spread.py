@@ -22,7 +22,7 @@ from copulatest.studies.feature_tests.base import FeatureTest
 from copulatest.studies.feature_tests.linear import LinearTest
 from copulatest.studies.feature_tests.sandwich import suits_sandwich
 from copulatest.studies.feature_tests.welch import suits_welch
-from copulatest.studies.linear_model.least_squares import LinearModel, orthonormal, remove
+from copulatest.studies.linear_model.least_squares import LinearModel, orthonormal, remove, rescale
 from copulatest.studies.linear_model.sandwich import FITTED_EXACTLY, Fitted, relative_squares
 
 # Real effects often change the spread too, as in counts, and a step-up test rejects only the strong
@@ -45,17 +45,45 @@ def unequal_spread(features: Features, test: FeatureTest, pvalues: Array) -> flo
     n_quiet = max(np.sum(p > _QUIET), int(_FEWEST_SHARE * len(p)), _FEWEST)
     quiet = np.sort(testable[np.argsort(-p, kind="stable")[:n_quiet]])
     panel = features.read_some(quiet)
-    if not (isinstance(test, LinearTest) and (design.continuous or test.takes_counts)):
-        return _among_classes(panel, design)
-    # Features look quiet where the one sample that decides a slope happens to be quiet. So all are
-    # read for that, except counts, whose spread follows any effect.
-    whole = panel if test.takes_counts else features.read_some(testable)
-    return _among_samples(test.fits(panel), design) or _in_few_samples(test.fits(whole))
+    if isinstance(test, LinearTest) and (design.continuous or test.takes_counts):
+        # Features look quiet where the one sample that decides a slope happens to be quiet. So all
+        # are read for that, except counts, whose spread follows any effect.
+        whole = panel if test.takes_counts else features.read_some(testable)
+        factor = _among_samples(test.fits(panel), design) or _in_few_samples(test.fits(whole))
+    else:
+        factor = _among_classes(panel, design)
+    if factor and not test.takes_counts and _follows_the_mean(panel, design, factor):
+        return None
+    return factor
+
+
+def _follows_the_mean(panel: Array, design: Design, factor: float) -> bool:
+    """Return whether the spread differs only as far as the mean does, as for events of 0 and 1.
+
+    Features without an effect then have equal spread, so pooling is right. In such values a squared
+    deviation grows with the deviation itself. The part that this explains must be most of the
+    `factor`, and the rest must not stand out.
+    """
+    present = ~np.isnan(panel)
+    centred = design.groups.centre(np.nan_to_num(rescale(panel)), present)
+    deviations = remove(design.nuisance, centred) * present
+    variances = np.sum(deviations**2, axis=0) / present.sum(axis=0)
+    deviations /= np.sqrt(np.where(variances > 0, variances, np.nan))
+    deviations[~present] = np.nan
+    skewness = np.nansum(deviations**3, axis=0) / present.sum(axis=0)
+    influence = np.broadcast_to(_influence_of_samples(design)[:, None], panel.shape)
+    explained = _sandwich_ratio(influence, skewness * deviations)
+    rest = deviations**2 - skewness * deviations
+    return explained >= (factor - 1) / 2 and not _beyond_shuffles(influence, rest, design)
 
 
 def _among_samples(fits: Sequence[Fitted], design: Design) -> float | None:
+    squares = np.hstack([relative_squares(*each) for each in fits])
+    return _beyond_shuffles(_influence(fits), squares, design)
+
+
+def _beyond_shuffles(influence: Array, squares: Array, design: Design) -> float | None:
     """Judge the sandwich variance over the pooled one against shuffled samples."""
-    influence, squares = _influence(fits), np.hstack([relative_squares(*each) for each in fits])
     if not (observed := _sandwich_ratio(influence, squares)) > NEGLIGIBLE:
         return None
     rng, codes = np.random.default_rng(0), design.groups.codes
@@ -84,6 +112,12 @@ def _influence(fits: Sequence[Fitted]) -> Array:
     return np.hstack(
         [np.broadcast_to(np.sum(model.tested**2, axis=-1), values.shape) for model, values in fits]
     )
+
+
+def _influence_of_samples(design: Design) -> Array:
+    """Return the same for a column without gaps or weights."""
+    outside = remove(design.nuisance, design.groups.centre(design.tested[design.codes]))
+    return np.sum(orthonormal(outside) ** 2, axis=1)
 
 
 def _sandwich_ratio(influence: Array, squares: Array) -> float:
@@ -160,8 +194,7 @@ class _VarianceRatio:
     """
 
     def __init__(self, design: Design, present: Array) -> None:
-        outside = remove(design.nuisance, design.groups.centre(design.tested[design.codes]))
-        self.shares = np.bincount(design.codes, np.sum(orthonormal(outside) ** 2, axis=1))
+        self.shares = np.bincount(design.codes, _influence_of_samples(design))
         self.sizes = np.bincount(design.codes)
         self.present = None if present.all() else present.astype(float)
 

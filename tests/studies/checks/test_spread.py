@@ -118,3 +118,35 @@ def test_one_sided_permutation_pvalues_of_sparse_counts_raise_no_alarm(test, alt
     options = {"test": test, "alternative": alternative, "margins": "permutation"}
     result = ct.permutation_pvalues(X, y, n_permutations=1, **options)
     assert result.description.spread_checked
+
+
+SMALL = np.arange(110) >= 80
+SET_BY_THE_MEAN = {
+    "events": lambda rng, raised: rng.random(raised.shape) < np.where(raised, 0.22, 0.056),
+    "genotypes": lambda rng, raised: rng.binomial(2, np.where(raised, 0.25, 0.08)),
+    "counts": lambda rng, raised: rng.poisson(np.where(raised, 0.9, 0.3)),
+    "waiting times": lambda rng, raised: rng.exponential(np.where(raised, 2, 1)),
+}
+
+
+@pytest.mark.parametrize("name", SET_BY_THE_MEAN)
+def test_a_spread_that_only_follows_the_mean_keeps_the_pooled_test(name):
+    X = SET_BY_THE_MEAN[name](np.random.default_rng(0), np.tile(SMALL[:, None], 500))
+    found, text = said(ct.compare, X, SMALL, n_permutations=300)
+    assert found.selector().test_ == "t" and len(found.discoveries()) > 300
+    assert "spread" not in text
+
+
+def test_a_spread_beyond_the_mean_still_shows_beside_events_and_in_skewed_values():
+    rng, raised = np.random.default_rng(0), np.tile(SMALL[:, None], 300)
+    noisy = rng.normal(size=(110, 20)) * np.where(SMALL, 2, 1)[:, None]
+    mixed = np.c_[SET_BY_THE_MEAN["events"](rng, raised), noisy]
+    skewed = rng.gamma(np.where(raised, 0.5, 1), np.where(raised, 2, 1))
+    assert all("differ in spread" in doubts(X, SMALL) for X in (mixed, skewed))
+
+
+def test_events_whose_rate_follows_a_covariate_do_differ_in_spread():
+    rng = np.random.default_rng(0)
+    exposed = rng.random(110) < np.where(SMALL, 0.8, 0.1)
+    X = rng.random((110, 500)) < np.where(exposed, 0.4, 0.03)[:, None]
+    assert "differ in spread" in doubts(X, SMALL, covariates=exposed)

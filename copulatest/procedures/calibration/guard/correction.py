@@ -32,7 +32,10 @@ class Correction:
     def warning(self, q: float, remedy: str) -> str:
         """Say what was found at level q, what was done, and what would be better."""
         if self.by_class:
-            remedy = "a transformation that evens out the classes' variances, or more samples"
+            remedy = (
+                "test='t' for events or counts, whose mean sets their spread; else a "
+                "transformation that evens out the classes' variances, or more samples"
+            )
         return (
             f"The p-values are too liberal: on the null rows the plain step-up test has an FDR of "
             f"{self.plain_rate:.3f} at q={q}. They were corrected by the pooled null p-values. "
