@@ -16,6 +16,7 @@ from scipy import sparse
 
 from copulatest._utils.containers import Matrix, check_loaded, is_frame
 from copulatest._utils.validation import Array, is_pandas
+from copulatest.inputs.whole_numbers import are_classes
 
 _TICK = datetime.timedelta(microseconds=1)
 ONE_Y = (
@@ -115,14 +116,20 @@ class Outcome(Enum):
 
     @classmethod
     def of(cls, y: Variable | None) -> "Outcome":
-        """Guess the kind. Whole numbers are classes, unless most samples then stand alone."""
+        """Guess the kind, from what a sample and its folds have in common.
+
+        Whole numbers are classes if they are few, or codes. They are numbers if most samples would
+        otherwise stand alone.
+        """
         if y is None:
             return cls.ABSENT
         if len(y.levels) <= 2:
             return cls.TWO_CLASSES
-        many = len(y.levels) > len(y.codes) / 2
-        numbers = y.numbers is not None and (many or not y.whole)
-        return cls.NUMBERS if numbers else cls.CLASSES
+        if y.numbers is None:
+            return cls.CLASSES
+        if not y.whole or len(y.levels) > len(y.codes) / 2:
+            return cls.NUMBERS
+        return cls.CLASSES if are_classes(y.levels, y.sizes) else cls.NUMBERS
 
 
 def read_outcome(y: ArrayLike, n: int) -> Variable:

@@ -16,6 +16,7 @@ from copulatest.inputs.features import without_constants
 from copulatest.nulls.hypotheses import Hypotheses, with_untestable
 from copulatest.studies.checks.depth import doubt_raw_counts
 from copulatest.studies.checks.groups import doubt_nesting
+from copulatest.studies.checks.outcome import doubt_reading
 from copulatest.studies.checks.row_order import dates_of_rows, doubt_yearly_cycle
 from copulatest.studies.checks.skew import doubt_skewed_mean
 from copulatest.studies.checks.spread import doubt_spread, unequal_spread
@@ -126,6 +127,9 @@ class Study:
             plan.choices.order.doubt_rows(self.test, self.features, plan.samples, panel, dates)
             if dates:
                 doubt_yearly_cycle(design, panel, dates)
+        is_guessed = plan.choices.test == "auto" or plan.switched
+        if is_guessed and not (plan.contrast or plan.libraries):
+            doubt_reading(design, self.features.read_some())
         if plan.has_skewed_mean is not None:
             doubt_skewed_mean(
                 plan.has_skewed_mean and not isinstance(self.margins, BootstrapMargins)
