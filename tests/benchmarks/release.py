@@ -1,24 +1,22 @@
 """`compare` beside release 0.4.0, which a git clone holds, and with one worker and with two.
 
-Needs an idle machine, R with Debian's r-bioc-all, and COPULATEST_DATA; see studies/datasets.py.
+Needs an idle machine, R with r-bioc-all, and COPULATEST_DATA; see simulations/datasets.py.
 Run: python -m tests.benchmarks.release [repeats [a part of the name of each job to run]]
 """
 
-import io
 import os
 import subprocess
 import sys
 import tempfile
-import zipfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.timing import show_pairs
+from tests.benchmarks.timing import ROOT, show_pairs, unpack
 from tests.simulations import datasets
 
-ROOT, COMMIT = Path(__file__).parents[2], "ab645a1"
+COMMIT = "ab645a1"
 PROGRAM = """import time, numpy as np, pandas as pd, copulatest as ct
 from concurrent.futures import ThreadPoolExecutor
 X, y, covid = np.load("X.npy"), np.load("y.npy"), pd.read_pickle("covid.pickle")
@@ -51,10 +49,7 @@ def seconds(folder, job, source=ROOT, warm=True):
 
 
 def main(folder, repeats, chosen):
-    archive = subprocess.check_output(
-        ["git", "archive", "--format=zip", COMMIT, "copulatest"], cwd=ROOT
-    )
-    zipfile.ZipFile(io.BytesIO(archive)).extractall(release := folder / "release")
+    release = unpack(COMMIT, folder)
     for name, values in zip("Xy", datasets.leukaemia(), strict=True):
         np.save(folder / name, values)
     covid = datasets.covid()

@@ -1,9 +1,24 @@
 """What the benchmarks share."""
 
+import io
+import subprocess
 import sys
 import time
+import zipfile
+from pathlib import Path
 
 import numpy as np
+
+ROOT = Path(__file__).parents[2]
+
+
+def unpack(commit, folder):
+    """Return a new folder within this one, which holds the package as a commit had it."""
+    command = ["git", "archive", "--format=zip", commit, "copulatest"]
+    zipfile.ZipFile(io.BytesIO(subprocess.check_output(command, cwd=ROOT))).extractall(
+        folder / commit
+    )
+    return folder / commit
 
 
 def timed(call, repeats=5):
