@@ -1,6 +1,6 @@
 """The kinds of table that users bring, recognised without importing their libraries."""
 
-from typing import Protocol, TypeAlias, TypeGuard
+from typing import Any, Protocol, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -53,6 +53,12 @@ def is_dataset(data: object) -> bool:
     return hasattr(type(data), "data_vars")
 
 
+def from_arrow(data: Any) -> Any:
+    """Return a table of pyarrow as a frame of pandas, and anything else as it is."""
+    is_arrow = hasattr(type(data), "column_names") and hasattr(type(data), "to_pandas")
+    return data.to_pandas() if is_arrow else data
+
+
 def check_loaded(data: object, name: str) -> None:
     """Refuse a LazyFrame of polars or a lazy AnnData, which hold no values yet."""
     if is_anndata(data) and not is_pandas_frame(data.var):
@@ -75,7 +81,7 @@ def label_names(data: object) -> tuple[object, ...]:
 def column_labels(data: object) -> Array | None:
     """Return a frame's column names, or the index of a pandas series."""
     if is_frame(data):
-        labels = data.columns
+        labels = data.column_names if hasattr(type(data), "column_names") else data.columns
     elif is_series(data):
         labels = data.index
     else:

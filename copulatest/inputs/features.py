@@ -1,9 +1,9 @@
 """The user's X, read a panel of columns at a time so that it is never copied as a whole."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +32,13 @@ def rounding_of(dtype: np.dtype) -> float:
     return 2.5e-7 if dtype.name == "float32" else 2e-15
 
 
+class Axes(NamedTuple):
+    """The two `dims` of a DataArray, and any `coordinate` along the features."""
+
+    dims: tuple[Hashable, ...]
+    coordinate: Array | None
+
+
 @dataclass(frozen=True, eq=False)
 class Features:
     """A matrix of samples by features, with what its container told of them.
@@ -52,6 +59,7 @@ class Features:
     is_field: bool = False  # if so, a column without any value is land, and gets no warning
     is_physical: bool = False  # on a grid or with units, so not the output of a sequencer
     units: str = ""
+    axes: Axes | None = None  # of a DataArray, which gives an estimator no labels
     where_counts_are: str = ""  # advice for errors, in the container's own terms
     how_to_rename: str = RENAME_COLUMNS
 

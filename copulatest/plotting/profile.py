@@ -77,7 +77,10 @@ class ProfileDisplay(Display):
                 f"{places.shape}."
             )
         order, name = np.argsort(places, kind="stable"), getattr(x, "name", None) or "Feature"
-        intervals, rejected = selector.effect_intervals_[order], selector.get_support()[order]
+        intervals, rejected = (
+            selector.effect_intervals_[order],
+            fit_of(selector).reject(selector.pvalues_)[order],
+        )
         return cls(places[order], str(name), effects[order], title, intervals, rejected).plot(ax)
 
     def stretches(self) -> Array:

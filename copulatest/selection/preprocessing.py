@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from copulatest._utils.containers import Matrix, is_frame
 from copulatest._utils.format import Versioned, all_or_nothing
-from copulatest._utils.names import check_names, record_names
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
 from copulatest.inputs.adapters import read_features
@@ -21,6 +20,7 @@ from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.variables import Outcome, Variable
 from copulatest.nulls.hypotheses import Hypotheses
+from copulatest.selection.columns import RemembersColumns
 from copulatest.selection.sample_names import KeepsSampleNames
 from copulatest.studies.checks.columns import doubt_columns
 from copulatest.studies.counts.choice import NORMALISED, depth_follows_y
@@ -34,7 +34,7 @@ from copulatest.studies.counts.scaling import PRIOR_COUNT, log_cpm, log_factors,
 from copulatest.studies.counts.validation import check_counts, doubt_fractions
 
 
-class _Scaler(OneToOneFeatureMixin, TransformerMixin, Versioned):
+class _Scaler(OneToOneFeatureMixin, TransformerMixin, Versioned, RemembersColumns):
     """The part of `transform` that scikit-learn's `set_output` wraps."""
 
     support_: Array
@@ -48,7 +48,7 @@ class _Scaler(OneToOneFeatureMixin, TransformerMixin, Versioned):
         check_is_fitted(self)
         features = read_features(X)
         check_counts(features)
-        check_names(self, features.labels, features.shape[1], features.how_to_rename)
+        self._check_columns(features, features.shape[1])
         if is_frame(X):  # scikit-learn checks the labels only if they are text
             self._columns.check_order(X, "X")
         counts = kept_counts(features, self.support_)
@@ -130,7 +130,7 @@ class LogCPM(KeepsSampleNames, _Scaler):
         highest = check_counts(features)
         doubt_fractions(features, highest, refuse_logarithms=False)
         doubt_columns(features, counts=True)
-        record_names(self, features.labels, features.shape[1], features.how_to_rename)
+        self._record_columns(features)
         doubt_indexes(X=X, y=y)
         classes = Samples.read(features, y, None, None, None).y
 

@@ -1,7 +1,7 @@
 """Feature selection from X and y, by either procedure."""
 
 from dataclasses import replace
-from typing import Any, Generic, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from copulatest._utils.containers import Matrix, is_anndata, is_frame
 from copulatest._utils.format import Versioned, all_or_nothing
-from copulatest._utils.names import check_names, record_names
 from copulatest._utils.parallel import Workers
 from copulatest._utils.validation import (
     Array,
@@ -36,6 +35,7 @@ from copulatest.procedures.adaptive import AdaptiveLSU, CopulaChoice
 from copulatest.procedures.exceedance import AdaptiveFDX
 from copulatest.procedures.feature_sets import FeatureSets
 from copulatest.procedures.reporting import Report, tabulate
+from copulatest.selection.columns import RemembersColumns
 from copulatest.selection.sample_names import KeepsSampleNames
 from copulatest.selection.weights import learn_weights, own_side_information, read_side_information
 from copulatest.studies.description import description_of
@@ -49,7 +49,7 @@ from copulatest.studies.study import Study
 Kind = TypeVar("Kind", AdaptiveLSU, AdaptiveFDX)
 
 
-class _ColumnChooser(SelectorMixin, Versioned):
+class _ColumnChooser(SelectorMixin, Versioned, RemembersColumns):
     """The part of `transform` that scikit-learn's `set_output` wraps."""
 
     def transform(self, X: Matrix) -> Matrix:
@@ -58,7 +58,7 @@ class _ColumnChooser(SelectorMixin, Versioned):
         # scikit-learn checks the labels only if they are text.
         if is_frame(X) and not hasattr(self, "feature_names_in_"):
             self.procedure_.calibration_.hypotheses.check_order(X, "X")
-        check_names(self, given.labels, values.shape[1], given.how_to_rename)
+        self._check_columns(given, values.shape[1])
         if not (chosen := self.get_support(indices=True)).size:
             warn(
                 "no features",
@@ -77,10 +77,16 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
     """Tests every feature, and streams the null rows into a procedure."""
 
     _procedure: type[Kind]
+    _rate: ClassVar[str]  # that the procedure holds
     procedure_: Kind
     contrast: ContrastChoice = None  # of an object from an earlier release
     min_effect: float = 0
     memory: str | None = None
+    min_features_to_select: int = 0
+    _n_least = 0  # as it was at the fit
+
+    # The groups of a splitter, such as GroupKFold, are subjects and not exchangeable samples.
+    __metadata_request__fit = {"groups": False}
 
     def __init__(
         self,
@@ -96,6 +102,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         random_state: Seed,
         n_jobs: int | None,
         verbose: bool,
+        min_features_to_select: int,
     ) -> None:
         self.test = test
         self.margins = margins
@@ -108,6 +115,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.min_features_to_select = min_features_to_select
 
     @all_or_nothing
     def fit(
@@ -145,13 +153,13 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         procedure.check_params()
         check_option(self.resampling, "resampling", CHOSEN_BY_NAME)
         check_count(self.n_permutations, "n_permutations", minimum=2)
+        check_count(self.min_features_to_select, "min_features_to_select", minimum=0)
         return procedure
 
     def _calibrate(self, study: Study, side_information: ArrayLike | None = None) -> Self:
         procedure, n_rows = self._unfitted_procedure(), int(self.n_permutations)
         rng = check_rng(self.random_state)
-        features = study.plan.units.features
-        record_names(self, features.labels, features.shape[1], features.how_to_rename)
+        self._record_columns(study.plan.units.features)
         given = read_side_information(side_information, study.hypotheses)
         resampling = make_resampling(self.resampling, study, n_rows)
         procedure.fit(stream(resampling, rng, needs_rows=procedure.needs_rows))
@@ -160,6 +168,13 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
 
         found, fit = study.found, procedure.calibration_
         study.doubt_discoveries(fit.reject)
+        self._n_least = int(self.min_features_to_select)
+        if self._n_least > len(found.pvalue):
+            warn(
+                "least features",
+                f"min_features_to_select={self._n_least} is more than the {len(found.pvalue)} "
+                "features of X, so all are kept.",
+            )
         procedure.calibration_ = replace(fit, warnings=warnings_so_far())
         self.procedure_, self.scores_, self.pvalues_ = procedure, found.statistic, found.pvalue
         self.effects_, self.effect_intervals_ = found.effect, np.c_[found.ci_low, found.ci_high]
@@ -184,7 +199,7 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         fit, (low, high) = self.procedure_.calibration_, self.effect_intervals_.T
         table = tabulate(fit, self.pvalues_, effect=self.effects_, ci_low=low, ci_high=high)
         table.insert(0, "statistic", self.scores_)
-        return table
+        return table.assign(selected=self.get_support()) if self._n_least else table
 
     def discoveries(self) -> pd.DataFrame:
         """Return the rejected rows of `summary`, with the smallest p-value first."""
@@ -194,7 +209,16 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
     def report(self) -> Report:
         """Describe what was tested, the calibration and the discoveries in plain sentences."""
         check_is_fitted(self)
-        return self.procedure_.report(self.pvalues_)
+        report = self.procedure_.report(self.pvalues_)
+        if not (n_added := np.sum(self.get_support() & ~self._rejected())):
+            return report
+        findings, *rest = report.split("\n\n")
+        added = (
+            f"To keep at least {self._n_least:,} features, the next best {n_added:,} "
+            f"{'is' if n_added == 1 else 'are'} selected too. The {self._rate} does not cover "
+            "added features, which are no discoveries."
+        )
+        return Report("\n\n".join([findings, added, *rest]))
 
     @property
     def only_in_(self) -> dict[object, list[object]]:
@@ -215,9 +239,20 @@ class Selector(KeepsSampleNames, _ColumnChooser, Generic[Kind]):
         self.effect_intervals_ = np.full((len(self.pvalues_), 2), np.nan)
         self._keep_results()
 
-    def _get_support_mask(self) -> Array:
+    def _rejected(self) -> Array:
         check_is_fitted(self)
         return self.procedure_.calibration_.reject(self.pvalues_)
+
+    def _get_support_mask(self) -> Array:
+        """Return the discoveries, and as many of the next best as the least number needs."""
+        support = self._rejected()
+        fit = self.procedure_.calibration_
+        if support.sum() < self._n_least:
+            p = with_untestable(fit.counted(self.pvalues_), fit.hypotheses.testable)
+            # A correction and pooled scores give ties. NaN, for an untestable feature, sorts last.
+            order = np.lexsort((-np.abs(self.scores_), self.pvalues_, p, ~support))
+            support[order[: self._n_least]] = True
+        return support
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -258,6 +293,10 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         What is assumed of the noise if `fit` is given `time`; see `bootstrap_pvalues`.
     resampling : {"permutation", "bootstrap"}, default="permutation"
         "bootstrap" draws `n_permutations` rows as `bootstrap_pvalues` does. With `time`, both do.
+    min_features_to_select : int, default=0
+        Keep at least so many features, so that a fold without discoveries does not break the next
+        step. The added ones have the next smallest p-values. They are no discoveries, and the FDR
+        does not cover them.
 
     Attributes
     ----------
@@ -314,7 +353,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
     array([0, 1])
     """
 
-    _procedure = AdaptiveLSU
+    _procedure, _rate = AdaptiveLSU, "FDR"
     rule: str = "linear"  # of an object from release 0.1.0
     margins: str = "parametric"
     weights: str | None = None
@@ -342,6 +381,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
+        min_features_to_select: int = 0,
     ) -> None:
         self.q = q
         self.copula = copula
@@ -364,6 +404,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
             random_state=random_state,
             n_jobs=n_jobs,
             verbose=verbose,
+            min_features_to_select=min_features_to_select,
         )
 
     @all_or_nothing
@@ -491,7 +532,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
         As in `AdaptiveFDX`. ``fdp=0`` holds the family-wise error rate.
     test, margins, alternative, contrast, min_effect, memory
         As in `SelectCopulaFdr`.
-    resampling, n_permutations, random_state, n_jobs, verbose
+    resampling, n_permutations, random_state, n_jobs, verbose, min_features_to_select
         As in `SelectCopulaFdr`.
 
     Attributes
@@ -524,7 +565,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
     array([0, 1])
     """
 
-    _procedure = AdaptiveFDX
+    _procedure, _rate = AdaptiveFDX, "guarantee"
 
     def __init__(
         self,
@@ -543,6 +584,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
+        min_features_to_select: int = 0,
     ) -> None:
         self.fdp = fdp
         self.alpha = alpha
@@ -559,6 +601,7 @@ class SelectCopulaFdx(Selector[AdaptiveFDX]):
             random_state=random_state,
             n_jobs=n_jobs,
             verbose=verbose,
+            min_features_to_select=min_features_to_select,
         )
 
     def _keep_results(self) -> None:

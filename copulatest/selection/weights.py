@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 from sklearn.linear_model import LogisticRegression
 
-from copulatest._utils.containers import check_loaded, is_frame
+from copulatest._utils.containers import check_loaded, from_arrow, is_frame
 from copulatest._utils.validation import Array, as_floats, first_position, is_pandas
 from copulatest.fdr.stepup import step_up
 from copulatest.inputs.labels import places_of
@@ -88,7 +88,7 @@ def read_side_information(given: ArrayLike | None, hypotheses: Hypotheses) -> di
     """Return each of a user's columns for the testable features, under a name for the report."""
     if given is None:
         return {}
-    check_loaded(given, "side_information")
+    check_loaded(given := from_arrow(given), "side_information")
     values = as_floats(given, "side_information")
     m = len(hypotheses.testable)
     labels = hypotheses.labels

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 from types import ModuleType
 from typing import Any
 
-from copulatest._utils.containers import Matrix, check_loaded, is_anndata, is_frame
+from copulatest._utils.containers import Matrix, check_loaded, from_arrow, is_anndata, is_frame
 from copulatest.inputs.adapters import annotated, array, field, frame
 from copulatest.inputs.features import Features
 from copulatest.inputs.table import Table
@@ -16,6 +16,7 @@ from copulatest.inputs.table import Table
 
 def unwrap(X: Matrix) -> Features:
     """Return the labels of X, and its values as they are, which need not be numbers."""
+    X = from_arrow(X)
     return _adapter(X, None).unwrap(X, None, None)
 
 
@@ -23,11 +24,13 @@ def read_features(
     X: Matrix, layer: str | None = None, no_features: Sequence[Hashable] | None = None
 ) -> Features:
     """Return X as checked features, without the columns that a `Table` named as `no_features`."""
+    X = from_arrow(X)
     return array.checked(_adapter(X, layer).unwrap(X, layer, no_features))
 
 
 def read_table(X: Matrix, layer: str | None, **design: Any) -> Table:
     """Read X, and the variables that the arguments of the `design` name or hold."""
+    X, design = from_arrow(X), {name: from_arrow(each) for name, each in design.items()}
     return _adapter(X, layer).read_table(X, layer, design)
 
 

@@ -39,8 +39,12 @@ def checked(features: Features) -> Features:
 
 
 def as_stored(features: Features) -> "Array | sparse.sparray":
-    """Return the values with their own type, for choosing columns from."""
+    """Return the values with their own type, for choosing columns from. Masked ones are NaN."""
     X = features.values
+    if has_mask(X):  # the next step of a pipeline would read what lies under the mask
+        masked = np.ma.array(X)
+        floats = np.promote_types(masked.dtype, np.float32)
+        X = np.ma.filled(masked.astype(floats), np.nan) if masked.mask.any() else masked.data
     _check_matrix(values := X if features.is_sparse else np.asarray(X))
     if is_pandas(X) and values.dtype == object and all(each.kind in "biuf" for each in X.dtypes):
         return as_floats(X, "X")  # nullable columns

@@ -12,7 +12,7 @@ from copulatest._utils.words import list_choices
 from copulatest.inputs.adapters import array
 from copulatest.inputs.adapters.labelled import joined, read_labelled, taken
 from copulatest.inputs.conventions import decoder
-from copulatest.inputs.features import N_LEARNED, Features
+from copulatest.inputs.features import N_LEARNED, Axes, Features
 from copulatest.inputs.grid import Grid
 from copulatest.inputs.lazy import Decode, Scratch, in_chunks, is_lazy
 from copulatest.inputs.remote import Remote, RemoteFeatures
@@ -39,7 +39,10 @@ def unwrap(X: Any, layer: None, no_features: object) -> Features:
     if X.ndim != 2:
         return Features(X)  # to be refused
     X = _loaded(X)
-    return Features(_decoder(X)(np.asanyarray(X)))
+    axes = None
+    if is_data_array(X):
+        axes = Axes(X.dims, X[X.dims[1]].to_numpy() if X.dims[1] in X.coords else None)
+    return Features(_decoder(X)(np.asanyarray(X)), axes=axes)
 
 
 def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copulatest._utils.blas import ONE_BLAS_THREAD
-from copulatest._utils.containers import Matrix
+from copulatest._utils.containers import Matrix, from_arrow
 from copulatest._utils.validation import Array
 from copulatest.inputs.adapters import read_features
 from copulatest.inputs.contrasts import Contrast, read_contrast
@@ -239,6 +239,7 @@ def plan_of_arguments(X: Matrix, y: ArrayLike | None, choices: Choices, **design
                 f"table[{value!r}], and leave that column out of X."
             )
     features = read_features(X)
+    y, design = from_arrow(y), {name: from_arrow(each) for name, each in design.items()}
     doubt_indexes(X=X, y=y, **design)
     samples = Samples.read(features, y, **design)
     choices = choices.for_samples(samples)
