@@ -20,6 +20,7 @@ _PROBED_ROWS = 8  # of such a stream
 _N_TASKS = 64  # so that even a hundred rows keep several workers busy, and move a progress bar
 _BYTES_PER_SCORE = 32  # with the sorted pool and the temporaries
 _LONG_WAIT = 60  # seconds
+_OFTEN_ENOUGH = 500  # null rows
 _MOST_WARM_UP = 10  # seconds that a first call may spend on imports and compiling
 
 
@@ -104,10 +105,13 @@ def _doubt_wait(resampling: Resampling) -> None:
         study.each_testable_panel(study.test.observe)
         seconds = min(seconds, perf_counter() - start)
     if seconds * rounds > _LONG_WAIT:
-        argument = "n_permutations" if isinstance(resampling, Permutations) else "their number"
+        fewer = "Test fewer features"
+        if resampling.n_rows > _OFTEN_ENOUGH:
+            argument = "n_permutations" if isinstance(resampling, Permutations) else "their number"
+            fewer = f"Lower {argument} (100 to {_OFTEN_ENOUGH} will often do)"
         warn_at_once(
             "slow test",
             f"{resampling.n_rows:,} null rows of {study.test.title} will take about "
-            f"{np.ceil(seconds * rounds / 60):,.0f} minutes. Lower {argument} (100 to 500 will "
-            "often do), or set n_jobs within joblib.parallel_config(backend='loky').",
+            f"{np.ceil(seconds * rounds / 60):,.0f} minutes. {fewer}, or set n_jobs within "
+            "joblib.parallel_config(backend='loky').",
         )

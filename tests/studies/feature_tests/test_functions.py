@@ -283,13 +283,13 @@ def test_a_long_wait_is_announced_before_it_begins(call, first, later, monkeypat
         monkeypatch.setattr(module, "perf_counter", lambda: sum(spent))
     with warnings.catch_warnings(action="error", category=ct.CopulaTestWarning):
         if later < 1:
-            call(X, y, test=slow, n_permutations=300)
-            assert len(spent) == 302
+            call(X, y, test=slow, n_permutations=600)
+            assert len(spent) == 602
         else:
             with pytest.raises(
-                ct.CopulaTestWarning, match="about 5 minutes.*n_permutations.*n_jobs"
+                ct.CopulaTestWarning, match="about 10 minutes.*n_permutations.*n_jobs"
             ):
-                call(X, y, test=slow, n_permutations=300)
+                call(X, y, test=slow, n_permutations=600)
             assert len(spent) == 2
 
 
