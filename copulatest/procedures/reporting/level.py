@@ -18,6 +18,8 @@ from copulatest.procedures.rules.base import Rule
 
 _NO_RISE = 1.001  # a level within this factor of q is q, to the digits that are shown
 _BAD_MISFIT = np.log(2)
+# With fewer rows, or fewer pairs seen or expected, the true family often has such a misfit.
+_FEWEST_TAIL_ROWS, _FEWEST_PAIRS = 300, 40
 _ENOUGH_ROWS = 2000  # from which on the guard's own error costs nothing on a true copula
 _WORTH_ROWS = 1.03  # a smaller rise of the level is not worth asking for more
 _BOUNDS = {"sharper": "sharper bound", "exact": "exact FDR"}
@@ -50,7 +52,7 @@ def details(fit: Calibration, p: Array | None) -> list[str]:
     """Say how the level came about, but for steps that did nothing."""
     return [
         _dependence(fit.dependence, fit.n_sampled or fit.hypotheses.m),
-        _misfit(fit.dependence),
+        _misfit(fit.dependence) if (fit.n_rows or 0) >= _FEWEST_TAIL_ROWS else "",
         _more_rows(fit) or (_level(fit) if p is None or has_risen(fit) else ""),
         _acting(fit, p).explain(None if p is None else fit.families(p)),
         "" if fit.correction else _spread(fit, p),
@@ -159,6 +161,8 @@ def _misfit(found: Dependence) -> str:
         return ""
     ratios = tail_ratios(found.tail, found.copula)
     worst = np.abs(np.log(ratios)).argmax()
+    if found.tail.pairs[worst] / min(ratios[worst], 1) < _FEWEST_PAIRS:
+        return ""
     if ratios[worst] > 1:
         how, cost = f"{ratios[worst]:.1f} times as common", "may be lower than it could be"
     else:
