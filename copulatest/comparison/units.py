@@ -95,7 +95,7 @@ def describe_units(
         scores, explained = _components(features, used)
 
     y = samples.y
-    classes = np.full(len(first), "") if y is None else y.values[first]
+    classes = np.full(len(first), "") if y is None or y.is_record else y.values[first]
     if y and y.numbers is not None and Outcome.of(y) is Outcome.NUMBERS:
         classes = y.places[y.codes[first]]
     columns = {

@@ -63,7 +63,8 @@ def values_in_units(
         values = log_cpm(values, sizes, found.mean_size, PRIOR_COUNT)
         title = "log₂ counts per million"
 
-    y, description, selector = samples.y, found.description, found.selector
+    description, selector = found.description, found.selector
+    y = None if samples.y and samples.y.is_record else samples.y
     is_numeric = y is not None and y.numbers is not None and found.on_numbers
     pairs = samples.groups if samples.groups and samples.groups.sizes.max() == 2 else None
     partners = samples.subjects or pairs

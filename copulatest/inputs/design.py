@@ -134,7 +134,7 @@ def _directions(y: Variable, continuous: bool, contrast: Contrast | None) -> tup
     none = np.empty((len(y.levels), 0))
     if continuous and y.numbers is not None:
         return _slope(y.numbers), none
-    if continuous and y.records is not None:  # a function tests it, and only the checks read this
+    if continuous and len(y.levels) > 2:  # a function tests it, and only the checks read this
         return _slope(y.places), none
     if contrast is None:
         return np.eye(len(y.levels))[:, 1:], none

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from copulatest._utils.containers import Matrix, row_labels
 from copulatest._utils.validation import Array
@@ -13,8 +14,9 @@ from copulatest._utils.words import list_some
 from copulatest.inputs.dates import as_dates, doubt_dates_as_numbers
 from copulatest.inputs.doubts import doubt_classes, doubt_covariate, doubt_spelling, doubt_text
 from copulatest.inputs.features import Features
+from copulatest.inputs.outcome import read_outcome
 from copulatest.inputs.times import read_time
-from copulatest.inputs.variables import Variable, read_covariates, read_outcome, read_variable
+from copulatest.inputs.variables import Variable, read_covariates, read_variable
 
 _MOST_STRAY_ROWS = 5  # featureCounts writes five columns before the samples
 _NO_SAMPLES = {"chr", "start", "end", "strand", "length", "total", "sum", "nan", ""}
@@ -45,7 +47,9 @@ class Samples:
     ) -> Self:
         """Check a user's arguments against the shape of X."""
         n, m = features.shape
-        n_labels = len(y) if isinstance(y, Sized) and getattr(y, "ndim", None) != 0 else n
+        n_labels = n
+        if isinstance(y, Sized) and getattr(y, "ndim", None) != 0:
+            n_labels = np.shape(y)[0] if sparse.issparse(y) else len(y)
         if n_labels == m != n:
             raise ValueError(
                 f"X has {n} samples, but y has {m}, as many as X has columns. X must have a row "

@@ -1,7 +1,6 @@
 """One value for each sample: y, the groups, or a covariate."""
 
 import datetime
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import Enum, auto
@@ -45,6 +44,7 @@ class Variable:
     units: str = ""  # of the numbers, if their container tells them
     per: tuple[str, float] = ("", 1.0)  # a slope's unit, if the user chose one, and its length
     records: Any = None  # a row of the user's table for each level, if that holds measurements
+    refusal: str = ""  # why only a user's function can test it
 
     @property
     def sizes(self) -> Array:
@@ -60,6 +60,11 @@ class Variable:
     def values(self) -> Array:
         """Each sample's label."""
         return np.fromiter(self.labels, object)[self.codes]
+
+    @property
+    def is_record(self) -> bool:
+        """Whether it is a table whose rows are measurements, and no classes worth showing."""
+        return self.records is not None and len(self.levels) > len(self.codes) / 2
 
     @property
     def whole(self) -> bool:
@@ -92,13 +97,13 @@ class Variable:
         factors = tuple(
             each.take(rows) if len(each.codes) == len(self.codes) else each for each in self.factors
         )
-        records = None if self.records is None else _rows_of(self.records, kept)
+        records = None if self.records is None else rows_of(self.records, kept)
         taken = replace(self, levels=self.levels[kept], codes=codes, numbers=numbers)
         return replace(taken, factors=factors, records=records)
 
     def as_given(self, codes: Array) -> Any:
         """Return the values of samples with these codes, in the form that the user gave them."""
-        return self.levels[codes] if self.records is None else _rows_of(self.records, codes)
+        return self.levels[codes] if self.records is None else rows_of(self.records, codes)
 
     def reversed(self) -> Self:
         """Return the same classes in the opposite order."""
@@ -123,6 +128,8 @@ class Outcome(Enum):
         """
         if y is None:
             return cls.ABSENT
+        if y.refusal:
+            return cls.NUMBERS
         if len(y.levels) <= 2:
             return cls.TWO_CLASSES
         if y.numbers is None:
@@ -132,53 +139,19 @@ class Outcome(Enum):
         return cls.CLASSES if are_classes(y.levels, y.sizes) else cls.NUMBERS
 
 
-def read_outcome(y: ArrayLike, n: int) -> Variable:
-    """Check y. The classes of a table of factors are tuples, in the order of their levels."""
-    check_loaded(y, "y")
-    if len(columns := _columns(y)) < 2:
-        return read_named(y, "y", n)
-    factors = [read_variable(data, f"column {name!r} of y", n, name) for name, data in columns]
-    cells, first, codes = np.unique(
-        [each.codes for each in factors], axis=1, return_index=True, return_inverse=True
-    )
-    labels = [each.labels for each in factors]
-    classes = (tuple(own[i] for own, i in zip(labels, cell, strict=True)) for cell in cells.T)
-    levels = np.fromiter(classes, dtype=object)
-    # Text or categories mark a table of factors, unless something is measured beside them.
-    is_measured = _fields(y) or all(each.numbers is not None for each in factors)
-    records = _rows_of(y, first) if is_measured or _n_measured(factors) else None
-    return Variable("y", levels, codes.ravel(), None, factors=tuple(factors), records=records)
-
-
-def check_one_outcome(y: Variable) -> None:
-    """Refuse a y that only a user's function can test: several outputs, or survival times."""
-    function = "For several outputs or survival times, pass a function of your own as test."
-    if (count := _n_measured(y.factors)) > 1:
-        raise ValueError(f"y has {count:,} columns of numbers. {ONE_Y} {function}")
-    if count and _fields(y.records):
-        raise ValueError(f"y is a structured array, which no built-in test reads. {function}")
-
-
-def _n_measured(columns: Sequence[Variable]) -> int:
-    return sum(Outcome.of(each) is Outcome.NUMBERS for each in columns)
-
-
-def _fields(data: object) -> tuple[str, ...]:
-    """Return the names in a structured array, or none."""
-    return (data.dtype.names or ()) if isinstance(data, np.ndarray) else ()
-
-
-def _rows_of(table: Any, rows: Array) -> Any:
+def rows_of(table: Any, rows: Array) -> Any:
     """Return a copy of some rows. A frame loses its index, by which pandas would put them back."""
     if is_pandas(table):
         return table.iloc[rows].reset_index(drop=True)
+    if sparse.issparse(table):
+        return table.tocsr()[rows]
     return table[rows.astype(np.intp)] if is_frame(table) else np.asanyarray(table)[rows]
 
 
 def read_named(data: ArrayLike, title: str, n: int) -> Variable:
     """Check one column, and keep any name and units that its container gives it."""
     check_loaded(data, title)
-    name, attrs = next((name for name, _ in _columns(data)), None), getattr(data, "attrs", {})
+    name, attrs = next((name for name, _ in columns_of(data)), None), getattr(data, "attrs", {})
     variable = read_variable(data, title, n, name if isinstance(name, str) else None)
     return replace(variable, units=str(attrs.get("units", "")))
 
@@ -187,7 +160,7 @@ def read_variable(data: ArrayLike, title: str, n: int, name: object = None) -> V
     """Check a vector of `n` values. Its distinct ones are sorted, or in their declared order."""
     check_loaded(data, title)
     if is_frame(data) and len(data.columns) == 1:
-        ((_, data),) = _columns(data)
+        ((_, data),) = columns_of(data)
     values = _present_values(data, title, n)
     if values.dtype == object and all(isinstance(x, Real | Decimal | np.bool_) for x in values):
         whole = all(isinstance(x, Integral | np.bool_) for x in values)
@@ -214,12 +187,18 @@ def read_covariates(covariates: Matrix | None, n: int) -> list[Variable]:
         covariates = cast(sparse.sparray, covariates).toarray()
     return [
         read_variable(data, f"column {name!r} of covariates", n, name)
-        for name, data in ([] if covariates is None else _columns(cast(ArrayLike, covariates)))
+        for name, data in ([] if covariates is None else columns_of(cast(ArrayLike, covariates)))
     ]
 
 
-def _columns(table: ArrayLike) -> list[tuple[object, ArrayLike]]:
-    if len(names := _fields(table)) > 1:
+def field_names(data: object) -> tuple[str, ...]:
+    """Return the names in a structured array, or none."""
+    return (data.dtype.names or ()) if isinstance(data, np.ndarray) else ()
+
+
+def columns_of(table: ArrayLike) -> list[tuple[object, ArrayLike]]:
+    """Return each column of a table with its name. A vector is one column."""
+    if len(names := field_names(table)) > 1:
         return [(name, cast(Array, table)[name]) for name in names]
     if is_frame(table) and is_pandas(table):
         return list(table.items())

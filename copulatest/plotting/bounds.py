@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from copulatest._utils.validation import Array, check_option
 from copulatest.copulas import FAMILIES
+from copulatest.estimation.families import Family, read_families
 from copulatest.fdr.bounds import classical_bound, exact_fdr, lower_bound, sharper_bound
 from copulatest.plotting.base import BLUE, GREEN, VERMILION, Display
 
@@ -40,10 +41,19 @@ class FdrBoundsDisplay(Display):
 
     @classmethod
     def from_family(
-        cls, family: str, etas: ArrayLike, *, m: int, m0: int, q: float, ax: "Axes | None" = None
+        cls,
+        family: str | Family,
+        etas: ArrayLike,
+        *,
+        m: int,
+        m0: int,
+        q: float,
+        ax: "Axes | None" = None,
     ) -> Self:
-        """Compute and draw the curves of a named family; `m`, `m0`, `q` as in `sharper_bound`."""
-        kind = FAMILIES[check_option(family, "family", FAMILIES)]
+        """Draw the curves of a family, or of its name; `m`, `m0`, `q` as in `sharper_bound`."""
+        if isinstance(family, str):
+            check_option(family, "family", FAMILIES)  # which "auto" is not
+        (kind,) = read_families([family]).values()
         values = np.sort(np.ravel(etas)).astype(float)
         sharper, exact, lower = (
             np.array([bound(kind(eta), m=m, m0=m0, q=q) for eta in values])

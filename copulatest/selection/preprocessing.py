@@ -133,6 +133,8 @@ class LogCPM(KeepsSampleNames, _Scaler):
         self._record_columns(features)
         doubt_indexes(X=X, y=y)
         classes = Samples.read(features, y, None, None, None).y
+        if classes and classes.refusal:  # such as survival times, for a later step
+            classes = None
 
         self.support_, totals = np.zeros(features.shape[1], dtype=bool), features.row_totals()
         if totals.all() or highest >= self.min_count:  # or else the fault is not that of one sample

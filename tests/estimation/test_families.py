@@ -89,6 +89,9 @@ def test_a_users_family_stands_wherever_a_name_does():
     assert np.array_equal(fitted.qvalues_ <= 0.05, fitted.get_support())
     assert ct.CopulaFitDisplay.from_estimator(fitted, ax=Figure().gca()).name == "InverseGaussian"
     assert ct.LevelDisplay.from_estimator(fitted, ax=Figure().gca()).q == 0.05
+    sizes = {"etas": [0, 1], "m": 20, "m0": 16, "q": 0.05, "ax": Figure().gca()}
+    copy, ours = (ct.FdrBoundsDisplay.from_family(x, **sizes) for x in (PlainClayton, "clayton"))
+    assert (copy.family, ours.family) == ("PlainClayton", "Clayton")
     grid = {"selectcopulafdr__copula": ["clayton", InverseGaussianCopula]}
     pipeline = make_pipeline(selector, LogisticRegression())
     assert GridSearchCV(pipeline, grid, cv=2, error_score="raise").fit(X, y).best_score_ > 0.6
@@ -178,6 +181,15 @@ def test_auto_follows_the_tail_where_the_likelihood_follows_the_middle():
 def test_a_tail_that_is_too_heavy_is_reported_too():
     report = ct.AdaptiveLSU().fit(ct.FrankCopula(4).sample(3000, 30, 0)).report()
     assert "below 0.01 are only 0.0" in report and "needs the guard" in report
+
+
+@pytest.mark.parametrize(("eta", "shape"), [(1.5, (100, 50)), (0, (500, 10))])
+def test_chance_is_not_reported_as_a_bad_fit(eta, shape):
+    rng = np.random.default_rng(0)
+    samples = (ct.ClaytonCopula(eta).sample(*shape, rng) for _ in range(30))
+    fits = [ct.AdaptiveLSU(bound="empirical").fit(each) for each in samples]
+    misfits = [x for x in fits if x.estimator_.families_.tail_misfit.item() > np.log(2)]
+    assert misfits and not any("badly" in each.report() for each in misfits)
 
 
 def test_a_family_that_cannot_reach_tau_is_kept_only_if_none_can():

@@ -17,7 +17,8 @@ from sklearn.model_selection import GroupKFold, KFold, cross_validate
 from sklearn.pipeline import make_pipeline
 
 import copulatest as ct
-from copulatest.inputs.variables import Outcome, read_outcome
+from copulatest.inputs.outcome import read_outcome
+from copulatest.inputs.variables import Outcome
 from tests.fitting import said
 
 rng, y = np.random.default_rng(0), np.arange(60) % 2

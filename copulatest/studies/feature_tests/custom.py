@@ -37,8 +37,9 @@ class CallableTest(FeatureTest):
 
     @classmethod
     def reads_numbers(cls, y: Variable | None) -> bool:
-        """Take a table as y for measurements, each of whose rows may well stand alone."""
-        return (y is not None and y.records is not None) or super().reads_numbers(y)
+        """Take any y for measurements that is a table of them, or differs in every sample."""
+        is_measured = y is not None and (y.records is not None or len(y.levels) == len(y.codes))
+        return is_measured or super().reads_numbers(y)
 
     def observe(self, panel: Array) -> Observation:
         """Return what the function gives for the columns that vary."""
@@ -67,7 +68,7 @@ class CallableTest(FeatureTest):
             subtract_class_means(residuals, design.groups.codes)
         if not design.continuous:
             subtract_class_means(residuals, design.codes)
-        elif design.y and design.y.records is None:
+        elif design.y and design.y.numbers is not None:
             y = np.where(present, design.tested[design.codes], np.nan)
             subtract_class_means(y, design.groups.codes)
             residuals -= y * np.sum(y * residuals, axis=0) / np.sum(y**2, axis=0)

@@ -10,7 +10,6 @@ from copulatest._utils.validation import check_option
 from copulatest._utils.warnings import warn
 from copulatest.inputs.contrasts import ContrastChoice
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.variables import check_one_outcome
 from copulatest.studies.feature_tests import check_adjustment, choose_test
 from copulatest.studies.feature_tests.base import FeatureTest, check_direction
 from copulatest.studies.feature_tests.custom import TestFunction
@@ -67,8 +66,8 @@ class Choices:
                 f"memory={self.memory!r} describes the noise of rows in time order, so it needs "
                 "their times. Pass them as time=, or leave memory out."
             )
-        if samples.y and not callable(self.test):
-            check_one_outcome(samples.y)
+        if samples.y and samples.y.refusal and not callable(self.test):
+            raise ValueError(samples.y.refusal)
         order: RowOrder = Independent()
         if samples.time:
             order = InSubjects() if samples.subjects else InTime(self.memory)

@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from sklearn.feature_selection import chi2, f_classif, mutual_info_classif, mutual_info_regression
 
 import copulatest as ct
@@ -116,6 +117,29 @@ def test_a_table_as_y_arrives_in_its_own_form_with_whole_rows(name, run):
         assert sorted(rows(given)) == sorted(rows(table))
 
 
+ODD = {
+    "three axes": (OUTPUTS[:, :, None] * np.ones(3), lambda y: y[:, 0, 0]),
+    "open intervals": (np.c_[OUTPUTS[:, 0], [np.inf, np.nan] * 40], lambda y: y[:, 0]),
+    "sparse": (sparse.coo_array(OUTPUTS), lambda y: y.toarray()[:, 0]),
+    "one field": (TIMES[["time"]], lambda y: y["time"]),
+    "objects": (
+        np.array([{"t": t} for t in TIMES["time"]]),
+        lambda y: np.array([x["t"] for x in y]),
+    ),
+    "text": (TIMES["time"].astype(str).astype(object) + " d", lambda y: [float(x[:-2]) for x in y]),
+}
+
+
+@pytest.mark.parametrize("name", ODD)
+def test_any_y_whose_rows_can_be_permuted_will_do(name):
+    table, times = ODD[name]
+    found, text = select(lambda X, y: correlation_score(X, np.log(times(y))), GENES, table)
+    assert not text and found.get_support()[REAL].all()
+    assert_allclose(found.scores_, correlation_score(GENES, np.log(TIMES["time"])))
+    with pytest.raises(ValueError, match=r"\by\b"):
+        said(ct.SelectCopulaFdr().fit, GENES, table)
+
+
 def test_a_table_of_factors_still_arrives_as_tuples():
     seen, table = [], pd.DataFrame({"a": ["x", "y"] * 15, "b": np.arange(30) // 15})
     select(spy_on(seen), X, table, n_permutations=2)
@@ -130,13 +154,18 @@ def test_survival_times_work_in_every_call():
     found = ct.compare(table, ["time", "event"], test=log_rank, by=np.arange(80) % 2, **SEEDED)
     assert_allclose(found.selector(level=1).pvalues_, log_rank(GENES[1::2], TIMES[1::2])[1])
     assert set(found.table.contrast) == {"association"} and "log_rank" in found.report()
+    assert set(found.samples["class"]) == {""}
+    counts = np.random.default_rng(0).poisson(50 * np.exp(GENES / 3))
+    assert_array_equal(
+        said(ct.LogCPM().fit_transform, counts, TIMES)[0], ct.LogCPM().fit_transform(counts)
+    )
     twice = {"subjects": np.arange(160) // 2}
     means = select(log_rank, np.repeat(GENES, 2, axis=0), np.repeat(TIMES, 2), twice)[0]
     assert_allclose(means.pvalues_, selector.pvalues_)
     assert ct.VolcanoDisplay.from_estimator(selector, ax=Figure().gca()).effect_title == "Statistic"
 
 
-@pytest.mark.parametrize("table", [TIMES, OUTPUTS])
+@pytest.mark.parametrize("table", [TIMES, pd.DataFrame(TIMES), OUTPUTS])
 def test_a_built_in_test_names_the_way_to_test_such_a_y(table):
     for call in (ct.compare, ct.SelectCopulaFdr().fit):
         with pytest.raises(ValueError, match="pass a function of your own as test"):
