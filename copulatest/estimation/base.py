@@ -28,7 +28,7 @@ from copulatest.nulls.origin import traits_of
 from copulatest.nulls.result import PValues, ResampledPValues, null_of
 from copulatest.nulls.traits import Traits
 
-WEAK_TAU = 0.02  # which changes no level, whatever its sign
+WEAK_TAU = 0.02  # which hardly changes a level, whatever its sign
 
 
 class CopulaEstimator(Versioned, ABC):

@@ -6,6 +6,7 @@ import numpy as np
 
 # Fewer permuted rows than this, as from 4 against 4, cannot show an excess of small p-values.
 FEWEST_CHECK_ROWS = 100
+CLEAR_EXCESS = 3  # standard errors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,8 @@ class Traits:
         Whether they are rotations within the classes, which overstate the FDR a little.
     corrected_often : bool
         Whether a correction of these p-values is routine, and so no cause for a warning.
+    excess_errors : float
+        By how many standard errors their FDR must exceed q before the p-values are corrected.
     tie_margin : float
         How far below tied null p-values an observed one may lie, and still be tied with them.
     bound_factor : float
@@ -41,6 +44,7 @@ class Traits:
     keep_effects: bool = False
     by_class: bool = False
     corrected_often: bool = False
+    excess_errors: float = CLEAR_EXCESS
     tie_margin: float = 0.0
     bound_factor: float = 1.0
     df: float = np.inf

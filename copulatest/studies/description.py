@@ -3,7 +3,7 @@
 from typing import cast
 
 from copulatest.nulls.origin import Account
-from copulatest.nulls.traits import Traits
+from copulatest.nulls.traits import CLEAR_EXCESS, Traits
 from copulatest.procedures.calibration.fit import Fit
 from copulatest.studies import sentences
 from copulatest.studies.facts import Facts
@@ -11,6 +11,8 @@ from copulatest.studies.margins import MARGINS
 from copulatest.studies.resampling import RESAMPLINGS
 
 _TABLE_ERROR = 2e-3  # our null p-values come from a table, and observed ones are exact
+# Nothing is known of a user's test, and it often gets few rows, so less evidence corrects it.
+_EXCESS_OF_A_FUNCTION = 2  # standard errors
 
 
 class Description(Facts):
@@ -28,6 +30,7 @@ class Description(Facts):
             show_skewness=RESAMPLINGS[self.resampling].shows_skewness,
             keep_effects=self.permutes_raw_data,
             corrected_often=margins.corrected_often,
+            excess_errors=_EXCESS_OF_A_FUNCTION if self.is_function else CLEAR_EXCESS,
             tie_margin=_TABLE_ERROR,
             bound_factor=margins.bound_factor,
             df=max(self.order.df_of_null_rows(self.n_subjects or self.n_samples), 1),

@@ -56,6 +56,7 @@ DESIGNS = {
     "overdispersed": Design(overdispersed, chi2),
     "survival": Design(functions.survival, functions.log_rank),
     "batches": Design(in_batches, f_classif, groups=BATCHES),
+    "batches, 100 rows": Design(in_batches, f_classif, groups=BATCHES, n_permutations=100),
     "scores": Design(
         functions.with_factor, functions.correlation_score, f_classif, n_permutations=100
     ),

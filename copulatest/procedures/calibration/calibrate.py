@@ -31,7 +31,7 @@ def calibrate(settings: Settings, source: NullSource) -> Calibration:
     q_guard: float | None
     if found.correction:
         rule, q_guard = settings.rule, q
-        if not traits_of(source.description).corrected_often:
+        if found.correction.is_clear and not traits_of(source.description).corrected_often:
             warn("too liberal", found.correction.warning(q, account_of(source.description).remedy))
     else:
         level, q_guard = limits.level(settings.rule, model, found.estimates)

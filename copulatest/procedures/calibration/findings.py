@@ -94,9 +94,12 @@ def read_with_guard(
     ratio, coarse_ratio, usual_ratio = deficit.ratios(totals[deficit])
 
     def correction(estimates: GuardEstimates | None, level: float) -> Correction | None:
-        """Return a correction if the plain test clearly exceeds the level at which it ran."""
-        if estimates and estimates.clearly_exceeds(level * (_BY_CLASS_SLACK if by_class else 1)):
-            return Correction(cdf, estimates.plain_fdr, by_class)
+        """Return a correction if the plain test exceeds the level at which it ran."""
+        allowed = level * (_BY_CLASS_SLACK if by_class else 1)
+        if estimates and estimates.clearly_exceeds(allowed, scanner.rows.traits.excess_errors):
+            return Correction(
+                cdf, estimates.plain_fdr, by_class, estimates.clearly_exceeds(allowed)
+            )
         return None
 
     other_rates = []

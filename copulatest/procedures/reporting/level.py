@@ -191,12 +191,16 @@ def _more_rows(fit: Calibration) -> str:
 
 
 def _routine_correction(fit: Calibration, p: Array | None) -> str:
-    if not (fit.correction and fit.traits.corrected_often):
+    if not fit.correction or (fit.correction.is_clear and not fit.traits.corrected_often):
         return ""
     sentences = (
         "The null rows showed the p-values to be too small, so they were corrected. "
         + fit.account.routine_correction
     )
+    if not fit.correction.is_clear:
+        sentences = (
+            "The null rows left a doubt about the p-values, so they were corrected to be safe."
+        )
     if p is None:
         return sentences
     uncorrected = replace(fit, correction=None).reject(p).sum()
@@ -245,8 +249,8 @@ def _discoveries(fit: Calibration, p: Array) -> str:
     )
     if fit.correction:
         return (
-            f"{ours} Benjamini-Hochberg rejects {plain} on the uncorrected p-values, which do not "
-            "hold its FDR."
+            f"{ours} Benjamini-Hochberg rejects {plain} on the uncorrected p-values, which "
+            f"{'do' if fit.correction.is_clear else 'may'} not hold its FDR."
         )
     gain = f", so that is a gain of {found - plain}" if found > plain else ""
     return f"{ours} Benjamini-Hochberg on the same p-values rejects {plain}{gain}."

@@ -108,7 +108,7 @@ def _doubt_wait(resampling: Resampling) -> None:
         fewer = "Test fewer features"
         if resampling.n_rows > _OFTEN_ENOUGH:
             argument = "n_permutations" if isinstance(resampling, Permutations) else "their number"
-            fewer = f"Lower {argument} (100 to {_OFTEN_ENOUGH} will often do)"
+            fewer = f"Lower {argument} ({_OFTEN_ENOUGH} will often do, and 100 for scores)"
         warn_at_once(
             "slow test",
             f"{resampling.n_rows:,} null rows of {study.test.title} will take about "

@@ -60,6 +60,18 @@ def test_a_liberal_test_of_events_is_corrected():
     assert select(two_proportions, *functions.events(rng, REAL))[0].get_support()[REAL].sum() >= 7
 
 
+def test_a_function_is_corrected_on_less_evidence_than_a_matrix():
+    calls = iter(range(10**3))
+
+    def liberal(X, y):  # every seventh row has a discovery, which is 2.5 standard errors too many
+        return X[0], np.r_[1e-6 if next(calls) % 7 == 1 else 0.9, rng.uniform(0.1, 1, 99)]
+
+    result = ct.permutation_pvalues(X, y, test=liberal, **SEEDED)
+    test, text = said(ct.AdaptiveLSU().fit, result)
+    assert test.margins_corrected_ and not text and "corrected to be safe" in test.report()
+    assert not ct.AdaptiveLSU().fit(result.null).margins_corrected_
+
+
 @pytest.mark.parametrize("test", [functions.poisson_rates, chi2])
 def test_a_sound_test_of_counts_finds_what_it_finds_alone(test):
     selector, text = select(test, COUNTS, y, n_permutations=300)

@@ -18,12 +18,14 @@ from copulatest.procedures.calibration.pooled import read_cdf
 class Correction:
     """The pooled cdf at the upper edge of each bin, and the error rate that called for it.
 
-    `by_class` says that the rate showed in rows which keep the classes' variances apart.
+    `by_class` says that the rate showed in rows which keep the classes' variances apart. Unless the
+    excess `is_clear`, the correction is only a precaution.
     """
 
     cdf: Array
     plain_rate: float
     by_class: bool = False
+    is_clear: bool = True
 
     def __call__(self, p: Array) -> Array:
         """Return the corrected p-values. NaN stays NaN."""
@@ -48,4 +50,4 @@ def strongest(corrections: Iterable[Correction | None]) -> Correction | None:
     if not (needed := [each for each in corrections if each]):
         return None
     cdf = reduce(np.maximum, [each.cdf for each in needed])  # one alone is not copied
-    return replace(max(needed, key=lambda each: each.plain_rate), cdf=cdf)
+    return replace(max(needed, key=lambda each: (each.is_clear, each.plain_rate)), cdf=cdf)

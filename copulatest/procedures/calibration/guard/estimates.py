@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from copulatest._utils.validation import Array
+from copulatest.nulls.traits import CLEAR_EXCESS
 from copulatest.procedures.rules import LinearRule, Rule
-
-_CLEAR_EXCESS = 3  # standard errors
 
 
 @dataclass(frozen=True)
@@ -35,15 +34,15 @@ class GuardEstimates:
         """The highest mean FDP of the plain step-up test at q."""
         return float(self.mean[0, :, 0].max())
 
-    def clearly_exceeds(self, rate: float) -> bool:
+    def clearly_exceeds(self, rate: float, n_errors: float = CLEAR_EXCESS) -> bool:
         """Return whether the FDR of the plain step-up test at q is clearly above `rate`."""
-        lower = self.mean[0, :, 0] - _CLEAR_EXCESS * self.standard_error[0, :, 0]
+        lower = self.mean[0, :, 0] - n_errors * self.standard_error[0, :, 0]
         return bool(np.any(lower > rate))
 
     def may_allow(self, level: float) -> bool:
         """Return whether the plain test's FDR at this level is not clearly above q."""
         place = min(int(np.searchsorted(self.levels, level)), len(self.levels) - 1)
-        lower = self.mean[0, :, place] - _CLEAR_EXCESS * self.standard_error[0, :, place]
+        lower = self.mean[0, :, place] - CLEAR_EXCESS * self.standard_error[0, :, place]
         return bool(np.all(lower <= self.levels[0] * self.tail_ratio[place]))
 
     def cap_of(self, rule: Rule, m: int) -> float:
