@@ -13,6 +13,7 @@ from copulatest.studies.resampling import RESAMPLINGS
 _TABLE_ERROR = 2e-3  # our null p-values come from a table, and observed ones are exact
 # Nothing is known of a user's test, and it often gets few rows, so less evidence corrects it.
 _EXCESS_OF_A_FUNCTION = 2  # standard errors
+_EXCESS_IN_GROUPS = 0  # since the function's own p-values know nothing of them
 
 
 class Description(Facts):
@@ -24,13 +25,14 @@ class Description(Facts):
         if not self.n_samples:  # Gaussian draws with known correlations
             return Traits(show_skewness=False, tie_margin=_TABLE_ERROR)
         margins = MARGINS[self.margins]
+        of_function = _EXCESS_IN_GROUPS if self.n_groups > 1 else _EXCESS_OF_A_FUNCTION
         return Traits(
             are_evidence=self.rows_are_evidence,
             are_degenerate=self.rows_are_degenerate,
             show_skewness=RESAMPLINGS[self.resampling].shows_skewness,
             keep_effects=self.permutes_raw_data,
             corrected_often=margins.corrected_often,
-            excess_errors=_EXCESS_OF_A_FUNCTION if self.is_function else CLEAR_EXCESS,
+            excess_errors=of_function if self.is_function else CLEAR_EXCESS,
             tie_margin=_TABLE_ERROR,
             bound_factor=margins.bound_factor,
             df=max(self.order.df_of_null_rows(self.n_subjects or self.n_samples), 1),

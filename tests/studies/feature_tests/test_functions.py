@@ -60,13 +60,14 @@ def test_a_liberal_test_of_events_is_corrected():
     assert select(two_proportions, *functions.events(rng, REAL))[0].get_support()[REAL].sum() >= 7
 
 
-def test_a_function_is_corrected_on_less_evidence_than_a_matrix():
-    calls = iter(range(10**3))
+@pytest.mark.parametrize(("every", "groups"), [(7, None), (14, np.arange(30) // 10)])
+def test_a_function_is_corrected_on_less_evidence_than_a_matrix(every, groups):
+    calls, rng = iter(range(10**3)), np.random.default_rng(0)
 
-    def liberal(X, y):  # every seventh row has a discovery, which is 2.5 standard errors too many
-        return X[0], np.r_[1e-6 if next(calls) % 7 == 1 else 0.9, rng.uniform(0.1, 1, 99)]
+    def liberal(X, y):  # these discoveries are under three standard errors too many
+        return X[0], np.r_[1e-6 if next(calls) % every == 1 else 0.9, rng.uniform(0.1, 1, 99)]
 
-    result = ct.permutation_pvalues(X, y, test=liberal, **SEEDED)
+    result = ct.permutation_pvalues(X, y, test=liberal, groups=groups, **SEEDED)
     test, text = said(ct.AdaptiveLSU().fit, result)
     assert test.margins_corrected_ and not text and "corrected to be safe" in test.report()
     assert not ct.AdaptiveLSU().fit(result.null).margins_corrected_
