@@ -34,8 +34,11 @@ def in_batches(rng, real):
 
 
 def unequal_spread(rng, real):
-    """The real features differ in spread alone. Every second null feature is binary."""
-    y = np.arange(150) % 2
+    """The real features differ in spread alone. Every second null feature is binary.
+
+    The score breaks ties by seeded noise, so with one y all studies would share its luck.
+    """
+    y = rng.permutation(150) % 2
     X = rng.normal(size=(150, len(real))) * (1 + 3 * np.outer(y, real))
     return np.where(~real & (np.arange(len(real)) % 2 == 1), X > 0, X), y
 

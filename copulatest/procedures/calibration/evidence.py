@@ -2,10 +2,12 @@
 
 There are three ways to it. A known copula supplies its own rows. An estimated one reads those of
 the user or the study. Where the hypotheses are very many, it reads those of a sample of them.
+Rows that keep the real effects, as those of a user's function do, are then judged beside the
+observed p-values.
 """
 
 from dataclasses import dataclass, replace
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 import numpy as np
 from sklearn.base import clone
@@ -24,6 +26,7 @@ from copulatest.procedures.calibration.envelope import Envelope, lowest
 from copulatest.procedures.calibration.evident import EvenedRows, evident_effects
 from copulatest.procedures.calibration.findings import Findings, read_with_guard, read_without_guard
 from copulatest.procedures.calibration.guard.correction import strongest
+from copulatest.procedures.calibration.remainder import correction_of_remainder
 from copulatest.procedures.calibration.result import Dependence
 from copulatest.procedures.calibration.settings import Settings
 
@@ -57,21 +60,33 @@ def gather(settings: Settings, source: NullSource) -> Evidence:
     if all_rows := source.to_sample():
         return _of_sample(all_rows, settings, source, m0)
     evidence = _of_rows(settings, source, m0)
-    keep_effects = traits_of(source.description).keep_effects
-    if keep_effects and evidence.found.correction and evidence.scanner:
-        return _without_evident_effects(evidence.scanner, settings, source, m0) or evidence
-    return evidence
+    if source.observed is None or not traits_of(source.description).keep_effects:
+        return evidence
+    observed = source.observed[source.hypotheses.testable]
+    evidence = _without_evident_effects(evidence, observed, settings, source, m0)
+    return evidence if settings.rule.proved else _for_remainder(evidence, observed, settings.rule.q)
 
 
 def _without_evident_effects(
-    scanner: Scanner, settings: Settings, source: NullSource, m0: GuardedRange
-) -> Evidence | None:
+    evidence: Evidence, observed: Array, settings: Settings, source: NullSource, m0: GuardedRange
+) -> Evidence:
     """Read the rows again, if real effects may be what made the p-values seem too small."""
-    observed = cast(Array, source.observed)[source.hypotheses.testable]
-    if not (evident := evident_effects(scanner, observed)).size:
-        return None
-    nulls = Nulls(EvenedRows(scanner.rows, evident))
+    if not (evidence.found.correction and evidence.scanner):
+        return evidence
+    if not (evident := evident_effects(evidence.scanner, observed)).size:
+        return evidence
+    nulls = Nulls(EvenedRows(evidence.scanner.rows, evident))
     return _of_rows(settings, replace(source, make_nulls=lambda: nulls), m0)
+
+
+def _for_remainder(evidence: Evidence, observed: Array, q: float) -> Evidence:
+    """Add any correction that the features that seem to have no effect need, at every rate."""
+    found, scanner = evidence.found, evidence.scanner
+    if not (scanner and found.estimates and (own := correction_of_remainder(scanner, observed, q))):
+        return evidence
+    rates = (replace(x, correction=strongest([x.correction, own])) for x in found.other_rates)
+    found = replace(found, correction=strongest([found.correction, own]), other_rates=tuple(rates))
+    return replace(evidence, found=found)
 
 
 def _of_known_copula(

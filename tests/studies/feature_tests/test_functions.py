@@ -19,6 +19,7 @@ from copulatest.studies.resampling import calls
 from tests import functions
 from tests.fitting import is_rare, said
 from tests.functions import correlation_score, log_rank, two_proportions
+from tests.laws import fdp, standard_error
 
 rng, REAL = np.random.default_rng(0), np.arange(100) < 10
 X, y = functions.with_factor(rng, REAL)
@@ -217,6 +218,20 @@ def test_scores_hold_the_fdr_under_a_common_factor(rule):
     found = [select(correlation_score, *each, **options)[0].get_support().any() for each in studies]
     assert is_rare(found, 0.05)
     assert select(correlation_score, X, y, **options)[0].get_support()[REAL].all()
+
+
+@pytest.mark.parametrize("rule", ["two-stage", "storey"])
+def test_rules_that_count_the_true_nulls_hold_where_those_have_the_larger_scores(rule):
+    def difference(X, y):
+        return np.abs(X[y == 1].mean(axis=0) - X[y == 0].mean(axis=0))
+
+    rng, real, found = np.random.default_rng(0), np.arange(60) < 30, []
+    for _ in range(25):
+        X = rng.normal(size=(30, 60)) * np.where(real, 0.3, 1) + 1.2 * np.outer(y, real)
+        found.append(select(difference, X, y, rule=rule, bound="empirical")[0].get_support())
+    proportions = fdp(np.array(found), real)
+    assert proportions.mean() < 0.05 + 3 * standard_error(proportions)
+    assert np.mean(found, axis=0)[real].mean() > 0.9
 
 
 def test_mutual_information_finds_what_no_mean_shows():
