@@ -13,6 +13,9 @@ from copulatest._utils.validation import Array
 from copulatest.studies.time_series.assumptions import ASSUMPTIONS, Assumption
 
 _LEAST_VARIANCE = 1e-12  # of a kind's largest; a smaller one is rounding error
+# The regressor has a cycle if its strongest wave holds this share of it, or if one so strong has at
+# most this chance in white noise.
+_SHARE_OF_CYCLE, _CYCLE_BY_CHANCE = 0.1, 1e-3
 
 
 class Kinds:
@@ -24,7 +27,7 @@ class Kinds:
     def __init__(self, steps: Array, u: Array) -> None:
         self.steps, lags = steps, np.arange(int(steps.max()) + 1)
         self._size = fft.next_fast_len(2 * len(lags), real=True)
-        cycles = np.abs(self._waves(u[:, None])[0]).argmax() * len(lags) / self._size
+        cycles = self._frequency_of(u) * len(lags)
         families = (x for each in ASSUMPTIONS.values() for group in each.weights for x in group)
         kinds = [
             (x, self._spectrum(kind)) for x in dict.fromkeys(families) for kind in x(lags, cycles)
@@ -53,6 +56,16 @@ class Kinds:
         """Return the covariance between directions, for noise with these amounts of each kind."""
         waves = self._waves(directions)
         return ((waves * (amounts @ self._spectra)) @ waves.conj().T).real
+
+    def _frequency_of(self, u: Array) -> float:
+        """Return the frequency of the regressor's cycle, or 0 if it has none.
+
+        Daily returns have a strongest wave too, but only by chance. Noise has no reason to be in
+        step with it, and allowing for that would widen every interval by a random amount.
+        """
+        periodogram, n = np.abs(self._waves(u[:, None])[0]) ** 2 / (u @ u), len(u)
+        least = min(_SHARE_OF_CYCLE * n / 2, np.log(n / _CYCLE_BY_CHANCE))
+        return periodogram.argmax() / self._size if periodogram.max() >= least else 0.0
 
     def _waves(self, directions: Array) -> Array:
         series = np.zeros((directions.shape[1], self._size))
