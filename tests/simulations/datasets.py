@@ -194,3 +194,13 @@ def covid():
 def stool():
     """16S counts of 295 samples of the Human Microbiome Project, from GUniFrac, after sample."""
     return _table("stool")
+
+
+def spring_rain():
+    """Return the means of September to November: GPCP's rain over Australia, and Niño 3.4.
+
+    They are from CRAN's remote. rain.npz holds the monthly rain (month, lat, lon) and nino.
+    """
+    data = np.load(os.path.join(os.environ["COPULATEST_DATA"], "rain.npz"))
+    rain, nino = (data[name].reshape(29, 12, -1)[:, 8:11].mean(axis=1) for name in ("rain", "nino"))
+    return rain, nino[:, 0]

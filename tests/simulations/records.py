@@ -62,6 +62,8 @@ def questions():
     yield "Sea temperature, a trend", X, year, year, {}
     warm = np.sort(np.argsort(-datasets.nino())[:17])
     yield "Sea temperature, the mean of 17 El Niño winters", X[warm], None, year[warm], {}
+    X, nino = datasets.spring_rain()
+    yield "Australia's spring rain, on El Niño", X, nino, np.arange(len(X)), {}
     X, dates = datasets.portfolios()
     yield "Portfolios, three-factor alphas", X, None, dates, {"covariates": datasets.factors()}
 

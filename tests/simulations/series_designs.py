@@ -140,6 +140,22 @@ def predicted(rng, rho=0.995, correlation=-0.95, n=300):
     return against(X, autoregressive(news, rho)[:-1])
 
 
+def campaigns(number, days, rng, white=0, offsets=0):
+    """Some days of each year, of noise that fades in 100 days, or else with an offset a year."""
+    time = (365 * np.arange(number)[:, None] + np.arange(days)).ravel()
+    X = shocks(len(time), rng)
+    for row, rho in enumerate(np.exp(-np.diff(time) / 100) * (not offsets), 1):
+        X[row] = rho * X[row - 1] + np.sqrt(1 - rho**2) * X[row]
+    X += white * rng.normal(size=X.shape) + offsets * np.repeat(shocks(number, rng), days, axis=0)
+    return X, time + 0.0, time, {}
+
+
+def rain(rng):
+    """The springs' rain over Australia, on an index whose years are shuffled."""
+    X, nino = datasets.spring_rain()
+    return against(X, rng.permutation(nino))
+
+
 skewed = partial(red, law="standard_exponential")
 GUIDING = {
     "Climate runs, a trend over 30 years": lambda rng: trend(climate(30, rng)),
@@ -221,8 +237,15 @@ OTHERS = {
     "The mean of Laplace noise with 70 % shared": lambda rng: against(
         red(200, 0.3, rng, shared=0.7, law="laplace"), None
     ),
+    "Four campaigns of 25 days": partial(campaigns, 4, 25),
+    "Four campaigns, under white noise": partial(campaigns, 4, 25, white=0.5),
+    "Four campaigns, each with an offset": partial(campaigns, 4, 25, offsets=0.5),
 }
 UNEQUAL_SPREAD = {
+    "Spring rain on a shuffled index": rain,
+    "The last 5 of 250 rows, three times as noisy in a tenth": partial(
+        noisy_period, 5, 3, share=0.1
+    ),
     "The last 20 of 250 rows, three times as noisy": partial(noisy_period, 20, 3),
     "The same with ρ = 0.5": partial(noisy_period, 20, 3, rho=0.5),
     "The last 60 of 250 rows, three times as noisy": partial(noisy_period, 60, 3),

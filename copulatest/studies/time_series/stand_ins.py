@@ -18,6 +18,8 @@ from copulatest.studies.linear_model.least_squares import orthonormal, remove
 FEWEST_STAND_INS, MOST_STAND_INS = 8, 40
 _NOTHING_NEW = 1e-6  # the length below which a direction lies within the earlier ones
 _ROUNDING = 1e-10
+# A gap of so many steps parts two campaigns. More of them are about as many as the cosines count.
+_LONG_GAP, _MOST_LONG_GAPS = 10, MOST_STAND_INS // 2
 
 
 def whole_directions(design: Design, steps: Array) -> Array:
@@ -49,6 +51,8 @@ def directions(design: Design, steps: Array, present: Array) -> Array | None:
     counted = np.abs(u[:, 0]) > _ROUNDING
     if counted.sum() >= n - 1:  # the middle of a trend is no such stretch
         counted = present
+    if counted.sum() <= FEWEST_STAND_INS:  # as in a feature that lacks a whole period
+        return None
     ranks, n = np.zeros(len(steps)), int(counted.sum())
     ranks[np.flatnonzero(counted)[np.argsort(steps[counted])]] = np.arange(n)
     waves = np.cos(np.outer(np.pi * (ranks + 0.5) / n, np.arange(min(MOST_STAND_INS + 1, n))))
@@ -61,8 +65,29 @@ def directions(design: Design, steps: Array, present: Array) -> Array | None:
         # Nearly collinear columns magnify rounding errors, so repeat until nothing changes.
         basis *= np.sign(lengths)
         if np.abs((columns := remove(nuisance, absorbed(basis))) - basis).max() < _ROUNDING:
-            return columns
+            return _for_campaigns(columns, steps, present)
     return None
+
+
+def _for_campaigns(directions: Array, steps: Array, present: Array) -> Array:
+    """Where long gaps call for it, rotate the stand-ins to be uncorrelated in a random walk.
+
+    Cosines nearly do that in an even record. But a jump between two campaigns shows in all of them,
+    so a few jumps would count as many independent values. After the rotation each counts once.
+    """
+    order = np.flatnonzero(present)[np.argsort(steps[present])]
+    gaps, stand_ins = np.diff(steps[order]), directions[:, 1:]
+    if not (is_long := gaps >= _LONG_GAP).any() or is_long.sum() > _MOST_LONG_GAPS:
+        return directions
+    # What the walk's change over each gap adds to each stand-in.
+    loadings = np.sqrt(gaps)[:, None] * np.cumsum(stand_ins[order], axis=0)[:-1]
+    if np.sum(loadings[is_long] ** 2) < np.sum(loadings[~is_long] ** 2):
+        return directions
+    slowest_first = np.linalg.svd(loadings, full_matrices=False).Vh
+    signs = np.where(
+        slowest_first.sum(axis=1) < 0, -1, 1
+    )  # which features with other gaps must share
+    return np.column_stack([directions[:, 0], stand_ins @ slowest_first.T * signs])
 
 
 def patterns(present: Array) -> Iterator[tuple[Array, Array]]:
