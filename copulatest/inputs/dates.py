@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
 from copulatest.inputs.variables import Variable, read_variable
 
 _YEARS = 1000, 2500  # numbers in this range pass for years
 # With the year first, nobody swaps the month and the day.
 _BEYOND_DOUBT = re.compile(r"\d{4}([-/])\d\d?(\1\d\d?([ T][\d:.]+ ?(Z|[+-][\d:]+)?)?)?")
+_SEASON = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")  # such as the winter 2000-01
 _FEWEST_DIGIT_DATES = 3
 
 
@@ -22,15 +24,32 @@ def are_years(variable: Variable) -> bool:
 
 
 def as_dates(variable: Variable) -> Variable:
-    """Return text as dates if it spells them beyond doubt, and any other variable as it is."""
-    if not all(isinstance(x, str) and _BEYOND_DOUBT.fullmatch(x.strip()) for x in variable.labels):
+    """Return text as dates or years if it spells them beyond doubt, and any other as it is."""
+    if not all(isinstance(label, str) for label in variable.labels):
         return variable
-    text = [str(each).strip().replace("/", "-") for each in variable.labels]
-    dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").tz_localize(None)
-    if dates.hasnans:
+    text = [str(label).strip() for label in variable.labels]
+    if (levels := _seasons(text)) is None and (levels := _dates(text)) is None:
         return variable
-    values = dates.to_numpy()[variable.codes]
+    values = levels[variable.codes]
     return replace(read_variable(values, variable.title, len(values)), name=variable.name)
+
+
+def _seasons(text: list[str]) -> Array | None:
+    """Return the first years of labels that all name a year and the next."""
+    found = [match for match in map(_SEASON.fullmatch, text) if match]
+    if len(found) < len(text) or any(not str(int(x[1]) + 1).endswith(x[2]) for x in found):
+        return None
+    return np.array([int(match[1]) for match in found])
+
+
+def _dates(text: list[str]) -> Array | None:
+    """Read each alone, since pandas 2 reads a column in nanoseconds, which span only 584 years."""
+    if not all(map(_BEYOND_DOUBT.fullmatch, text)):
+        return None
+    try:
+        return np.array([pd.Timestamp(each.replace("/", "-"), tz="UTC").asm8 for each in text])
+    except ValueError:  # such as a month 13
+        return None
 
 
 def doubt_dates_as_numbers(variable: Variable) -> None:

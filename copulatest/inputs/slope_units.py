@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from copulatest._utils.validation import check_option
-from copulatest.inputs.dates import are_years
+from copulatest.inputs.dates import are_years, as_dates
 from copulatest.inputs.variables import Variable
 
 _DAYS = {
@@ -32,6 +32,7 @@ _OF_A_DATE = {"month": (1, 12), "day": (1, 366), "hour": (0, 24)}
 _YEARS_IN = {"year": 1, "decade": 10, "century": 100}
 _DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 _IN_A_YEAR = {"month": 12, "quarter": 4, "year": 1}
+_MODEL_YEARS, _A_DECADE = (100, 9999), 10
 _FOLLOWS, _SAME_PACE = 0.9, 1.5  # y's correlation with time, and the factor between their units
 
 
@@ -50,11 +51,13 @@ def slope_units(units: str, y: Variable | None, time: Variable | None) -> str:
 def in_units_of(per: object, y: Variable | None, time: Variable | None) -> Variable:
     """Return a y of dates or years whose slope counts `per` day, year, decade or century."""
     per = check_option(per, "per", ["day", *_YEARS_IN])
+    y = y and as_dates(y.undeclared())  # per says that they are no classes
     if y is None or (unit := _unit_of_dates(y, time)) is None:
         held = "there is no y" if y is None else f"y holds values such as {y.labels[0]!r}"
         raise ValueError(
             f"{per=} is the unit of a trend, so it needs a y of dates or years, but {held}. "
-            "Convert y to dates, as with pandas.to_datetime or xarray.decode_cf, or leave per out."
+            "Convert y to dates, as with pandas.to_datetime or xarray.decode_cf. If it counts "
+            "years, name it so: pandas.Series(y, name='year')."
         )
     calendars = (getattr(each.levels[0], "calendar", "") for each in (y, time or y))
     year = _DAYS_IN_YEAR.get(next(filter(None, calendars), ""), _DAYS["year"])
@@ -72,7 +75,19 @@ def _unit_of_dates(y: Variable, time: Variable | None) -> str | None:
     # Other numbers, such as days since 1850, have lost their calendar.
     if claimed == "year":  # a model's years may count from 1
         return claimed if y.whole or _is_borne_out(claimed, y, time) else None
-    return "year" if are_years(y) and not claimed else None
+    return "year" if not claimed and (are_years(y) or _are_model_years(y)) else None
+
+
+def _are_model_years(y: Variable) -> bool:
+    """Tell years such as 850 to 950 from row numbers, days since some date, and measurements."""
+    gaps, (first, last) = np.diff(y.places), _MODEL_YEARS
+    is_regular = y.whole or bool(np.all(np.abs(gaps / np.median(gaps) % 1 - 0.5) > 0.4))
+    return (
+        is_regular
+        and first <= y.places[0]
+        and y.places[-1] <= last
+        and np.median(gaps) <= _A_DECADE
+    )
 
 
 def _claimed(variable: Variable) -> str:

@@ -101,6 +101,13 @@ class Variable:
         taken = replace(self, levels=self.levels[kept], codes=codes, numbers=numbers)
         return replace(taken, factors=factors, records=records)
 
+    def undeclared(self) -> "Variable":
+        """Return declared categories as the plain values that they are, such as dates."""
+        if not self.declared or self.records is not None or self.factors or self.refusal:
+            return self
+        plain = read_variable(self.levels[self.codes], self.title, len(self.codes), self.name)
+        return replace(plain, units=self.units)
+
     def as_given(self, codes: Array) -> Any:
         """Return the values of samples with these codes, in the form that the user gave them."""
         return self.levels[codes] if self.records is None else rows_of(self.records, codes)
