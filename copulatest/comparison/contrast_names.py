@@ -1,7 +1,7 @@
 """The contrasts that a user asks `compare` for, each with its name."""
 
 from itertools import combinations
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,8 +11,31 @@ from copulatest.inputs.variables import Variable
 from copulatest.studies.feature_tests import choose_test
 from copulatest.studies.feature_tests.custom import TestFunction
 
+T = TypeVar("T")
+
 # Stands for all other classes in the pair (a class, REST). Any text could be a class's own label.
 REST = ...
+# The list of a numeric y, and how its name begins if y is an index in a time series or a field.
+TREND, REGRESSION = "trend", "regression on"
+
+
+class ByName(dict[Any, T]):
+    """Lists by their name, or by their level and name. A regression answers to "trend" too."""
+
+    def __missing__(self, key: Any) -> T:
+        *level, name = key if isinstance(key, tuple) else (key,)
+        for own, found in self.items():
+            *own_level, own_name = own if isinstance(own, tuple) else (own,)
+            if name == TREND and own_level == level and own_name.startswith(REGRESSION):
+                return found
+        raise KeyError(key)
+
+    def __contains__(self, key: object) -> bool:
+        try:
+            self[key]
+        except KeyError:
+            return False
+        return True
 
 
 def pool_the_rest(contrast: Any, y: Variable | None) -> tuple[ContrastChoice, Variable | None]:
@@ -87,4 +110,4 @@ def name_of_whole(y: Variable | None, test: str | TestFunction) -> str:
         return "association"
     if len(y.levels) == 2:
         return f"{plain(y.labels[1])} vs {plain(y.labels[0])}"
-    return "trend" if choose_test(test, y, None).reads_numbers(y) else "any class"
+    return TREND if choose_test(test, y, None).reads_numbers(y) else "any class"

@@ -8,7 +8,7 @@ from copulatest._utils.blas import ONE_BLAS_THREAD
 from copulatest._utils.parallel import Workers
 from copulatest._utils.validation import Array, check_count
 from copulatest._utils.warnings import CopulaTestWarning, repeat, warn, withheld
-from copulatest.comparison.contrast_names import name_of_whole, pool_the_rest
+from copulatest.comparison.contrast_names import REGRESSION, TREND, name_of_whole, pool_the_rest
 from copulatest.comparison.lists import FeatureList, Skipped
 from copulatest.comparison.units import UnitTable, describe_units
 from copulatest.inputs.features import Features
@@ -56,6 +56,8 @@ class Level:
         samples = self.counts.libraries.samples if self.counts else self.samples
         if choices.contrast is None and samples.y and len(samples.y.levels) > 1:
             name = name_of_whole(samples.y, choices.test)  # this level may lack some classes
+            if name == TREND and _is_an_index(samples.y, samples.time, self.features):
+                name = f"{REGRESSION} {samples.y.name or 'y'}"
         if self.skipped:
             return self.skipped._replace(contrast=name, doubts=self.doubts)
         with withheld() as doubts:
@@ -77,8 +79,6 @@ class Level:
         """Note which units were tested and how, for the report and for pictures of features."""
         rows, counts = plan.tested_rows, self.counts
         found = replace(found, on_numbers=plan.test.design.continuous or plan.gives_slopes)
-        if found.contrast == "trend" and (y := plan.asked.y) and _is_an_index(y, plan):
-            found = replace(found, title=f"regression on {y.name or 'y'}")
         if not counts:
             return replace(found, tested_units=np.unique(self.unit_codes[rows]))
         sizes, mean_size = counts.sizes[rows], counts.sizes.mean()
@@ -100,11 +100,11 @@ class Level:
         )
 
 
-def _is_an_index(y: Variable, plan: Plan) -> bool:
+def _is_an_index(y: Variable, time: Variable | None, features: Features) -> bool:
     """Return whether the numeric y of a time series or a field is something other than time."""
-    if time := plan.asked.time:
+    if time:
         return not is_trend(y.codes[np.argsort(time.codes)])
-    return plan.features.is_physical and not is_dated(y)
+    return features.is_physical and not is_dated(y)
 
 
 def least_cells(asked: int | None, samples: Samples, by: Variable | None, *, counts: bool) -> int:

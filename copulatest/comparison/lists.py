@@ -42,7 +42,7 @@ class FeatureList:
     sizes: Array | None = None
     mean_size: float = 0.0
     on_numbers: bool = False
-    title: str = ""  # in sentences, where the contrast's own name would mislead
+    title: str = ""  # release 0.6.0 named a regression so in sentences, and "trend" elsewhere
 
     @property
     def fit(self) -> Calibration:

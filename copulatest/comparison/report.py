@@ -43,8 +43,8 @@ def more_if_short(found: FeatureList) -> str:
     if short - own < max(own / 2, min(_MANY_MORE, found.fit.hypotheses.m / 20)):
         return ""
     return (
-        f"{found.name}: memory='short' would find {short:,}. Use it only if you know that the "
-        "noise's memory fades quickly, as that of returns does."
+        f"{found.name}: memory='short' would find about {short:,}. Use it only if you know "
+        "that the noise's memory fades quickly, as that of returns does."
     )
 
 

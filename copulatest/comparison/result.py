@@ -15,6 +15,7 @@ from copulatest._utils.validation import Array, check_flag, check_fraction
 from copulatest._utils.warnings import CopulaTestWarning
 from copulatest._utils.words import list_choices, plain
 from copulatest.comparison.clusters import describe_clusters
+from copulatest.comparison.contrast_names import ByName
 from copulatest.comparison.dataset import fold
 from copulatest.comparison.design_report import design_sentences
 from copulatest.comparison.lists import FeatureList, Skipped
@@ -103,10 +104,10 @@ class Comparison:
             for x in lists
         }
         self._features, self._units, self._warnings = features, dict(units), warnings
-        self.selectors = {
-            each.contrast if by is None else (each.level, each.contrast): each.selector
+        self.selectors = ByName(
+            (each.contrast if by is None else (each.level, each.contrast), each.selector)
             for each in self._tested
-        }
+        )
         labels = _plain_labels(features)
         self.table = pd.concat(rows, ignore_index=True)
         sizes = self.table.pop("n") if "n" in self.table else None
@@ -391,7 +392,7 @@ class Comparison:
 
     def _list(self, contrast: str | None, level: object) -> FeatureList:
         level = self._level(level)
-        lists = {name: each for (own, name), each in self._lists.items() if own == level}
+        lists = ByName((name, each) for (own, name), each in self._lists.items() if own == level)
         tested = [name for name, each in lists.items() if isinstance(each, FeatureList)]
         if contrast is None and len(tested or lists) == 1:
             (contrast,) = tested or lists

@@ -54,8 +54,10 @@ def under_each_assumption(fit: Fit, p: Array | None) -> str:
     """Say how many discoveries rest on what was assumed of the noise."""
     if not (counts := counts_by_assumption(fit, p)):
         return ""
+    # The others borrow this fit's level and weights, which a call of their own would set anew.
+    assumed = fit.account.assumed
     each = [
-        f"{count:,} with {name}" + " (used here)" * (name == fit.account.assumed)
+        f"{count:,} with {name} (used here)" if name == assumed else f"about {count:,} with {name}"
         for name, count in reversed(counts.items())
     ]
     return f"By what is assumed of the noise, the discoveries number {listed(each)}."

@@ -37,7 +37,7 @@ def default():
 def test_the_default_finds_a_curved_change_and_says_that_drift_would_not(default):
     found, warning = default
     assert found.table.rejected.sum() == 100
-    assert "100 discoveries, but 0 if the noise may drift" in warning and "Giving memory" in warning
+    assert "100 discoveries, but about 0 if the noise may" in warning and "Giving memory" in warning
     chosen, warning = compare(memory="long")
     assert not warning and chosen.table.equals(found.table)
     drift, warning = compare(memory="drift")
@@ -48,7 +48,7 @@ def test_the_default_finds_a_curved_change_and_says_that_drift_would_not(default
 
 def test_the_report_counts_under_each_assumption_and_states_its_own(default):
     report = pickle.loads(pickle.dumps(default[0])).report()
-    counts = "100 with memory='short', 100 with memory='long' (used here) and 0 with memory='drift'"
+    counts = "about 100 with memory='short', 100 with memory='long' (used here) and about 0 with"
     assert (
         counts in report and "no faint drift under faster noise (memory='long')" in report.methods
     )
@@ -164,7 +164,7 @@ def test_short_finds_one_mean_of_five_and_holds_its_rate():
 
     missed = tables[np.argmax(short[:, 0] & ~long[:, 0])]
     told, chosen = (compare(missed, None, time=time, memory=x)[0] for x in (None, "short"))
-    assert "memory='short' would find 1" in repr(told) and "would find" in told._repr_html_()
+    assert "memory='short' would find about 1" in repr(told) and "would find" in told._repr_html_()
     assert chosen.table.rejected[0] and "would find" not in repr(chosen)
 
 
