@@ -1,6 +1,7 @@
 """When each sample was taken: numbers, or dates of any library."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from copulatest._utils.validation import Array
@@ -14,7 +15,7 @@ _STEPS_FOR_EACH, _SHORT_RECORD = 4, 2**11
 
 def read_time(time: ArrayLike, n: int) -> Variable:
     """Check that the times can be placed on a line."""
-    variable = as_dates(read_named(time, "time", n))
+    variable = as_dates(read_named(time, "time", n).undeclared())
     if variable.numbers is None:
         raise ValueError(
             f"time must hold numbers or dates, but it holds text or categories such as "
@@ -70,3 +71,10 @@ def is_trend(in_time_order: Array) -> bool:
     """Return whether some values never fall, or never rise."""
     changes = np.diff(in_time_order)
     return bool(changes.min() >= 0 or changes.max() <= 0)
+
+
+def is_trend_or_period(in_time_order: Array) -> bool:
+    """Return whether numbers are a trend, or whether each of some labels fills one stretch."""
+    if in_time_order.dtype.kind in "iuf" and len(in_time_order) > 1:
+        return is_trend(in_time_order.astype(float))
+    return is_trend(np.r_[0, pd.factorize(in_time_order)[0]])

@@ -14,10 +14,11 @@ from copulatest._utils.validation import Array
 from copulatest._utils.warnings import recorded_checks, warn, withheld
 from copulatest.inputs.features import without_constants
 from copulatest.nulls.hypotheses import Hypotheses, with_untestable
+from copulatest.studies.checks.cycles import doubt_cycles
 from copulatest.studies.checks.depth import doubt_raw_counts
 from copulatest.studies.checks.groups import doubt_nesting
 from copulatest.studies.checks.outcome import doubt_reading
-from copulatest.studies.checks.row_order import dates_of_rows, doubt_yearly_cycle
+from copulatest.studies.checks.row_order import dates_of_rows
 from copulatest.studies.checks.skew import doubt_skewed_mean
 from copulatest.studies.checks.spread import doubt_spread, unequal_spread
 from copulatest.studies.checks.twins import doubt_twins
@@ -125,8 +126,7 @@ class Study:
         if plan.units.summary is None:  # subjects are independent, and have no order
             panel, dates = self.additive.read_some(), dates_of_rows(self.features, plan.samples)
             plan.choices.order.doubt_rows(self.test, self.features, plan.samples, panel, dates)
-            if dates:
-                doubt_yearly_cycle(design, panel, dates)
+            doubt_cycles(design, panel, dates, plan.samples.time)
         is_guessed = plan.choices.test == "auto" or plan.switched
         if is_guessed and not (plan.contrast or plan.libraries):
             doubt_reading(design, self.features.read_some())
@@ -169,7 +169,10 @@ class Study:
         order, rejected = self.plan.choices.order, reject(self.found.pvalue)
         order.doubt_assumption(self.by_memory, reject)
         compares = self.test.design.y is not None or self.plan.units.summary is not None
-        if compares and self.test.directional and not self.features.is_physical:
+        # Slopes share a sign wherever one cause drives all features, as the market drives returns.
+        on_y = self.test.design.continuous or self.plan.gives_slopes
+        may_be_a_shift = self.plan.libraries or not (on_y or self.features.is_physical)
+        if compares and self.test.directional and may_be_a_shift:
             directions = self.found.effect - self.test.no_effect
             order.doubt_discoveries(directions, rejected, self.hypotheses.m)
 

@@ -11,6 +11,7 @@ from copulatest._utils.containers import is_data_array, row_labels
 from copulatest._utils.warnings import warn
 from copulatest._utils.words import list_choices
 from copulatest.inputs.grid import is_geographic
+from copulatest.inputs.times import is_trend_or_period
 from copulatest.inputs.variables import ONE_Y
 
 Design: TypeAlias = dict[str, Any]  # each argument's values, by its name
@@ -61,7 +62,7 @@ def dim_of_plain(X: Any, dims: Sequence[Hashable], value: Any, argument: str) ->
     return fitting[0]
 
 
-def doubt_feature_dims(X: Any, dims: Sequence[Hashable]) -> None:
+def doubt_feature_dims(X: Any, dims: Sequence[Hashable], y: Any) -> None:
     """Warn of dates and members that are left among the features."""
     samples = f"The samples lie along {' and '.join(map(repr, dims))}"
     if dated := [dim for dim in _dated_dims(X) if dim not in dims]:
@@ -71,11 +72,15 @@ def doubt_feature_dims(X: Any, dims: Sequence[Hashable]) -> None:
             f"the samples, pass time={dated[0]!r}.",
         )
     if members := [dim for dim in _member_dims(X) if dim not in dims]:
+        member = members[0]
+        remedy = f"Test their mean instead: pass X.mean({member!r})."
+        # Hindcasts are set against an index, and their members share the signal of their start.
+        if y is not None and (np.ndim(y) != 1 or is_trend_or_period(np.asarray(y))):
+            remedy = f"If they are independent runs, test them together: pass subjects={member!r}."
         warn(
             "members as features",
-            f"{samples}, so each of the {X.sizes[members[0]]} along {members[0]!r} is tested on "
-            "its own. If they are independent runs, test them together: pass "
-            f"subjects={members[0]!r}.",
+            f"{samples}, so each of the {X.sizes[member]} along {member!r} is tested on its own. "
+            f"{remedy}",
         )
 
 

@@ -28,7 +28,7 @@ def read_labelled(X: Any, design: dict[str, Any]) -> tuple[Any, int, pd.Index | 
     """Return X with one axis of samples, that axis, their labels, and the design in their order."""
     design = {name: _coordinates(X, value, name) for name, value in design.items()}
     dims = sample_dims(X, design)
-    doubt_feature_dims(X, dims)
+    doubt_feature_dims(X, dims, design["y"])
     if len(dims) > 1:
         design = {name: _over(X, dims, value, name) for name, value in design.items()}
         labels = pd.MultiIndex.from_product([X.get_index(dim).to_flat_index() for dim in dims])

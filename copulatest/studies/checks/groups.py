@@ -10,13 +10,8 @@ from copulatest._utils.warnings import warn
 from copulatest.inputs.design import Design
 from copulatest.inputs.features import Features
 from copulatest.inputs.groups import indicators
-from copulatest.studies.checks.reference import (
-    NEGLIGIBLE,
-    reference_assignments,
-    stands_out,
-    unit_residuals,
-)
-from copulatest.studies.linear_model.least_squares import LinearModel, orthonormal
+from copulatest.studies.checks.reference import NEGLIGIBLE, reference_assignments, stands_out
+from copulatest.studies.linear_model.least_squares import LinearModel, orthonormal, unit_residuals
 
 _FEWEST_COMPLETE = 20  # features; with so many, those with gaps are not read
 _MOST_DIRECTIONS = 8  # of an F-test, that are read

@@ -11,8 +11,7 @@ from copulatest._utils.validation import Array
 from copulatest._utils.warnings import looked_for, warn
 from copulatest.inputs.design import Design
 from copulatest.inputs.times import is_trend
-from copulatest.studies.checks.reference import unit_residuals
-from copulatest.studies.linear_model.least_squares import orthonormal, remove
+from copulatest.studies.linear_model.least_squares import orthonormal, remove, unit_residuals
 
 _BY_CHANCE = 1e-3  # that any feature's correlation with the shocks stands out
 _HARMFUL = 0.25  # a bias in standard errors, which turns a one-sided 5 % into 8 %

@@ -12,7 +12,7 @@ from scipy.stats import ortho_group
 from copulatest._utils.validation import Array
 from copulatest.inputs.assignments import draw_assignments
 from copulatest.inputs.design import Design
-from copulatest.studies.linear_model.least_squares import ROUNDING, LinearModel
+from copulatest.studies.linear_model.least_squares import LinearModel, orthonormal, remove
 
 N_REFERENCES = 200
 MOST_ROTATED = 200  # samples
@@ -39,11 +39,11 @@ def stands_out(observed: float, references: Array, n_checks: int = 1) -> bool:
     return bool(1 + as_high <= _FALSE_ALARMS / n_checks * (1 + len(references)))
 
 
-def unit_residuals(design: Design, panel: Array) -> tuple[Array, Array]:
-    """Return the residuals at length 1 of the columns that have any, and which are present."""
-    model = LinearModel(design)
-    values = model.scaled(panel)
-    residuals = model.residuals(panel, values).values
-    squares = np.sum(residuals**2, axis=0)
-    kept = squares > ROUNDING * np.sum(values**2, axis=0)
-    return residuals[:, kept] / np.sqrt(squares[kept]), ~np.isnan(panel[:, kept])
+def outside_nuisance(model: LinearModel, regressors: Array) -> Array:
+    """Return what the covariates and groups leave of some regressors."""
+    return remove(model.design.nuisance, model.absorb(regressors))
+
+
+def tested_directions(model: LinearModel) -> Array:
+    """Return an orthonormal basis of what they leave of the tested ones."""
+    return orthonormal(outside_nuisance(model, model.regressors))

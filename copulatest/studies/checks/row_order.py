@@ -1,9 +1,8 @@
-"""Whether the order of the rows matters: neighbours that resemble each other, or a yearly cycle."""
+"""Whether the order of the rows matters: neighbours that are alike, and dates as classes."""
 
 from contextlib import suppress
 
 import numpy as np
-from scipy.special import fdtrc
 
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import looked_for, warn
@@ -11,16 +10,19 @@ from copulatest.inputs.design import Design
 from copulatest.inputs.features import Features
 from copulatest.inputs.groups import Groups
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.times import is_dated, is_trend, months_of
+from copulatest.inputs.times import is_dated
 from copulatest.inputs.variables import Outcome, Variable, read_variable
-from copulatest.studies.checks.reference import N_REFERENCES, NEGLIGIBLE, stands_out, unit_residuals
-from copulatest.studies.linear_model.least_squares import LinearModel, orthonormal, rank_of, remove
+from copulatest.studies.checks.reference import (
+    N_REFERENCES,
+    NEGLIGIBLE,
+    stands_out,
+    tested_directions,
+)
+from copulatest.studies.linear_model.least_squares import LinearModel, unit_residuals
 
 _DATED_FALSE_ALARMS = 0.1  # dates make memory so likely that weaker evidence will do
 _FEWEST_DATES = 5  # fewer may well be visits that are meant as classes
 _MOST_CODES = 12  # whole numbers, of which more are unlikely to stand for classes
-_CYCLE_BY_CHANCE = 1e-3
-_CLEAR_CYCLE = 2  # times the share of variance that the months take by chance
 
 
 def dates_of_rows(features: Features, samples: Samples) -> Variable | None:
@@ -47,7 +49,10 @@ def doubt_neighbours(design: Design, panel: Array, dates: Variable | None) -> No
     model, n = LinearModel(design), len(residuals)
     if not residuals.size or model.df < 2:
         return
-    order, tested = np.arange(n) if dates is None else np.argsort(dates.codes), _tested(model)
+    order, tested = (
+        np.arange(n) if dates is None else np.argsort(dates.codes),
+        tested_directions(model),
+    )
     of_y = _lagged(tested, order) / tested.shape[1]
     groups = design.groups
 
@@ -74,46 +79,6 @@ def doubt_neighbours(design: Design, panel: Array, dates: Variable | None) -> No
         )
 
 
-def doubt_yearly_cycle(design: Design, panel: Array, dates: Variable) -> None:
-    """Warn if the months explain a part of the features, and y is a trend or follows them too."""
-    months = months_of(dates)
-    if design.flips_signs or months is None or np.ptp(months) < 23:
-        return
-    model = LinearModel(design)
-    seasons = orthonormal(_outside_nuisance(model, np.eye(12)[months % 12]))
-    rank, free = int(rank_of(seasons)), model.df + model.regressors.shape[1]
-    if not 0 < rank < free:
-        return
-    present = ~np.isnan(panel)
-    values = remove(design.nuisance, model.absorb(model.scaled(panel), present))
-    values = orthonormal(values[..., None])[..., 0]
-    of_y, of_features = (
-        np.sum((seasons.T @ each) ** 2) / max(np.sum(each**2), 1)
-        for each in (_tested(model), values)
-    )
-
-    def stands_beyond_chance(share: float) -> bool:
-        f = share / rank / max(1 - share, 1e-12) * (free - rank)
-        return bool(fdtrc(rank, free - rank, f) < _CYCLE_BY_CHANCE)
-
-    is_slope = design.continuous and len(design.levels) > 2
-    if is_slope and is_trend(design.codes[np.argsort(dates.codes)]):
-        if stands_beyond_chance(of_features):
-            warn(
-                "yearly cycle",
-                f"The month explains {of_features:.0%} of the features on average. A yearly cycle "
-                "tilts a trend, and counts as noise that hides it. Pass the month as groups=, such "
-                "as groups=dates.month, or groups='time.month' for a field.",
-            )
-    elif stands_beyond_chance(of_y) and of_features > _CLEAR_CYCLE * rank / free:
-        warn(
-            "yearly cycle",
-            f"The month explains {of_y:.0%} of y, and {of_features:.0%} of the features on "
-            "average. A yearly cycle that both have passes for an effect. Unless the cycle is what "
-            "you test, pass the month as groups=, such as groups=dates.month.",
-        )
-
-
 def doubt_dates_as_classes(y: Variable) -> None:
     """Warn of dates that repeat, and so are read as classes."""
     if len(y.levels) >= _FEWEST_DATES and is_dated(y):
@@ -134,14 +99,6 @@ def doubt_classes_as_slope(y: Variable) -> None:
             "they stand for classes, compare two at a time, with contrast=(a, b). If a slope is "
             "meant, say so with test='slope'.",
         )
-
-
-def _tested(model: LinearModel) -> Array:
-    return orthonormal(_outside_nuisance(model, model.regressors))
-
-
-def _outside_nuisance(model: LinearModel, regressors: Array) -> Array:
-    return remove(model.design.nuisance, model.absorb(regressors))
 
 
 def _lagged(columns: Array, order: Array) -> float:

@@ -9,6 +9,7 @@ from scipy.special import polygamma
 from scipy.stats import chi2
 
 from copulatest._utils.validation import Array
+from copulatest.inputs.groups import Groups
 
 # Of the variance that sampling alone gives to log variances. A strong common factor leaves more.
 _FAR_LESS = 0.1
@@ -16,6 +17,7 @@ _BY_CHANCE = 1e-6
 _SAME = 1e-5  # relative; a scaler may have worked in single precision
 _TRIMS = 0, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3  # the usual ends of a range of quantiles
 _MOST_FEATURES = 0.9
+_BIASES = 0.5
 _FEWEST_VALUES = 4  # features with fewer distinct ones, such as genotypes, share a range by nature
 
 
@@ -42,6 +44,18 @@ def is_standardised(panel: Array) -> bool:
     logs, df = 2 * np.log(deviations), len(sizes) - 1
     ratio = logs.var(ddof=1) / polygamma(1, (sizes - 1) / 2).mean()
     return bool(ratio < min(_FAR_LESS, chi2.ppf(_BY_CHANCE, df) / df))
+
+
+def are_mostly_biases(panel: Array, subjects: Array) -> bool:
+    """Return whether most of the variance is an offset of each subject, which all features share.
+
+    It gives them one spread, but cancels wherever a subject is compared with itself.
+    """
+    present, groups = ~np.isnan(panel), Groups(subjects)
+    values = Groups(np.zeros_like(subjects)).centre(np.nan_to_num(panel), present)
+    values /= np.maximum(np.abs(values).max(axis=0), 1e-300)
+    sums, sizes = groups.sums(values.sum(axis=1)), groups.sums(1.0 * present.sum(axis=1))
+    return bool(np.sum(sums**2 / np.maximum(sizes, 1)) > _BIASES * np.sum(values**2))
 
 
 def _quantile(ordered: Array, sizes: Array, share: float) -> Array:

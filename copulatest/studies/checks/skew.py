@@ -11,9 +11,8 @@ from copulatest.studies.checks.reference import (
     N_REFERENCES,
     reference_rotations,
     stands_out,
-    unit_residuals,
 )
-from copulatest.studies.linear_model.least_squares import orthonormal, remove
+from copulatest.studies.linear_model.least_squares import orthonormal, remove, unit_residuals
 from copulatest.studies.time_series.skew import SkewedTails, shocks
 
 _SYMMETRIC = 0.01  # a skewness of the effect below which both tails are alike

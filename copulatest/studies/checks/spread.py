@@ -16,13 +16,18 @@ from copulatest.studies.checks.reference import (
     reference_assignments,
     reference_rotations,
     stands_out,
-    unit_residuals,
 )
 from copulatest.studies.feature_tests.base import FeatureTest
 from copulatest.studies.feature_tests.linear import LinearTest
 from copulatest.studies.feature_tests.sandwich import suits_sandwich
 from copulatest.studies.feature_tests.welch import suits_welch
-from copulatest.studies.linear_model.least_squares import LinearModel, orthonormal, remove, rescale
+from copulatest.studies.linear_model.least_squares import (
+    LinearModel,
+    orthonormal,
+    remove,
+    rescale,
+    unit_residuals,
+)
 from copulatest.studies.linear_model.sandwich import FITTED_EXACTLY, Fitted, relative_squares
 
 # Real effects often change the spread too, as in counts, and a step-up test rejects only the strong

@@ -17,6 +17,7 @@ def doubt_twins(features: Features) -> None:
     if not (sets := _identical_rows(features)):
         return
     panel = np.nan_to_num(features.read_some(), nan=np.inf)
+    sets = [rows for rows in sets if np.isfinite(panel[rows[0]]).any()]  # empty ones add nothing
     if not (odd := [rows for rows in sets[:_MOST_JUDGED] if _is_beyond_chance(panel, rows)]):
         return
     named = "; ".join(

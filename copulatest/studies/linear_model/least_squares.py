@@ -227,3 +227,13 @@ def _coordinates(basis: Array, values: Array) -> Array:
 
 def _column_squares(values: Array) -> Array:
     return np.einsum("n...,n...->...", values, values)
+
+
+def unit_residuals(design: Design, panel: Array) -> tuple[Array, Array]:
+    """Return the residuals at length 1 of the columns that have any, and which are present."""
+    model = LinearModel(design)
+    values = model.scaled(panel)
+    residuals = model.residuals(panel, values).values
+    squares = np.sum(residuals**2, axis=0)
+    kept = squares > ROUNDING * np.sum(values**2, axis=0)
+    return residuals[:, kept] / np.sqrt(squares[kept]), ~np.isnan(panel[:, kept])

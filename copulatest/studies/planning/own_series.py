@@ -4,28 +4,29 @@ A covariate or group that changes with time is often the same for all subjects, 
 it cannot be adjusted for between them, and is fitted in each subject's own series instead.
 """
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 
 from copulatest._utils.validation import Array
-from copulatest._utils.warnings import warn
-from copulatest._utils.words import list_some
 from copulatest.inputs.design import make_design, regressors_of, sign_design
-from copulatest.inputs.groups import Groups
+from copulatest.inputs.groups import Groups, indicators
 from copulatest.inputs.samples import Samples
-from copulatest.inputs.times import is_dated
 from copulatest.inputs.variables import Variable
-from copulatest.studies.checks.row_order import doubt_yearly_cycle
+from copulatest.studies.checks.members import (
+    doubt_coverage,
+    doubt_cycle,
+    doubt_few_subjects,
+    doubt_shared_variability,
+    doubt_short_series,
+)
 from copulatest.studies.subjects.cells import Cells
 from copulatest.studies.subjects.designs import reduce_to_subjects
 from copulatest.studies.subjects.units import Units
 from copulatest.studies.time_series.stand_ins import patterns
 
-_FEWEST_SUBJECTS = 4
-_NOISIER = 1.5  # the variance of the mean effect, over that if all series were of the usual length
 _COLLINEAR = 1e-9
 
 
@@ -37,17 +38,77 @@ def reduce_series(units: Units, *, continuous: bool) -> Units:
     groups = samples.groups
     groups = groups if groups and not cells.is_constant(groups, in_subjects=True) else None
     own = replace(samples, covariates=within, groups=groups)
-    _doubt_cycle(replace(units, samples=own), continuous)
-    _doubt_short_series(subjects, samples.y if continuous else None)
+    has_cycle = doubt_cycle(replace(units, samples=own), continuous)
+    doubt_short_series(subjects, samples.y if continuous else None)
+    compared = _compared_classes(units)
+    adjust: Callable[[Array], Array] = np.asarray
     if within or groups:
         between = [each for each in samples.covariates if cells.is_constant(each)]
         rest = replace(samples, covariates=between, groups=None if groups else samples.groups)
-        adjusted = units.features.converted(_Adjustment.of(own, continuous))
-        units = replace(units, features=adjusted, samples=rest)
+        adjust = _Adjustment.of(own, continuous, compared)
+        units = replace(units, features=units.features.converted(adjust), samples=rest)
+    if compared is not None:
+        doubt_coverage(samples, compared, adjust)
+    elif not has_cycle:
+        doubt_shared_variability(units.features, samples)
     units = reduce_to_subjects(units, subjects, continuous=continuous)
-    _doubt_few_subjects(units, continuous)
+    doubt_few_subjects(units, continuous)
     named = [replace(groups, numbers=None, name="groups")] if groups else []
     return replace(units, adjusted=[*units.adjusted, *within, *named])
+
+
+def _compared_classes(units: Units) -> Array | None:
+    """Return which levels of y are compared, if each subject has one, such as its experiment."""
+    y, subjects = units.samples.y, cast(Variable, units.samples.subjects)
+    if y is None or len(Cells.of(subjects, y)) > len(subjects.levels):
+        return None
+    return units.contrast.over(y) != 0 if units.contrast else np.ones(len(y.levels), bool)
+
+
+@dataclass(frozen=True)
+class _SharedGroups:
+    """Sets subjects of different classes side by side, in the groups that all those classes have.
+
+    A *cell* holds the rows of one subject in one group. The arrays give each row's cell, and each
+    cell's subject, class and group.
+    """
+
+    cells: Array
+    subjects: Array
+    classes: Array
+    groups: Array
+    compared: Array
+
+    @classmethod
+    def of(cls, samples: Samples, compared: Array) -> Self:
+        codes = [
+            cast(Variable, each).codes for each in (samples.subjects, samples.y, samples.groups)
+        ]
+        (subjects, classes, groups), cells = np.unique(codes, axis=1, return_inverse=True)
+        shared = cls(cells.ravel(), subjects, classes, groups, compared)
+        if np.isnan(shared(np.zeros((samples.n, 1)))).all():
+            raise ValueError(
+                "No group holds samples of all the classes of y, so they cannot be compared within "
+                "groups. Compare classes that cover the same times, with contrast=(a, b)."
+            )
+        return shared
+
+    def __call__(self, panel: Array) -> Array:
+        """Replace each row by its subject's mean over those groups, less what each group adds."""
+        means, n_groups = _means(self.cells, panel), self.groups.max() + 1
+        of_classes = _means(
+            self.classes * n_groups + self.groups, means, len(self.compared) * n_groups
+        )
+        levels = of_classes.reshape(-1, n_groups, panel.shape[1])[self.compared].mean(axis=0)
+        levels -= _means(np.zeros(n_groups, int), levels)  # NaN where a class lacks the group
+        return _means(self.subjects, means - levels[self.groups])[self.subjects[self.cells]]
+
+
+def _means(codes: Array, values: Array, size: int | None = None) -> Array:
+    """Return the mean of the values that are present for each code, or NaN."""
+    add_up, present = indicators(codes, size), ~np.isnan(values)
+    counts = add_up @ present
+    return add_up @ np.where(present, values, 0) / np.where(counts, counts, np.nan)
 
 
 @dataclass(frozen=True)
@@ -58,9 +119,10 @@ class _Adjustment:
     tested: Array
     covariates: Array
     groups: Array
+    shared: _SharedGroups | None  # if the subjects' means are compared within groups
 
     @classmethod
-    def of(cls, samples: Samples, continuous: bool) -> "_Adjustment":
+    def of(cls, samples: Samples, continuous: bool, compared: Array | None) -> Self:
         y, n = samples.y, samples.n
         if y is None:  # the mean is tested where the covariates are 0
             tested, covariates = np.empty((n, 0)), sign_design(n, samples.covariates).nuisance
@@ -71,9 +133,11 @@ class _Adjustment:
             covariates = np.hstack([np.empty((n, 0)), *map(regressors_of, samples.covariates)])
             covariates -= covariates.mean(axis=0)
         groups = samples.groups.codes if samples.groups else np.zeros(n, int)
-        return cls(
-            Groups(cast(Variable, samples.subjects).codes).members, tested, covariates, groups
+        shared = (
+            _SharedGroups.of(samples, compared) if samples.groups and compared is not None else None
         )
+        subjects = Groups(cast(Variable, samples.subjects).codes).members
+        return cls(subjects, tested, covariates, groups, shared)
 
     def __call__(self, panel: Array) -> Array:
         for rows in self.subjects:
@@ -81,7 +145,7 @@ class _Adjustment:
                 if present.any():
                     place = np.ix_(rows[present], columns)
                     panel[place] -= self._fitted(rows[present], panel[place])
-        return panel
+        return self.shared(panel) if self.shared else panel
 
     def _fitted(self, rows: Array, values: Array) -> Array | float:
         """Return their part of the values by least squares; NaN if that leaves the effect open."""
@@ -97,53 +161,11 @@ class _Adjustment:
         values = values - values[0]  # so that a constant stays exactly as it is
         slopes = np.linalg.pinv(model, _COLLINEAR) @ values
         of_covariates = covariates @ slopes[k:]
+        if self.shared:
+            return of_covariates
         means = groups.sums(values - tested @ slopes[:k] - of_covariates) / groups.sizes[:, None]
         return of_covariates + (means - means.mean(axis=0))[groups.codes]
 
 
 def _rank(matrix: Array) -> int:
     return int(np.linalg.matrix_rank(matrix, _COLLINEAR)) if matrix.size else 0
-
-
-def _doubt_few_subjects(units: Units, continuous: bool) -> None:
-    """Each class beyond the first takes a degree of freedom, so two against two are too few."""
-    fewest, y = _FEWEST_SUBJECTS, units.samples.y
-    if y and units.summary != "pairs":
-        fewest += 1 if continuous else len(y.levels) - 1
-    if units.n_subjects < fewest:
-        warn(
-            "few subjects",
-            f"There are only {units.n_subjects} subjects. With fewer than {fewest}, this test "
-            "misses even large effects, and reports false ones too often. Average them into one "
-            "series, as with X.mean('member'), and pass time without subjects. For two "
-            "experiments, test the difference of their means against 0, with y=None.",
-        )
-
-
-def _doubt_short_series(subjects: Variable, y: Variable | None) -> None:
-    """Warn of subjects whose effect is so noisy that it rules the variance of the mean."""
-    groups = Groups(subjects.codes)
-    precisions = groups.sums(groups.centre(y.places[y.codes]) ** 2) if y else groups.sizes
-    if not (used := np.flatnonzero(precisions > 1e-12 * precisions.max())).size:
-        return
-    noise = np.median(precisions[used]) / precisions[used]
-    if noise.mean() > _NOISIER:
-        names = [subjects.labels[code] for code in used[noise > noise.mean()]]
-        warn(
-            "short series",
-            f"These subjects have far shorter series than the others: {list_some(names)}. Their "
-            "effects are so noisy that they hide real ones. Leave them out, or cut all series to "
-            "the same times.",
-        )
-
-
-def _doubt_cycle(units: Units, continuous: bool) -> None:
-    """Look at the longest series. A cycle tilts all subjects alike, so it passes for an effect."""
-    subjects = cast(Variable, units.samples.subjects)
-    rows = np.flatnonzero(subjects.codes == subjects.sizes.argmax())
-    own = units.samples.take(rows)
-    if own.y and len(own.y.levels) > 1 and own.time and is_dated(own.time):
-        panel = units.features.read_some(np.flatnonzero(units.features.varying))[rows]
-        with suppress(ValueError):  # one subject may be too short for a design of its own
-            design = make_design(own.y, continuous, own.covariates, own.groups)
-            doubt_yearly_cycle(design, panel, own.time)

@@ -159,7 +159,7 @@ def test_a_yearly_cycle_in_both_is_named_and_the_advice_helps():
     assert "groups=dates.month" in said(compare, values, y, time=MONTHS)[1]
     assert "yearly cycle" in doubts(pd.DataFrame(values, MONTHS), y)
     assert not compare(values, y, time=MONTHS, groups=MONTHS.month).table.rejected.any()
-    compare(values, NINO, time=MONTHS)  # a cycle in one of them does no harm
+    assert "A cycle of 12 time steps" in said(compare, values, NINO, time=MONTHS)[1]
 
 
 def test_dates_that_repeat_as_y_are_named():
