@@ -55,6 +55,7 @@ class Features:
     columns: Array | None = None  # and likewise its columns
     origins: Array | None = None  # each row's number in X, if some were left out
     convert: Callable[[Array], Array] | None = None  # is applied to every panel that is read
+    ranks: Array | None = None  # of the columns, by which to sample them instead of by position
     numbered: bool = True  # False for summaries, whose row numbers mean nothing to the user
     is_field: bool = False  # if so, a column without any value is land, and gets no warning
     is_physical: bool = False  # on a grid or with units, so not the output of a sequencer
@@ -109,11 +110,19 @@ class Features:
             return self
         columns = np.flatnonzero(kept)
         named = replace(
-            self, labels=columns.astype(object) if self.labels is None else self.labels[kept]
+            self,
+            labels=columns.astype(object) if self.labels is None else self.labels[kept],
+            ranks=None if self.ranks is None else self.ranks[kept],
         )
         if self.is_sparse:
             return replace(named, values=self.values[:, columns])
         return replace(named, columns=columns if self.columns is None else self.columns[kept])
+
+    def in_own_order(self) -> Self:
+        """Return the same features, of which a sample no longer depends on the columns' order."""
+        ranked = replace(self, ranks=np.argsort(self.survey.own_order()))
+        ranked.__dict__["survey"] = self.survey  # which would cost another pass
+        return ranked
 
     def converted(self, convert: Callable[[Array], Array]) -> Self:
         """Return the same features, of which each panel is converted when it is read."""
@@ -152,8 +161,24 @@ class Features:
 
     def read_some(self, columns: Array | None = None) -> Array:
         """Read a seeded sample of these columns, or of all, for a check of their average."""
-        columns = self._judged(np.arange(self.shape[1]) if columns is None else columns)
-        return self.read(columns) if len(columns) else np.empty((self.shape[0], 0))
+        columns = self.judged(np.arange(self.shape[1]) if columns is None else columns)
+        panel = self.read(columns) if len(columns) else np.empty((self.shape[0], 0))
+        return panel if self.ranks is None else panel[:, np.argsort(self.ranks[columns])]
+
+    def judged(self, columns: Array) -> Array:
+        """Return the sample of these columns that a check reads."""
+        return self.sampled(
+            columns, int(np.clip(_JUDGED_VALUES // self.shape[0], *_JUDGED_COLUMNS))
+        )
+
+    def sampled(self, columns: Array, size: int) -> Array:
+        """Return at most so many of these columns: evenly spread over any ranks, or else seeded."""
+        if len(columns) <= size:
+            return columns
+        if self.ranks is None:
+            return np.sort(np.random.default_rng(0).choice(columns, size, replace=False))
+        places = ((np.arange(size) + 0.5) * len(columns) / size).astype(int)
+        return np.sort(columns[np.argsort(self.ranks[columns])[places]])
 
     def map(
         self,
@@ -243,17 +268,6 @@ class Features:
             row, column = first_position(np.isinf(panel))
             self.refuse_infinity(panel[row, column], row, columns[column])
         return self.convert(panel) if self.convert else panel
-
-    def _judged(self, columns: Array) -> Array:
-        size = int(np.clip(_JUDGED_VALUES // self.shape[0], *_JUDGED_COLUMNS))
-        if len(columns) <= size:
-            return columns
-        return np.sort(np.random.default_rng(0).choice(columns, size, replace=False))
-
-
-def learned_columns(m: int, size: int = N_LEARNED) -> Array:
-    """Return a seeded sample of m columns."""
-    return np.sort(np.random.default_rng(0).permutation(m)[:size])
 
 
 def without_constants(function: Callable[[Array], T], rounding: float, panel: Array) -> T:

@@ -12,7 +12,7 @@ from copulatest._utils.blas import ONE_BLAS_THREAD
 from copulatest._utils.memory import memory_limit
 from copulatest._utils.parallel import Workers, as_worker, send_once
 from copulatest._utils.validation import Array
-from copulatest.inputs.features import Features, learned_columns
+from copulatest.inputs.features import Features
 from copulatest.inputs.lazy import Decode, decoded, decoded_type
 
 T = TypeVar("T")
@@ -105,7 +105,7 @@ class RemoteFeatures(Features):
     ) -> list[T]:
         """Let Dask apply the function to each panel."""
         panels = self.panels(np.arange(self.shape[1]) if columns is None else columns)
-        empty = replace(self, values=None, labels=None, rows=None, columns=None)
+        empty = replace(self, values=None, labels=None, rows=None, columns=None, ranks=None)
         on_part = partial(empty._on_part, function, self.rows)
         return self.values.map(on_part, list(map(self._in_values, panels))) if panels else []
 
@@ -133,7 +133,10 @@ class RemoteFeatures(Features):
     def _usual_samples(self) -> Array:
         """Return the columns that the checks and the prior are likely to ask for."""
         kept = np.flatnonzero(self.varying) if self.columns is None else np.arange(self.shape[1])
-        return np.r_[self._judged(kept), kept[learned_columns(len(kept), self.values.n_sampled)]]
+        if not (size := self.values.n_sampled):
+            return self.judged(kept)
+        ranked = self.in_own_order() if self.ranks is None else self
+        return np.r_[ranked.judged(kept), ranked.sampled(kept, size)]
 
 
 class _Job:

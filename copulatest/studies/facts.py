@@ -60,6 +60,8 @@ class Facts:
     memory: str = ""  # what was assumed about it; release 0.5.0 had no name for "drift"
     by_memory: Mapping[str, Array] | None = field(default=None, repr=False)  # p-values under each
     independent_steps: float = 0.0  # the median effective sample size
+    n_sandwich: int = 0  # features whose p-value must also hold with sandwich errors
+    is_skewed: bool = False  # so that all must also hold under a bootstrap
     has_own_series: bool = False  # for each subject
 
     # What the checks found, and which advice this study can use.
@@ -152,6 +154,8 @@ class Facts:
             effect_title=effect_title,
             min_effect=test.min_effect,
             independent_steps=study.observed.independent_steps,
+            n_sandwich=study.observed.n_sandwich,
+            is_skewed=study.observed.is_skewed,
             effect_units=effect_units if test.has_sized_effects else "",
             depths=plan.libraries.describe(contrast) if plan.libraries else "",
             memory=plan.choices.order.memory,

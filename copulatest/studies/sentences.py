@@ -16,6 +16,10 @@ _WITH_SANDWICH = (
     "Since the samples differed in spread, each feature got the p-value of a test with sandwich "
     "standard errors where that was the larger."
 )
+_SKEWED = (
+    "Since the noise was skewed, a bootstrap of its shocks replaced Student's law wherever it gave "
+    "the heavier tail."
+)
 _SOURCES = {
     "moderated": "Smyth 2004",
     "permutation": "p-values by a saddlepoint approximation",
@@ -46,7 +50,7 @@ def account(facts: Facts) -> Account:
         design=_design(facts),
         checks=facts.checks,
         untested=only_in_one_class(facts),
-        source_of_pvalues=f"P-values come from {margins.title}.",
+        source_of_pvalues=f"P-values come from {margins.title}. {_safeguards(facts)}".strip(),
         source_of_rows="permutations of y"
         if facts.permutes_raw_data
         else RESAMPLINGS[facts.resampling].title,
@@ -205,8 +209,18 @@ def tested(facts: Facts, *, count_units: bool = True) -> str:
 def model(facts: Facts) -> str:
     """Give the sentences of a methods section on a model that a reader cannot know by its name."""
     if not facts.of_counts:
-        return facts.order.model()
+        return f"{facts.order.model()} {_safeguards(facts)}".strip()
     return f"{_COMMON_DEPTH} {_WITH_SANDWICH}" if facts.with_sandwich else _COMMON_DEPTH
+
+
+def _safeguards(facts: Facts) -> str:
+    """Say what else sets the p-values of a time series, where it gives the larger one."""
+    noun = "feature" if facts.n_sandwich == 1 else "features"
+    sandwich = (
+        f"To allow for unequal spread over time, {facts.n_sandwich:,} {noun} got the p-value of a "
+        "sandwich standard error, moderated over the features, where that was the larger."
+    )
+    return " ".join([_SKEWED] * facts.is_skewed + [sandwich] * bool(facts.n_sandwich))
 
 
 def _units(facts: Facts) -> str:

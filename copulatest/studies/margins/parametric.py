@@ -26,6 +26,8 @@ class Observed(NamedTuple):
     by_memory: Mapping[str, Array] = {}
     stand_ins: Array = np.empty((0, 0))
     independent_steps: float = 0.0  # the median effective sample size
+    n_sandwich: int = 0  # features whose p-value must also hold with sandwich errors
+    is_skewed: bool = False  # so that all must also hold under a bootstrap
 
 
 class Margins:

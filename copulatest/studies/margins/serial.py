@@ -10,7 +10,8 @@ the user's wherever that gives the smaller p-value.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,9 @@ from copulatest.inputs.features import Features
 from copulatest.studies.feature_tests.base import CONFIDENCE, FeatureTest, Observation
 from copulatest.studies.feature_tests.correlation import as_correlation
 from copulatest.studies.feature_tests.linear import LinearTest
-from copulatest.studies.linear_model.tails import t_tail
 from copulatest.studies.margins.parametric import EachPanel, Margins, Observed
 from copulatest.studies.margins.serial_noise import Noise, Pattern, learn_noise
+from copulatest.studies.margins.serial_sandwich import Corrected
 from copulatest.studies.time_series.assumptions import ASSUMPTIONS
 from copulatest.studies.time_series.mixture import Mixture
 from copulatest.studies.time_series.skew import SkewedTails
@@ -36,6 +37,16 @@ from copulatest.studies.time_series.stand_ins import (
 ROTATED = 12
 
 
+class _Panel(NamedTuple):
+    """What was `found` in some features, with their p-values under each assumption."""
+
+    found: Observation
+    pvalues: Array
+    stand_ins: Array  # for null rows
+    effective_sizes: Array
+    n_sandwich: int
+
+
 class SerialMargins(Margins):
     """The posterior mixture of t-tests, for samples at these time `steps`.
 
@@ -43,7 +54,7 @@ class SerialMargins(Margins):
     """
 
     name = "serial"
-    title = "Student's law, averaged over the kinds of memory that each feature may have"
+    title = "t-tests that are averaged over the kinds of memory that each feature may have"
 
     # A small error in the prior moves all p-values at once. No null row shows that, and a bound for
     # a large set would count it as effects.
@@ -67,44 +78,45 @@ class SerialMargins(Margins):
         """Learn the noise, and then test every column, against any least effect too."""
         noise = learn_noise(self.test, self.steps, self.directions, features)
         parts = each_panel(partial(self._observe_panel, noise))
-        found, pvalues, slowest, sizes = zip(*parts, strict=True)
+        found, pvalues, slowest, sizes, n_corrected = zip(*parts, strict=True)
         effective_sizes = np.concatenate(sizes)
         return Observed(
             Observation.joined(found),
             by_memory=dict(zip(ASSUMPTIONS, np.hstack(pvalues), strict=True)),
             stand_ins=np.hstack(slowest),
             independent_steps=float(np.median(effective_sizes)) if effective_sizes.size else 0.0,
+            n_sandwich=sum(n_corrected),
+            is_skewed=self.skewed is not None,
         )
 
     def beyond(self, found: Observation, each_panel: EachPanel) -> Observation:
         """Return what was found, since `observe` allowed for the least effect."""
         return found
 
-    def _observe_panel(self, noise: Noise, panel: Array) -> tuple[Observation, Array, Array, Array]:
-        """Return the tests, all p-values, stand-ins for null rows, and effective sample sizes."""
+    def _observe_panel(self, noise: Noise, panel: Array) -> _Panel:
         test, m, squares = self.test, panel.shape[1], self.test.squares(panel)
         groups = list(noise.projector.project(panel, squares))
-        measured, testable = np.ones((3, m)), np.full(m, np.nan)
+        measured, testable = Spread.blank(m), np.full(m, np.nan)
         for columns, *_, own in groups:
             measured[:, columns], testable[columns] = own, 1
         spread = Spread(*measured)
-        needs = spread.need(noise.common_need)
         # With an error of 1, the statistic is the projection on u, which the mixtures describe. A
         # correlation starts from the slope too, since Fisher's interval is for independent rows.
         of_unit = replace(squares, error=1.0 * (squares.error > 0), df=testable)
         unit, pvalues = LinearTest.from_squares(test, squares, of_unit), []
         for memory, mixture, slowest in self._mixtures(noise, groups, np.abs(unit.statistic)):
-            found = self._with_pvalues(unit, mixture, spread, needs)
+            corrected = noise.sandwich.corrected(mixture, spread)
+            found = self._with_pvalues(unit, mixture, corrected)
             pvalues.append(found.pvalue)
             if memory == self.memory:
-                typical, rotated = mixture.typical_error, slowest.T
-                chosen = self._with_intervals(found, mixture, spread, needs)
+                chosen, rotated = self._with_intervals(found, mixture, corrected), slowest.T
+                typical, rows = _typical_error(mixture, corrected), corrected[0]
         if not test.has_sized_effects:
             chosen = as_correlation(chosen, squares, test.effect_unit)
         known = ~np.isnan(chosen.pvalue) & (squares.error > 0)
         efficiency = np.minimum(squares.error / np.maximum(squares.df, 1) / typical**2, 1)
         sizes = np.sum(~np.isnan(panel), axis=0) * efficiency
-        return chosen, np.array(pvalues), rotated, sizes[known]
+        return _Panel(chosen, np.array(pvalues), rotated, sizes[known], int(known[rows].sum()))
 
     def _mixtures(
         self, noise: Noise, groups: list[Pattern], z: Array
@@ -128,14 +140,17 @@ class SerialMargins(Margins):
             yield memory, mixture, slowest
 
     def _with_pvalues(
-        self, unit: Observation, mixture: Mixture, spread: Spread, needs: Array
+        self, unit: Observation, mixture: Mixture, corrected: Corrected
     ) -> Observation:
         """Add the p-values: the larger of those with and without the sandwich."""
-        (rows, sandwich), tail_sign = _sandwich(mixture, spread, needs), self.test.tail_sign
+        (rows, sandwich), tail_sign = corrected, self.test.tail_sign
 
         def tail(z: Array, _: Array, signs: Array | int) -> Array:
-            tails = mixture.tail(signs * z, FEWEST_STAND_INS)
-            tails = self.skewed(tails, signs) if self.skewed else tails
+            as_if_normal = signs * z
+            if self.skewed:
+                typical = mixture.typical_error
+                as_if_normal = typical * self.skewed.to_student(as_if_normal / typical, signs)
+            tails = mixture.tail(as_if_normal, FEWEST_STAND_INS)
             if rows.size:
                 tails[rows] = np.maximum(tails[rows], sandwich.tail((signs * z)[rows], 1))
             return tails
@@ -146,15 +161,17 @@ class SerialMargins(Margins):
         return unit._replace(pvalue=tails if tail_sign else np.minimum(2 * tails, 1))
 
     def _with_intervals(
-        self, found: Observation, mixture: Mixture, spread: Spread, needs: Array
+        self, found: Observation, mixture: Mixture, corrected: Corrected
     ) -> Observation:
         """Add the intervals that agree with the p-values, and divide the statistic by its error."""
-        (rows, sandwich), (up, down) = _sandwich(mixture, spread, needs), self._tails_of_interval
-        below, typical = mixture.quantile(up, FEWEST_STAND_INS), mixture.typical_error
-        reach = np.array([below, below if up == down else mixture.quantile(down, FEWEST_STAND_INS)])
+        (rows, sandwich), tail = corrected, (1 - CONFIDENCE) / 2
+        reach = np.tile(mixture.quantile(tail, FEWEST_STAND_INS), (2, 1))
+        if self.skewed:
+            plain = mixture.typical_error
+            reach = plain * [self.skewed.from_student(reach[0] / plain, sign) for sign in (1, -1)]
         if rows.size:
-            reach[:, rows] = np.maximum(reach[:, rows], sandwich.quantile((1 - CONFIDENCE) / 2, 1))
-            typical[rows] = np.maximum(typical[rows], sandwich.typical_error)
+            reach[:, rows] = np.maximum(reach[:, rows], sandwich.quantile(tail, 1))
+        typical = _typical_error(mixture, corrected)
         return found._replace(
             statistic=found.statistic / typical,
             ci_low=found.effect - found.standard_error * reach[0],
@@ -163,20 +180,9 @@ class SerialMargins(Margins):
             df=mixture.df.copy(),
         )
 
-    @cached_property
-    def _tails_of_interval(self) -> tuple[float, float]:
-        """The nominal upper and lower tail probabilities that are 2.5 % under any skewness."""
-        tail = (1 - CONFIDENCE) / 2
-        if (skewed := self.skewed) is None:
-            return tail, tail
-        least, most = np.quantile(skewed.pooled, [tail, 1 - tail])
-        up, down = np.minimum(t_tail(np.array([most, -least]), skewed.df, 1), tail)
-        return up, down
 
-
-def _sandwich(mixture: Mixture, spread: Spread, needs: Array) -> tuple[Array, Mixture]:
-    """Return the features that need a correction for unequal spread, and their mixture."""
-    some, need = mixture.take(rows := np.flatnonzero(needs)), needs[needs > 0]
-    df = 1 / ((1 - need) / some.df + need / np.minimum(some.df, spread.df[rows]))
-    factors = spread.ratio[rows] ** (need / 2)
-    return rows, some._replace(errors=some.errors * factors[:, None], df=df)
+def _typical_error(mixture: Mixture, corrected: Corrected) -> Array:
+    """Return the larger of the standard errors with and without the sandwich."""
+    (rows, sandwich), typical = corrected, mixture.typical_error
+    typical[rows] = np.maximum(typical[rows], sandwich.typical_error)
+    return typical

@@ -7,9 +7,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from copulatest._utils.validation import Array
-from copulatest.inputs.features import Features, learned_columns
+from copulatest.inputs.features import N_LEARNED, Features
 from copulatest.studies.feature_tests.linear import LinearTest
-from copulatest.studies.linear_model.least_squares import Squares
+from copulatest.studies.linear_model.least_squares import Squares, unit_residuals
+from copulatest.studies.margins.serial_sandwich import Sandwich
 from copulatest.studies.time_series.assumptions import ASSUMPTIONS
 from copulatest.studies.time_series.gaps import bridged, kept_shares
 from copulatest.studies.time_series.kinds import Kinds
@@ -72,21 +73,21 @@ class Projector:
 
 
 class Noise(NamedTuple):
-    """What the features share: a prior under each assumption, and a need for the sandwich."""
+    """What the features share: a prior under each assumption, and the sandwich."""
 
     projector: Projector
     priors: dict[str, Prior]
-    common_need: float
+    sandwich: Sandwich
 
 
 def learn_noise(test: LinearTest, steps: Array, directions: Array, features: Features) -> Noise:
     """Learn from some features which kinds of memory occur, and whether the spread differs."""
-    panels = features.panels(learned_columns(features.shape[1]))
+    panels = features.panels(features.sampled(np.arange(features.shape[1]), N_LEARNED))
     kinds = Kinds(steps, directions[:, 0])
     bridges = _have_many_patterns(map(features.read, panels))
     projector = Projector(test, kinds, directions, kinds.variances(directions), bridges)
 
-    groups, spreads = [], [np.empty((3, 0))]
+    groups, spreads = [], [Spread.blank(0)]
     for panel in map(features.read, panels):
         panel[:, ~features.varies(panel)] = np.nan
         for _, projections, variances, spread in projector.project(panel, test.squares(panel)):
@@ -101,7 +102,9 @@ def learn_noise(test: LinearTest, steps: Array, directions: Array, features: Fea
         name: Prior(assumption, kinds, directions, projector.variances, groups, n_effective)
         for name, assumption in ASSUMPTIONS.items()
     }
-    return Noise(projector, priors, Spread(*np.hstack(spreads)).common_need(directions))
+    residuals = unit_residuals(test.design, excerpt)[0][np.argsort(steps)]
+    sandwich = Sandwich.learn(Spread(*np.hstack(spreads)), directions, residuals)
+    return Noise(projector, priors, sandwich)
 
 
 def _have_many_patterns(panels: Iterable[Array]) -> bool:

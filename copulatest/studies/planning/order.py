@@ -114,6 +114,10 @@ class RowOrder(ABC):
     def unchecked(self, units: str) -> list[str]:
         """Return the assumptions that no data can confirm."""
 
+    def for_sampling(self, features: Features) -> Features:
+        """Return the features, ready for the steps that read only some of them."""
+        return features
+
     def may_be_skewed(self, n_units: int) -> bool:
         """Return whether the test of the units' mean must look for skewness."""
         return True
@@ -268,6 +272,10 @@ class InTime(RowOrder):
     def fewest_values(self, y: Variable | None) -> int:
         """Return the number of stand-ins, and of the parameters of the plainest model."""
         return FEWEST_STAND_INS + (1 if y is None else 2)
+
+    def for_sampling(self, features: Features) -> Features:
+        """Sample them by their values, since every p-value depends on what the sample teaches."""
+        return features.in_own_order()
 
     def test_refusal(self, kind: type[FeatureTest]) -> str | None:
         """Refuse all but the tests of one coefficient of least squares."""

@@ -126,9 +126,9 @@ class StandInRows:
     seed: int
 
     def sample(self) -> Array:
-        """Return a seeded choice of the features."""
-        rng = np.random.default_rng(self.seed)
-        return np.sort(rng.choice(self.stand_ins.shape[1], _SAMPLED, replace=False))
+        """Return a seeded choice of the features, which does not depend on their order."""
+        rng, features = np.random.default_rng(self.seed), np.argsort(np.abs(self.stand_ins[0]))
+        return np.sort(rng.choice(features, _SAMPLED, replace=False))
 
     def rows(self, columns: Array | None = None) -> ResampledRows:
         """Return the rows of some features, or of all."""

@@ -5,10 +5,12 @@ from scipy.special import stdtrit
 
 from copulatest._utils.validation import Array
 from copulatest.inputs.groups import indicators
-from copulatest.studies.linear_model.tails import share_beyond
+from copulatest.studies.linear_model.tails import t_tail
 
 _DRAWS, _COLUMNS = 2000, 500  # which pool a million statistics
 _MOST_PRODUCTS, _FEWEST_DRAWS = 4 * 10**10, 100  # so that a long record takes a few seconds
+_RESOLVED = 50  # statistics beyond a value are enough to read its tail from
+_KNOTS = 129
 
 
 def shocks(residuals: Array, present: Array, steps: Array) -> tuple[Array, Array]:
@@ -34,15 +36,42 @@ class SkewedTails:
 
     def __init__(self, directions: Array, shocks: Array) -> None:
         shocks, rng = shocks[:, :: 1 + shocks.shape[1] // _COLUMNS], np.random.default_rng(0)
-        self.df, pooled = directions.shape[1] - 1, []
+        df, pooled = directions.shape[1] - 1, []
         affordable = _MOST_PRODUCTS // (directions.size * max(shocks.shape[1], _COLUMNS))
         for _ in range(np.clip(affordable, _FEWEST_DRAWS, _DRAWS)):
             drawn = indicators(rng.integers(len(shocks), size=len(directions)), len(shocks))
             z = (drawn @ directions).T @ shocks
             pooled.append(z[0] / np.sqrt(np.maximum(np.mean(z[1:] ** 2, axis=0), 1e-300)))
-        self.pooled = np.sort(np.concatenate(pooled))
+        statistics = np.concatenate(pooled)
+        # Equal tails lie beyond each of these values of Student's t and the bootstrap's beside it.
+        self._student = -stdtrit(df, _RESOLVED / len(statistics)) * np.linspace(-1, 1, _KNOTS)
+        below = t_tail(self._student, df, -1)
+        self._bootstrap = {
+            sign: np.maximum(np.quantile(sign * statistics, below), self._student)
+            for sign in (1, -1)
+        }
+        # Further out, each goes on gaining on Student's as it did over the upper half of the knots.
+        half = 3 * (_KNOTS - 1) // 4
+        self._powers = {
+            sign: max(np.log2(own[-1] / own[half]), 1) for sign, own in self._bootstrap.items()
+        }
 
-    def __call__(self, tails: Array, signs: Array | int) -> Array:
-        """Turn one-sided p-values for normal noise into bootstrap ones, where those are larger."""
-        t = -signs * stdtrit(self.df, np.clip(tails, 1e-100, 1 - 1e-12))
-        return np.maximum(tails, share_beyond(self.pooled, t, signs))
+    def to_student(self, t: Array, signs: Array | int) -> Array:
+        """Return the values of Student's t with as heavy a tail, upwards for the sign 1.
+
+        t counts in that direction, and is never raised.
+        """
+        up, down = (
+            _mapped(t, self._bootstrap[sign], self._student, 1 / self._powers[sign])
+            for sign in (1, -1)
+        )
+        return np.minimum(t, np.where(np.greater(signs, 0), up, down))
+
+    def from_student(self, t: Array, sign: int) -> Array:
+        """Return the inverse of that."""
+        return _mapped(t, self._student, self._bootstrap[sign], self._powers[sign])
+
+
+def _mapped(t: Array, knots: Array, values: Array, power: float) -> Array:
+    """Interpolate, and go on by a power law, lest all effects beyond the last knot look alike."""
+    return np.interp(t, knots, values) * np.maximum(t / knots[-1], 1) ** power

@@ -14,30 +14,41 @@ from copulatest._utils.validation import Array
 from copulatest.inputs.design import Design
 from copulatest.studies.linear_model.sandwich import FITTED_EXACTLY
 
-# The correction costs degrees of freedom, so it fades in between the two values of any of these:
-_MISMATCH = 0.55, 0.7  # the share of u^2 that s^2 does not cover; a trend has 0.4
-_MEAN_RATIO = 1.1, 1.3  # the mean over the features
-_OWN_RATIO = 2.5, 3.5  # a feature's own log ratio, in standard errors
+_FOURTH_MOMENT = 3  # of a normal shock
 
 
 class Spread(NamedTuple):
-    """Each feature's `ratio` with its degrees of freedom, and the standard error of its log."""
+    """Each feature's `ratio` with its degrees of freedom, and the standard error of its log.
+
+    Noisy stretches make the stand-ins' own variance less sure. Its 1 / df has a part `crossed` from
+    the products of different rows, and gains a part `squared` from each row's square.
+    """
 
     ratio: Array
     df: Array
     error: Array
+    crossed: Array
+    squared: Array
 
-    def common_need(self, directions: Array) -> float:
-        """Return how far the design or these features call for the correction, from 0 to 1."""
-        mismatch = np.abs(np.subtract(*_row_shares(directions))).sum() / 2
-        mean = self.ratio.sum() / max(len(self.ratio), 1)
-        return float(
-            max(np.interp(mismatch, _MISMATCH, [0, 1]), np.interp(mean, _MEAN_RATIO, [0, 1]))
-        )
+    @staticmethod
+    def blank(m: int) -> Array:
+        """Return the fields as the rows of one array, for m features that need no correction."""
+        return np.ones((5, m))
 
-    def need(self, common: float) -> Array:
-        """Return the same for each feature, which is at least the `common` need."""
-        return np.maximum(common, np.interp(np.log(self.ratio) / self.error, _OWN_RATIO, [0, 1]))
+
+def mismatch(directions: Array) -> float:
+    """Return the share of u^2 that s^2 does not cover."""
+    return float(np.abs(np.subtract(*_row_shares(directions))).sum() / 2)
+
+
+def innovations(residuals: Array) -> Array:
+    """Return the shocks of an AR(1) fit to each column, whose rows are in time order.
+
+    They show a row's variance far better than residuals that wander slowly.
+    """
+    earlier, later = residuals[:-1], residuals[1:]
+    rho = np.sum(later * earlier, axis=0) / np.maximum(np.sum(residuals**2, axis=0), 1e-300)
+    return np.vstack([np.sqrt(1 - rho**2) * residuals[0], later - rho * earlier])
 
 
 def measure_spread(design: Design, order: Array, directions: Array, residuals: Array) -> Spread:
@@ -48,10 +59,7 @@ def measure_spread(design: Design, order: Array, directions: Array, residuals: A
     has_residual = left > FITTED_EXACTLY
     left = np.where(has_residual, left, np.inf)
 
-    # Innovations show a row's variance far better than residuals that wander slowly.
-    e = residuals[order]
-    rho = np.sum(e[1:] * e[:-1], axis=0) / np.maximum(np.sum(e**2, axis=0), 1e-300)
-    w = np.vstack([(1 - rho**2) * e[0] ** 2, (e[1:] - rho * e[:-1]) ** 2]) / left[:, None]
+    w = innovations(residuals[order]) ** 2 / left[:, None]
     w = w / np.maximum(w.sum(axis=0) / max(has_residual.sum(), 1), 1e-300) + 1e-12
     w[~has_residual] = 1
 
@@ -59,10 +67,14 @@ def measure_spread(design: Design, order: Array, directions: Array, residuals: A
     # of time as they are, and add the cross products within those, which noisy stretches enlarge.
     seen, size = in_stand_ins[:, None] * w, directions.shape[1] - 1
     stretches, total = np.add.reduceat(seen, np.arange(size) * len(order) // size), seen.sum(axis=0)
-    crossed = (np.sum(stretches**2, axis=0) - np.sum(seen**2, axis=0)) / total**2
-    df = 1 / np.clip(np.sum(in_effect**2 / left) + crossed, 1 / size, 1)
-    error = max(np.sqrt(2) * np.linalg.norm(in_effect - in_stand_ins), 1e-9)
-    return Spread(in_effect @ w / total, df, np.full(len(df), error))
+    squares = np.sum(seen**2, axis=0) / total**2
+    crossed = np.sum(stretches**2, axis=0) / total**2 - squares
+    # The kind of memory is judged from the same few stretches, so their excess counts twice.
+    crossed += np.maximum(crossed - 1 / size, 0)
+    df = np.full(len(total), 1 / np.clip(np.sum(in_effect**2 / left), 1e-9, 1))
+    error = np.full(len(total), max(np.sqrt(2) * np.linalg.norm(in_effect - in_stand_ins), 1e-9))
+    squared = np.maximum(squares / _FOURTH_MOMENT - np.sum(in_stand_ins**2), 0)
+    return Spread(in_effect @ w / total, df, error, crossed, squared)
 
 
 def _row_shares(directions: Array) -> tuple[Array, Array]:

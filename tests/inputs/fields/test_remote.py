@@ -42,7 +42,7 @@ def small_blocks_and_no_file(monkeypatch):
         (FIELD, {"per": "decade", "groups": "time.month"}),
         (FIELD, {"by": MONTHS.month > 6, "n_jobs": 2}),
         (FIELD, {"y": "period", "reference": "a"}),
-        (FIELD.where(FIELD.notnull() | (FIELD.x > 0), -999), {"y": None}),
+        ((FIELD + 3).where(FIELD.notnull() | (FIELD.x > 0), -999), {"y": None}),
         (RUNS.where((RUNS.member > 0) | (RUNS.period < "c")), {"subjects": "member"}),
         (
             RUNS,

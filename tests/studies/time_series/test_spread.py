@@ -6,9 +6,9 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 
 import copulatest as ct
-from copulatest.studies.time_series import spread
-from tests.fitting import is_rare
-from tests.simulations.series_designs import SERIES, noisy_period, red
+from copulatest.studies.margins import serial_sandwich
+from tests.fitting import is_rare, said
+from tests.simulations.series_designs import SERIES, noisy_period, red, shocks
 from tests.studies.time_series.test_method import observe
 
 SWITCHES, NEVER = ("_MISMATCH", "_MEAN_RATIO", "_OWN_RATIO"), (1e9, 2e9)
@@ -40,9 +40,9 @@ def few_noisy_features(rng):
 )
 def test_each_switch_alone_holds_the_rate_that_fails_without_any(draw, switch, monkeypatch):
     for other in set(SWITCHES) - {switch}:
-        monkeypatch.setattr(spread, other, NEVER)
+        monkeypatch.setattr(serial_sandwich, other, NEVER)
     assert is_rare(alarms(draw), 0.05)
-    monkeypatch.setattr(spread, switch, NEVER)
+    monkeypatch.setattr(serial_sandwich, switch, NEVER)
     assert not is_rare(alarms(draw), 0.05)
 
 
@@ -52,8 +52,8 @@ def test_a_crisis_gets_about_the_intervals_of_the_sandwich_and_real_effects_are_
     X[:40, ::5] = np.nan
     found, model = observe(X, late, time), sm.add_constant(1.0 * late)
     errors = np.array([sm.OLS(x, model, missing="drop").fit().HC2_se[1] for x in X.T])
-    assert 2 < np.median((found.ci_high - found.effect) / errors) < 2.5
-    assert ct.lsu(found.observed)[:10].mean() > 0.7
+    assert 1.8 < np.median((found.ci_high - found.effect) / errors) < 2.5
+    assert ct.lsu(found.observed)[:10].mean() > 0.7 and found.description.independent_steps < 100
     assert_array_equal(found.ci_low * found.ci_high > 0, found.observed < 0.05)
     at_the_end = observe(X, late, time, alternative="greater", min_effect=found.ci_low[1])
     assert at_the_end.observed[1] == pytest.approx(0.025, rel=0.01)
@@ -73,7 +73,7 @@ def test_a_plain_trend_does_not_pay_for_it(monkeypatch):
     X = red(120, 0.5, np.random.default_rng(0)) + 0.02 * time[:, None]
     corrected = observe(X, time, time).observed
     for switch in SWITCHES:
-        monkeypatch.setattr(spread, switch, NEVER)
+        monkeypatch.setattr(serial_sandwich, switch, NEVER)
     assert np.mean(corrected == observe(X, time, time).observed) > 0.95
 
 
@@ -81,3 +81,46 @@ def test_one_row_has_no_spread_to_measure_and_is_still_tested():
     X, time = np.random.default_rng(0).normal(size=(100, 40)), np.arange(100)
     X[50, :5] += 8
     assert list(np.flatnonzero(ct.lsu(observe(X, time == 50, time).observed, 0.01))) == [*range(5)]
+
+
+def test_an_index_of_thirty_years_keeps_most_of_the_power_of_least_squares():
+    rng, time = np.random.default_rng(1), np.arange(29)
+    y = rng.normal(size=29)
+    X = np.exp(-0.3 * y[:, None] * (np.arange(240) < 160) + 0.5 * rng.normal(size=(29, 240)))
+    found = said(ct.compare, X, y, time=time, n_permutations=500)[0]
+    assert found.table.rejected[:160].sum() > 53  # half of the 107 of least squares
+    assert "240 features got the p-value of a sandwich" in found.report().methods
+
+
+def test_a_short_event_is_found():
+    rng = np.random.default_rng(0)
+    X, late, time, _ = noisy_period(5, 2, rng)
+    X[:, :30] += 4 * 2 / np.sqrt(5) * late[:, None]
+    assert ct.lsu(observe(X, late, time).observed)[:30].mean() > 0.5
+
+
+def alarms_among_quiet_features(n_noisy, factor, rate):
+    X, time = np.random.default_rng(0).normal(size=(100, 30_000)), np.arange(100)
+    X[95:, :n_noisy] *= factor
+    return observe(X, time >= 95, time).observed < rate
+
+
+def test_the_prior_allows_for_a_noisy_minority(monkeypatch):
+    assert is_rare(alarms_among_quiet_features(1500, 4, 2e-4), 2e-4)
+    monkeypatch.setattr(serial_sandwich, "_NEGLIGIBLE_DF", np.inf)
+    assert not is_rare(alarms_among_quiet_features(1500, 4, 2e-4), 2e-4)
+
+
+def test_a_feature_whose_ratio_stands_out_keeps_it(monkeypatch):
+    assert is_rare(alarms_among_quiet_features(100, 10, 0.02)[:100], 0.02)
+    monkeypatch.setattr(serial_sandwich, "_STANDS_OUT", (1e-310, 1e-320))
+    assert not is_rare(alarms_among_quiet_features(100, 10, 0.02)[:100], 0.02)
+
+
+def test_features_that_move_together_lend_each_other_little():
+    rng, time = np.random.default_rng(0), np.arange(100)
+    found = [observe(shocks(100, rng, 0.995), time >= 97, time).observed for _ in range(40)]
+    assert is_rare([ct.lsu(each).any() for each in found], 0.05)
+    for shared in (0, 0.5, 0.9):
+        number = serial_sandwich._effective_number(shocks(2000, rng, shared), 300)
+        assert number == pytest.approx(300 / (1 + 299 * shared**2), rel=0.15)
