@@ -66,6 +66,8 @@ class Samples:
         def dated(variable: Variable) -> Variable:
             """Text dates are classes, unless each row has its own, or they are the times."""
             dates = variable if variable.declared else as_dates(variable)
+            if variable.declared and times and len(variable.levels) == n:  # no test of classes
+                dates = as_dates(variable.undeclared())
             is_time = times and np.array_equal(dates.codes, times.codes)
             return dates if is_time or len(dates.levels) == n else variable
 
@@ -109,6 +111,14 @@ class Samples:
             doubt_classes(self.groups, "group")
         if self.subjects:
             doubt_spelling(self.subjects, "subject")
+
+
+def rows_with_values(features: Features, samples: Samples) -> Array | None:
+    """Return the rows to keep if some time steps are NaN throughout, as after xarray's `where`."""
+    if samples.time is None or features.is_sparse:
+        return None
+    rows = np.flatnonzero(features.survey.has_values)
+    return rows if 1 < len(rows) < samples.n else None
 
 
 def _read_cells(n_cells: ArrayLike, n: int) -> Array:

@@ -1,7 +1,7 @@
 """What `compare` reads: the features, and the variables that describe the samples."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from copulatest._utils.validation import Array
 from copulatest.inputs.doubts import doubt_indexes, doubt_spelling
 from copulatest.inputs.features import Features
 from copulatest.inputs.grid import Grid
-from copulatest.inputs.samples import Samples
+from copulatest.inputs.samples import Samples, rows_with_values
 from copulatest.inputs.variables import Variable, read_variable
 
 
@@ -26,6 +26,17 @@ class Table(NamedTuple):
     described: Mapping[Hashable, Array]
     grid: Grid | None = None
     no_features: Sequence[Hashable] = ()
+
+    def without_empty_steps(self) -> Self:
+        """Return the table without the time steps at which no feature has a value."""
+        if (rows := rows_with_values(self.features, self.samples)) is None:
+            return self
+        return self._replace(
+            features=self.features.take(rows),
+            samples=self.samples.take(rows),
+            by=self.by and self.by.take(rows),
+            described={name: values[rows] for name, values in self.described.items()},
+        )
 
 
 def make_table(

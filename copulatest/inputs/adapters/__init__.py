@@ -31,7 +31,7 @@ def read_features(
 def read_table(X: Matrix, layer: str | None, **design: Any) -> Table:
     """Read X, and the variables that the arguments of the `design` name or hold."""
     X, design = from_arrow(X), {name: from_arrow(each) for name, each in design.items()}
-    return _adapter(X, layer).read_table(X, layer, design)
+    return _adapter(X, layer).read_table(X, layer, design).without_empty_steps()
 
 
 def _adapter(X: Matrix, layer: str | None) -> ModuleType:

@@ -14,10 +14,10 @@ from copulatest.inputs.adapters import read_features
 from copulatest.inputs.contrasts import Contrast, read_contrast
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
-from copulatest.inputs.samples import Samples
+from copulatest.inputs.samples import Samples, rows_with_values
 from copulatest.studies.checks.columns import doubt_columns
 from copulatest.studies.checks.resolution import Resolution
-from copulatest.studies.checks.scale import is_standardised
+from copulatest.studies.checks.scale import are_mostly_biases, is_standardised
 from copulatest.studies.checks.skew import is_skewed
 from copulatest.studies.counts.depth_covariate import without_depth
 from copulatest.studies.counts.libraries import Libraries
@@ -156,6 +156,7 @@ def make_plan(
     given: Features, samples: Samples, choices: Choices, libraries: Libraries | None = None
 ) -> Plan:
     """Choose the test, find the independent units, and choose the margins."""
+    given = choices.order.for_sampling(given)
     contrast = read_contrast(choices.contrast, samples.y)
     if contrast and samples.y:  # which makes the rows of a table classes
         samples = replace(samples, y=replace(samples.y, records=None))
@@ -213,7 +214,9 @@ def _plan_test(
         skewed = is_skewed(*MeanModel(test.design).residuals(features.read_some()))
     can_moderate = offers(ModeratedMargins)
     standardised = (
-        can_moderate and not test.takes_counts and is_standardised(given.only(kept).read_some())
+        can_moderate
+        and not test.takes_counts
+        and _is_standardised(given.only(kept), asked, units, features)
     )
     # Where no moderated p-value could go lower, features with few values are no reason against.
     can_permute = offers(PermutationMargins) and (
@@ -230,6 +233,18 @@ def _plan_test(
     return Plan(choices, given, asked, units, libraries, *read, resolution, standardised, skewed)
 
 
+def _is_standardised(given: Features, asked: Samples, units: Units, tested: Features) -> bool:
+    """Judge the rows as the user scaled them, unless they say nothing of the subjects' effects."""
+    if asked.subjects is None:
+        return is_standardised(given.read_some())
+    if not asked.time:
+        panel = given.read_some()
+        if units.summary == "means" or not are_mostly_biases(panel, asked.subjects.codes):
+            return is_standardised(panel)
+    panel = tested.read_some()
+    return is_standardised(panel[1::2] - panel[::2] if units.summary == "pairs" else panel)
+
+
 def plan_of_arguments(X: Matrix, y: ArrayLike | None, choices: Choices, **design: Any) -> Plan:
     """Read the arguments of an estimator, whose `design` holds values and no names."""
     for name, value in {"y": y, **design}.items():  # before X is blamed for holding that column
@@ -242,6 +257,8 @@ def plan_of_arguments(X: Matrix, y: ArrayLike | None, choices: Choices, **design
     y, design = from_arrow(y), {name: from_arrow(each) for name, each in design.items()}
     doubt_indexes(X=X, y=y, **design)
     samples = Samples.read(features, y, **design)
+    if (rows := rows_with_values(features, samples)) is not None:
+        features, samples = features.take(rows), samples.take(rows)
     choices = choices.for_samples(samples)
     if choices.test not in COUNT_TESTS:
         return make_plan(features, samples, choices)

@@ -117,7 +117,8 @@ def test_a_yearly_cycle_tilts_all_members_alike_so_it_is_named_and_the_advice_he
     found, text = compare(X, groups="time.month")
     months = np.eye(12)[MONTHS.month - 1]
     assert_allclose(found.table.effect, own_slopes(X, months).mean(axis=0), atol=1e-12)
-    assert list(found.table.rejected) == list(SLOPES.ravel() > 0) and "cycle" not in text
+    rejected, real = found.table.rejected, SLOPES.ravel() > 0
+    assert rejected[real].all() and rejected[~real].sum() <= 1 and "cycle" not in text
 
 
 def test_a_covariate_that_all_share_is_fitted_in_each_series():

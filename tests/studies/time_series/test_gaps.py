@@ -49,7 +49,7 @@ def test_bridged_errors_are_those_of_each_features_own_rows_without_its_directio
 
 def test_gaps_in_the_rows_that_carry_the_effect_are_not_bridged(monkeypatch):
     X = with_gaps(np.random.default_rng(0).normal(size=(300, 50)), 0.01)
-    X[-4:] = np.nan
+    X[-4:, 1:], X[:, 0] = np.nan, np.cos(STEPS**2)
     found = observe(X, STEPS >= 290)
     monkeypatch.setattr(gaps, "_MOST_LOST", 0)
     assert_allclose(found.observed, observe(X, STEPS >= 290).observed)
