@@ -23,7 +23,7 @@ def table(n, m, n_classes):
     return X + 0.1 * np.outer(y, np.arange(m) < 5), y
 X, y = {data}
 selector = ct.SelectCopulaFdr(random_state=0, **{options})
-ct.SelectCopulaFdr(n_permutations=100, **{options}).fit(X[:100], y[:100] > np.median(y))
+ct.SelectCopulaFdr(n_permutations=100, **{options}).fit(X[:100], np.arange(100) % 2)
 for each in (selector, SelectFdr({peer})):
     start = time.perf_counter()
     each.fit(X, y)

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import copulatest as ct
 from copulatest.studies.margins import serial_sandwich
+from copulatest.studies.time_series.spread import Spread
 from tests.fitting import is_rare, said
 from tests.simulations.series_designs import SERIES, noisy_period, red, shocks
 from tests.studies.time_series.test_method import observe
@@ -105,10 +107,13 @@ def alarms_among_quiet_features(n_noisy, factor, rate):
     return observe(X, time >= 95, time).observed < rate
 
 
-def test_the_prior_allows_for_a_noisy_minority(monkeypatch):
-    assert is_rare(alarms_among_quiet_features(1500, 4, 2e-4), 2e-4)
-    monkeypatch.setattr(serial_sandwich, "_NEGLIGIBLE_DF", np.inf)
-    assert not is_rare(alarms_among_quiet_features(1500, 4, 2e-4), 2e-4)
+def test_the_prior_explains_the_ratios_of_a_noisy_minority():
+    rng, m, df = np.random.default_rng(0), 2000, 4
+    ratios = rng.chisquare(df, m) / df * np.where(np.arange(m) < 0.05 * m, 9, 1)
+    spread = Spread(ratios, np.full(m, df), *Spread.blank(m)[2:])
+    learned = serial_sandwich.Sandwich.learn(spread, np.eye(9), rng.normal(size=(500, 200)))
+    assert is_rare(stats.f.sf(ratios / learned.prior_ratio, df, learned.prior_df) < 0.01, 0.01)
+    assert learned.prior_df > 2
 
 
 def test_a_feature_whose_ratio_stands_out_keeps_it(monkeypatch):
