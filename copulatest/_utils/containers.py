@@ -104,3 +104,12 @@ def has_names(data: object) -> bool:
     """Whether there are labels other than the numbers 0, 1, 2... that pandas gives by default."""
     labels = column_labels(data)
     return labels is not None and list(labels) != list(range(len(labels)))
+
+
+def with_plain_indexes(data: Any) -> Any:
+    """Return a DataArray with the indexes of pandas alone, where it has such as an NDPointIndex."""
+    if not is_data_array(data):
+        return data
+    own = [name for name, index in data.xindexes.items() if not hasattr(index, "index")]
+    plain = {name: data[name].variable.to_base_variable().compute() for name in own}
+    return data.drop_vars(own).assign_coords(plain) if own else data

@@ -59,3 +59,12 @@ def check_null_matrix(n_rows: int, m: int, argument: str) -> None:
         f"With {argument}={n_rows:,}, the null matrix of {m:,} columns",
         f"Lower {argument}, or use SelectCopulaFdr, which streams the rows.",
     )
+
+
+def check_results(m: int, bytes_each: int) -> None:
+    """Refuse more features than there is room for the results of."""
+    check_memory(
+        bytes_each * m,
+        f"A result for each of {m:,} cells or features",
+        "Test a part of them, or a coarser grid, as from X.coarsen(lat=4, lon=4).mean().",
+    )

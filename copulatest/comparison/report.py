@@ -61,7 +61,7 @@ def describe_one(found: FeatureList, warnings: Sequence[str], design: tuple[str,
         found.preparation,
         fit.account.model,
         test,
-        found.description.left_out,
+        found.fit.account.left_out,
         level.methods(fit, found.selector.pvalues_),
         software(fit),
     ]
@@ -286,7 +286,7 @@ def _methods(lists: Sequence[FeatureList], design: tuple[str, str]) -> str:
             METHODS,
             *design,
             *_once(lists, steps),
-            *_once(lists, lambda each: each.description.left_out),
+            *_once(lists, lambda each: each.fit.account.left_out),
             *_once(lists, rule),
             f"Every list was calibrated on {'up to ' * (len(rows) > 1)}{rows[-1]:,} rows of null "
             f"p-values from {' or '.join(ways)}.",

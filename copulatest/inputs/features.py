@@ -60,6 +60,7 @@ class Features:
     is_field: bool = False  # if so, a column without any value is land, and gets no warning
     is_physical: bool = False  # on a grid or with units, so not the output of a sequencer
     units: str = ""
+    masking: str = ""  # a sentence on any values that the container's attributes made missing
     axes: Axes | None = None  # of a DataArray, which gives an estimator no labels
     where_counts_are: str = ""  # advice for errors, in the container's own terms
     how_to_rename: str = RENAME_COLUMNS

@@ -7,18 +7,16 @@ may have only a part. So the file holds the values column by column, in tiles th
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable
 from importlib.util import find_spec
 from itertools import product
 from math import prod
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from copulatest._utils.containers import is_data_array
 from copulatest._utils.validation import Array
-
-Decode: TypeAlias = Callable[[Array], Array]  # from stored values to real ones
+from copulatest.inputs.conventions import Decode
 
 # Chunks are computed together up to this size, which gives Dask something to do at once.
 _TILE_BYTES = 2**27
@@ -78,7 +76,9 @@ class Scratch:
             self._boxes.append((self._file.tell(), len(columns)))
             for band in self._bands:
                 tile = decoded(X[(*box[:axis], band, *box[axis:])].compute(), decode)
-                self._write(np.ascontiguousarray(np.moveaxis(tile, axis, -1)))
+                if not self._file.tell():  # Dask may compute another type than it declares
+                    self.dtype = np.promote_types(self.dtype, tile.dtype)
+                self._write(np.ascontiguousarray(np.moveaxis(tile, axis, -1), self.dtype))
                 with np.errstate(over="ignore", invalid="ignore"):
                     self._sums[columns] += tile.sum(axis, float).ravel()
 

@@ -12,8 +12,9 @@ from copulatest._utils.blas import ONE_BLAS_THREAD
 from copulatest._utils.memory import memory_limit
 from copulatest._utils.parallel import Workers, as_worker, send_once
 from copulatest._utils.validation import Array
+from copulatest.inputs.conventions import Decode
 from copulatest.inputs.features import Features
-from copulatest.inputs.lazy import Decode, decoded, decoded_type
+from copulatest.inputs.lazy import decoded, decoded_type
 
 T = TypeVar("T")
 

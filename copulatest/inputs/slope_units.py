@@ -93,7 +93,7 @@ def _are_model_years(y: Variable) -> bool:
 def _claimed(variable: Variable) -> str:
     first = variable.levels[0]
     if hasattr(first, "ordinal"):  # periods of pandas
-        return _PERIODS.get(first.freq.name.partition("-")[0].removesuffix("E"), "period")
+        return _PERIODS.get(first.freqstr.partition("-")[0].lstrip("0123456789"), "period")
     if variable.levels.dtype.kind in "mM" or hasattr(first, "timetuple"):
         return "day"
     unit = variable.units.partition(" since ")[0].strip()

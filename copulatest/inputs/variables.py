@@ -160,7 +160,7 @@ def read_named(data: ArrayLike, title: str, n: int) -> Variable:
     check_loaded(data, title)
     name, attrs = next((name for name, _ in columns_of(data)), None), getattr(data, "attrs", {})
     variable = read_variable(data, title, n, name if isinstance(name, str) else None)
-    return replace(variable, units=str(attrs.get("units", "")))
+    return replace(variable, units=str(attrs.get("units", "")).strip())
 
 
 def read_variable(data: ArrayLike, title: str, n: int, name: object = None) -> Variable:

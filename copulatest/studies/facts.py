@@ -51,6 +51,7 @@ class Facts:
     n_subjects: int = 0
     units: str = ""  # a sentence on how samples became subjects
     left_out: str = ""  # and on subjects that could not be used
+    masking: str = ""  # and on values that a field's attributes made missing
 
     # Counts.
     depths: str = ""  # a sentence on those of the classes
@@ -149,6 +150,7 @@ class Facts:
             n_subjects=units.n_subjects,
             units=units.account,
             left_out=units.left_out,
+            masking=plan.given.masking,
             margins=margins.name,
             rows_are_evidence=margins.rows_are_evidence,
             effect_title=effect_title,

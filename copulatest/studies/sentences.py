@@ -63,7 +63,7 @@ def account(facts: Facts) -> Account:
         routine_correction="With moderated variances that is routine.",
         model=model(facts),
         tested=question + tested(facts),
-        left_out=facts.left_out,
+        left_out=f"{facts.masking} {facts.left_out}".strip(),
         by_assumption={assumption(name): p for name, p in (facts.by_memory or {}).items()},
         assumed=assumption(facts.memory),
     )
@@ -75,6 +75,7 @@ def _design(facts: Facts) -> list[str]:
     samples = f"{_units(facts)}: {classes}" if classes else _units(facts)
     return [
         f"Each feature was tested with {name_of_test(facts)} on {samples}.",
+        facts.masking,
         facts.units,
         facts.depths,
         memory(facts),

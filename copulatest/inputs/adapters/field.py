@@ -1,23 +1,27 @@
 """A field: an array of any dimensions, some of which hold the samples."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from copulatest._utils.containers import is_data_array, is_dataset, is_frame
+from copulatest._utils.containers import is_data_array, is_dataset, is_frame, with_plain_indexes
+from copulatest._utils.memory import check_results
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import repeat, withheld
 from copulatest._utils.words import list_choices
 from copulatest.inputs.adapters import array
 from copulatest.inputs.adapters.labelled import joined, read_labelled, taken
-from copulatest.inputs.conventions import decoder
+from copulatest.inputs.conventions import Decode, decoder
 from copulatest.inputs.features import N_LEARNED, Axes, Features
 from copulatest.inputs.grid import Grid
-from copulatest.inputs.lazy import Decode, Scratch, in_chunks, is_lazy
+from copulatest.inputs.lazy import Scratch, in_chunks, is_lazy
 from copulatest.inputs.remote import Remote, RemoteFeatures
 from copulatest.inputs.table import Table, make_table
 from copulatest.inputs.times import steps_of
+
+_BYTES_FOR_A_CELL = 400  # even one of land, for its row of the table
 
 
 def is_field(X: Any) -> bool:
@@ -42,7 +46,8 @@ def unwrap(X: Any, layer: None, no_features: object) -> Features:
     axes = None
     if is_data_array(X):
         axes = Axes(X.dims, X[X.dims[1]].to_numpy() if X.dims[1] in X.coords else None)
-    return Features(_decoder(X)(np.asanyarray(X)), axes=axes)
+    decode, masking = _decoder(X)
+    return Features(decode(np.asanyarray(X)), axes=axes, masking=masking)
 
 
 def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
@@ -58,15 +63,16 @@ def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
             "X holds dates or spans of time, and a test needs numbers. Divide spans by their unit, "
             "as in X / numpy.timedelta64(1, 'D'), or open the file with decode_timedelta=False."
         )
-    decode, is_joined = _decoder(X), False
+    given, is_joined = X, False
     if is_data_array(X):
-        units, dims = str(X.attrs.get("units", "")), X.dims
+        units, dims = str(X.attrs.get("units", "")).strip(), X.dims
         X, axis, index, design = read_labelled(
             X if design["time"] is None else in_chunks(X), design
         )
         is_joined = X.dims[axis] not in dims
         described = {name: x for name, x in X.coords.items() if x.dims == (X.dims[axis],)}
     _check_length(X, axis, design)
+    check_results(prod(X.shape) // max(X.shape[axis], 1), _BYTES_FOR_A_CELL)
     grid = Grid.of(X, axis)
     told: dict[str, Any] = {
         "sample_labels": index,
@@ -89,6 +95,7 @@ def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
     used = _described_samples(design, X.shape[axis]) if is_joined else np.ones(X.shape[axis], bool)
     with withheld() as doubts:  # before the values are read, which can take an hour
         table = table_of(array.checked(unread), used)
+    decode, told["masking"] = _decoder(given)
     values = _values(X, axis, decode, table)
     features = array.checked(
         (RemoteFeatures if isinstance(values, Remote) else Features)(values, **told)
@@ -122,7 +129,7 @@ def _described_samples(design: dict[str, Any], n: int) -> Array:
 def read_cells(X: Any, grid: Grid, columns: Array) -> Features | None:
     """Return some cells without loading the others, or None if X does not lie on this grid."""
     X, places = _loaded(X), np.unravel_index(columns, grid.shape)
-    decode = _decoder(X)
+    decode, _ = _decoder(X)
     if is_data_array(X) and len(others := [x for x in X.dims if x not in grid.dims]) > 1:
         X = joined(X, others)
     if is_data_array(X) and tuple(map(X.sizes.get, grid.dims)) == grid.shape:
@@ -145,13 +152,14 @@ def _loaded(X: Any) -> Any:
     if _is_netcdf(X):
         values = X[...]
         X = np.ma.filled(values.astype(np.promote_types(values.dtype, np.float32)), np.nan)
+    X = with_plain_indexes(X)
     if getattr(X, "ndim", 2) != 1:
         return X
     return X.expand_dims("feature", axis=1) if is_data_array(X) else X[:, None]
 
 
-def _decoder(X: Any) -> Decode:
-    return decoder(X) if is_data_array(X) else np.asanyarray
+def _decoder(X: Any) -> tuple[Decode, str]:
+    return decoder(X) if is_data_array(X) else (np.asanyarray, "")
 
 
 def _flat(X: Any, axis: int) -> Array:

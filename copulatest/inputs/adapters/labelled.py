@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulatest._utils.containers import is_data_array, is_dataset, row_labels
+from copulatest._utils.containers import is_data_array, is_dataset, row_labels, with_plain_indexes
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
 from copulatest._utils.words import list_choices
@@ -26,7 +26,9 @@ SAMPLE = "_sample"  # the dimension into which several are joined
 
 def read_labelled(X: Any, design: dict[str, Any]) -> tuple[Any, int, pd.Index | None, Design]:
     """Return X with one axis of samples, that axis, their labels, and the design in their order."""
-    design = {name: _coordinates(X, value, name) for name, value in design.items()}
+    design = {
+        name: _coordinates(X, with_plain_indexes(value), name) for name, value in design.items()
+    }
     dims = sample_dims(X, design)
     doubt_feature_dims(X, dims, design["y"])
     if len(dims) > 1:
@@ -145,7 +147,7 @@ def _as_pandas(X: Any, dim: Hashable, value: Any, argument: str, is_table: bool)
     index = value.indexes.get(value.dims[0])
     values = value.to_numpy()
     if argument in ("y", "covariates") and value.name not in X.coords:
-        values = decoder(value, argument)(values)
+        values = decoder(value, argument)[0](values)
     if value.ndim == 1:
         series = pd.Series(values, index, name=value.name)
         series.attrs["units"] = value.attrs.get("units", "")

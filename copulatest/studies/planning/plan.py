@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from copulatest._utils.blas import ONE_BLAS_THREAD
 from copulatest._utils.containers import Matrix, from_arrow
+from copulatest._utils.memory import check_results
 from copulatest._utils.validation import Array
 from copulatest.inputs.adapters import read_features
 from copulatest.inputs.contrasts import Contrast, read_contrast
@@ -39,6 +40,8 @@ from copulatest.studies.margins import (
 from copulatest.studies.planning.choices import COUNT_TESTS, Choices
 from copulatest.studies.planning.units import find_units, set_up_test
 from copulatest.studies.subjects.units import Units
+
+_BYTES_FOR_A_TEST = 800  # of one feature, for its results and its share of the null rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +172,8 @@ def make_plan(
     units = find_units(Units(given, samples, contrast, samples.covariates), kind, choices)
     fewest = choices.order.fewest_values(samples.y)
     kept = _may_be_testable(units.features, fewest, counts=kind.takes_counts)
+    if given.is_lazy:
+        check_results(int(kept.sum()), _BYTES_FOR_A_TEST)
     return _plan_test(
         None if units.summary else kind, choices, given, samples, units, libraries, kept
     )

@@ -9,8 +9,9 @@ import joblib
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
+import copulatest as ct
 from copulatest._utils.parallel import Workers
 from copulatest.inputs import lazy, remote
 from tests.globe import FIELD, MONTHS, assert_same, compare
@@ -118,3 +119,22 @@ def test_tiles_of_small_integers_are_no_larger_than_those_of_floats():
     X = dask_array.ones((40, 10, 30), chunks=(1, 10, 30))
     small, floats = (lazy.Scratch(X.astype(kind), 0) for kind in ("int8", "float32"))
     assert small._bands == floats._bands and len(small._bands) == 8
+
+
+@pytest.mark.parametrize(("declared", "real"), [("f4", "f8"), ("f8", "f4"), ("i2", "f8")])
+@pytest.mark.parametrize("time", [None, "time"])
+def test_blocks_may_have_another_type_than_they_declare(declared, real, time):
+    X = FIELD.astype(real)
+    lazy = X.copy(
+        data=X.chunk(time=20, lat=4).data.map_blocks(np.copy, meta=np.empty((0, 0, 0), declared))
+    )
+    found, expected = (compare(each, time=time, n_permutations=20).table for each in (lazy, X))
+    assert_allclose(found.pvalue, expected.pvalue, 1e-6)
+
+
+@pytest.mark.parametrize("time", [None, np.arange(40)])
+def test_a_field_whose_results_cannot_be_held_is_refused_at_once(time, monkeypatch):
+    monkeypatch.setattr("copulatest._utils.memory.memory_limit", lambda: 8e9)
+    X = dask_array.zeros((40, 10_000, 10_000), chunks=(40, 5000, 5000))
+    with pytest.raises(MemoryError, match="100,000,000 cells.*coarser"):
+        ct.compare(X, np.arange(40) % 2, time=time)
