@@ -1,5 +1,6 @@
 """Connected regions of a grid, each with a bound on its real effects."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,12 +11,13 @@ from scipy.sparse.csgraph import connected_components
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
 from copulatest.comparison.lists import FeatureList
-from copulatest.inputs.grid import Grid
-from copulatest.inputs.sphere import HOLE, cell_areas, lie_on_a_track
+from copulatest.inputs.grid import Coordinate, Grid
+from copulatest.inputs.sphere import are_apart, cell_areas, lie_on_a_track
 from copulatest.nulls.hypotheses import with_untestable
 
 _SEAM = 1.5  # the longest gap between the last longitude and the first, in steps beside it
-_JUMP = 4  # times the usual step; on a map, cells that far apart are no neighbours
+_IN_SQUARE_KM = {"km2": 1, "m2": 1e-6, "cm2": 1e-10}
+_ALIKE = 10  # the factor within which two sets of areas have the same unit
 
 
 def describe_clusters(
@@ -25,9 +27,9 @@ def describe_clusters(
     selector, (thresholds, counted) = found.selector, found.bound_inputs(alpha)
     p, effects = (with_untestable(x, found.kept) for x in (selector.pvalues_, selector.effects_))
     signs = np.where(p < threshold, found.signs, 0)
-    grid, cells = grid.without_repeats()
+    grid, cells = grid.arranged(repeats=False)
     counted, p, effects, signs = (each[cells] for each in (counted, p, effects, signs))
-    regions = _find_regions(grid, signs, p)
+    regions = _find_regions(grid.in_degrees(), signs, p)
     peaks = np.array([cells[0] for cells in regions], dtype=int)
     columns = {
         "size": np.array(list(map(len, regions)), dtype=int),
@@ -38,8 +40,8 @@ def describe_clusters(
         "peak_pvalue": p[peaks],
     }
     table = pd.DataFrame(_locate(grid, regions, peaks) | columns)
-    if len(grid.map_dims()) == 2:
-        table["area"] = _areas(grid, regions)
+    if (ground := _cell_areas(grid.in_degrees())) is not None:
+        table["area"] = _areas(grid, ground, regions)
     order = np.lexsort((table["peak_pvalue"], -table["size"], -table["true_discoveries"]))
     return table[list(dict.fromkeys([*columns, *table]))].iloc[order].reset_index(drop=True)
 
@@ -86,9 +88,28 @@ def _locate(grid: Grid, regions: list[Array], peaks: Array) -> dict[str, Array]:
     return columns
 
 
-def _areas(grid: Grid, regions: list[Array]) -> Array:
+def _cell_areas(grid: Grid) -> Coordinate | None:
+    """Return them in km²: those that came with the field, or else those of its geometry."""
+    dims = grid.map_dims()
+    geometric = Coordinate(dims, cell_areas(*grid.degrees()), {}) if len(dims) == 2 else None
+    if grid.measure is None:
+        return geometric
+    own, values, attrs = grid.coords[grid.measure]
+    unit = re.sub(r"[\s^*]", "", str(attrs.get("units", ""))).lower().replace("²", "2")
+    factor = _IN_SQUARE_KM.get(unit)
+    if factor is None and geometric:  # which shows the unit, or that they are mere weights
+        ratio = np.nanmax(geometric.values) / max(np.nanmax(values), 1e-300)
+        factor = next((x for x in _IN_SQUARE_KM.values() if 1 / _ALIKE < ratio / x < _ALIKE), None)
+    if factor is None:
+        return geometric
+    dims = tuple(dim for dim in grid.dims if dim in (*own, *dims))
+    place = tuple(slice(None) if dim in dims else 0 for dim in grid.dims)
+    return Coordinate(dims, factor * grid.spread(grid.measure)[place], {})
+
+
+def _areas(grid: Grid, ground: Coordinate, regions: list[Array]) -> Array:
     """Return the ground under each region, so that several levels of one place count once."""
-    areas, axes = cell_areas(*grid.degrees()), list(map(grid.dims.index, grid.map_dims()))
+    areas, axes = ground.values, list(map(grid.dims.index, ground.dims))
     places = (np.array(np.unravel_index(cells, grid.shape))[axes] for cells in regions)
     flat = (np.unique(np.ravel_multi_index(tuple(each), areas.shape)) for each in places)
     return np.array([areas.flat[each].sum() for each in flat], dtype=float)
@@ -111,7 +132,7 @@ def _touches_next(grid: Grid) -> list[Array]:
         is_numbering = dim == "feature" and labels.dtype.kind in "iu"  # such as the IDs of genes
         if labels.dtype.kind in "iufmM" and dim != longitude and not is_numbering:
             steps = np.abs(np.diff(labels, append=labels[-1:]).astype(float))
-            apart = _are_apart(steps, on_a_map=dim == grid.find("latitude"))
+            apart = are_apart(steps, on_a_map=dim == grid.find("latitude"))
             touches[axis] = touches[axis] & ~apart.reshape(touches[axis].shape)
     if len(stations := grid.map_dims()) == 1 and not lie_on_a_track(*grid.degrees()):
         warn(
@@ -128,14 +149,6 @@ def _touches_next(grid: Grid) -> list[Array]:
     apart = np.zeros(touches[axis].shape, bool)
     if len(grid.coords[longitude].dims) == 1:
         along = np.moveaxis(steps, axis, 0).reshape(sizes[axis], -1)[:, 0]
-        apart = _are_apart(np.r_[along[:-1], 0], on_a_map=True).reshape(apart.shape)
+        apart = are_apart(np.r_[along[:-1], 0], on_a_map=True).reshape(apart.shape)
     touches[axis] = np.where(touches[axis], ~apart, closes)
     return touches
-
-
-def _are_apart(steps: Array, *, on_a_map: bool) -> Array:
-    """Return which steps along an axis skip cells. The last step, which leads nowhere, is 0."""
-    if len(steps) < 3:
-        return np.zeros(len(steps), bool)
-    beside = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
-    return (steps > HOLE * beside) | (on_a_map & (steps > _JUMP * np.median(steps[:-1])))

@@ -69,7 +69,15 @@ def fold(
         if name in table and not (name == "n" and name in coords)  # a column of that coordinate
     }
     about = {"methods": methods, "false_discovery_rate": lists[0].fit.q}
-    return xr.Dataset(variables, coords, about).copy(deep=True)
+    folded_table = xr.Dataset(variables, coords, about).copy(deep=True)
+    if grid.mapping:
+        where, mapping = grid.mapping
+        for variable in folded_table.data_vars.values():
+            getattr(variable, where)["grid_mapping"] = mapping
+    for dim in grid.stacked:
+        if own := [name for name in grid.levels if grid.coords[name].dims == (dim,)]:
+            folded_table = folded_table.set_xindex(own)
+    return folded_table
 
 
 def _free(name: str, coords: Mapping[Hashable, Any], grid: Grid) -> str:

@@ -192,7 +192,7 @@ class Comparison:
         sets = {name: self._as_set(each) for name, each in given.items()}
         thresholds, p = self._list_of_rows(sets.values(), contrast, level).bound_inputs(alpha)
         if self._grid:  # a longitude that comes again counts once
-            p[np.setdiff1d(np.arange(len(p)), self._grid.without_repeats()[1])] = np.inf
+            p[np.setdiff1d(np.arange(len(p)), self._grid.arranged(repeats=False)[1])] = np.inf
         return bound_sets(thresholds, p, self._features, sets[None] if several is None else sets)
 
     def clusters(
@@ -225,7 +225,8 @@ class Comparison:
             are real effects at the least (`true_discoveries`), by which the rows are sorted. Its
             `peak` is the feature with the smallest p-value, whose effect, p-value and coordinates
             follow. The extent along each dimension is given as in `lat_from` and `lat_to`. On
-            a grid of latitudes and longitudes, `area` is the ground that it covers, in km².
+            a grid of latitudes and longitudes, `area` is the ground that it covers, in km². Cell
+            areas that are a coordinate of X are used for that.
 
         Examples
         --------

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from copulatest._utils.containers import is_data_array
+from copulatest._utils.containers import is_data_array, with_plain_indexes
 from copulatest._utils.validation import Array
 from copulatest._utils.words import list_choices
 from copulatest.inputs.labels import find_labels
@@ -17,6 +17,8 @@ _NAMES = {
     "longitude": re.compile(r"(nav_)?lon|long|longitude|degrees?_?e(ast)?"),
     "latitude": re.compile(r"(nav_)?lat|latitude|degrees?_?n(orth)?"),
 }
+_RADIANS = "rad", "radian", "radians"
+_AREAS = re.compile(r"(cell_?|t)?area(cell[ao])?")
 _ROUNDING = 1e-6  # two files may hold the same coordinates in single and in double precision
 
 
@@ -46,6 +48,9 @@ class Grid:
     coords: Mapping[Hashable, Coordinate] = field(default_factory=dict)
     stacked: tuple[Hashable, ...] = ()
     variable: str = ""  # the name of what X holds
+    levels: tuple[Hashable, ...] = ()  # of the stacked dimensions' indexes
+    mapping: tuple[str, str] | None = None  # "attrs" or "encoding", and the grid_mapping in it
+    measure: Hashable | None = None  # the coordinate that holds each cell's area
 
     @classmethod
     def of(cls, X: Any, axis: int) -> Self:
@@ -65,7 +70,20 @@ class Grid:
         }
         name, long_name = X.name if isinstance(X.name, str) else "", X.attrs.get("long_name")
         variable = f"{long_name} ({name})" if name and long_name not in (None, name) else name
-        return cls(dims, shape, coords, stacked, variable or str(long_name or ""))
+        levels = tuple(level for dim in stacked for level in X.get_index(dim).names)
+        told = {"attrs": X.attrs, "encoding": X.encoding}
+        mappings = ((where, x["grid_mapping"]) for where, x in told.items() if "grid_mapping" in x)
+        measures = (X.encoding | X.attrs).get("cell_measures", "")
+        return cls(
+            dims,
+            shape,
+            coords,
+            stacked,
+            variable or str(long_name or ""),
+            levels,
+            next(mappings, None),
+            _find_measure(coords, str(measures)),
+        )
 
     def spread(self, name: Hashable) -> Array:
         """Return a coordinate's value in each cell. A dimension without one counts from 0."""
@@ -115,27 +133,40 @@ class Grid:
         axis = int(np.argmax([np.median(np.nan_to_num(each)) for each in steps]))
         return axis, steps[axis]
 
-    def without_repeats(self) -> tuple[Self, Array]:
-        """Return the grid without a longitude that comes again, such as 360, and its cells here."""
-        cells, name = np.arange(np.prod(self.shape)).reshape(self.shape), self.find("longitude")
-        if name is None or self.coords[name].dims != (name,):
-            return self, cells.ravel()
-        first = np.sort(
-            np.unique(np.round(self.coords[name].values.astype(float), 4) % 360, return_index=True)[
-                1
-            ]
-        )
-        coords = {
-            key: x._replace(values=x.values.take(first, x.dims.index(name)))
-            if name in x.dims
-            else x
-            for key, x in self.coords.items()
-        }
-        cells = cells.take(first, self.dims.index(name))
-        return replace(self, shape=cells.shape, coords=coords), cells.ravel()
+    def in_degrees(self) -> Self:
+        """Return the grid with its longitudes and latitudes in degrees, if they are radians."""
+        coords = dict(self.coords)
+        for name in filter(None, map(self.find, _NAMES)):
+            dims, values, attrs = coords[name]
+            if str(attrs.get("units")).strip().lower() in _RADIANS:
+                coords[name] = Coordinate(dims, np.degrees(values), attrs | {"units": "degrees"})
+        return replace(self, coords=coords)
+
+    def arranged(self, *, repeats: bool) -> tuple[Self, Array]:
+        """Return the grid with its longitudes and latitudes in order, and its cells here.
+
+        Unless it keeps `repeats`, a longitude that comes again, such as 360, is left out.
+        """
+        grid, cells = self, np.arange(np.prod(self.shape)).reshape(self.shape)
+        for kind in _NAMES:
+            if (name := self.find(kind)) is None or len(self.coords[name].dims) != 1:
+                continue
+            (dim,), degrees, _ = self.in_degrees().coords[name]
+            if dim == name or len(self.map_dims()) == 2:  # else they are those of stations
+                order = _in_order(degrees.astype(float), kind == "longitude", repeats)
+                cells = cells.take(order, self.dims.index(dim))
+                coords = {
+                    key: x._replace(values=x.values.take(order, x.dims.index(dim)))
+                    if dim in x.dims
+                    else x
+                    for key, x in grid.coords.items()
+                }
+                grid = replace(grid, shape=cells.shape, coords=coords)
+        return grid, cells.ravel()
 
     def flatten_mask(self, mask: Any) -> Any:
         """Return a mask of the grid as one over the features, and any other set as it is."""
+        mask = with_plain_indexes(mask)
         if is_data_array(mask) and (len(self.dims) > 1 or self._is_own_mask(mask)):
             mask = self._aligned(mask)
         elif len(self.dims) == 1 or not isinstance(mask, np.ndarray) or mask.ndim < 2:
@@ -173,6 +204,30 @@ class Grid:
         values = values.transpose([dims.index(dim) for dim in self.dims if dim in dims])
         lacking = [axis for axis, dim in enumerate(self.dims) if dim not in dims]
         return np.broadcast_to(np.expand_dims(values, lacking), self.shape)
+
+
+def _in_order(degrees: Array, is_longitude: bool, repeats: bool) -> Array:
+    """Return the positions along an axis: as they are if it runs one way, and else sorted."""
+    order = np.arange(len(degrees))
+    if is_longitude and not repeats:
+        order = np.sort(np.unique(np.round(degrees, 4) % 360, return_index=True)[1])
+    steps = np.diff(degrees[order])
+    if is_longitude:  # it may cross any seam, but go round the globe only once
+        is_monotonic = any(np.sum(sign * steps % 360) < 361 for sign in (1, -1))
+    else:
+        is_monotonic = bool(np.all(steps > 0) or np.all(steps < 0))
+    return order if is_monotonic else order[np.argsort(degrees[order], kind="stable")]
+
+
+def _find_measure(coords: Mapping[Hashable, Coordinate], cell_measures: str) -> Hashable | None:
+    declared = re.findall(r"area:\s*(\S+)", cell_measures)
+    usual = [
+        name
+        for name, each in coords.items()
+        if each.attrs.get("standard_name") == "cell_area" or _AREAS.fullmatch(str(name).lower())
+    ]
+    found = (name for name in [*declared, *usual] if name in coords and coords[name].dims)
+    return next((name for name in found if coords[name].values.dtype.kind in "iuf"), None)
 
 
 def _places_of(labels: Array, index: Any, dim: Hashable) -> Array:

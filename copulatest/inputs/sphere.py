@@ -6,7 +6,8 @@ from scipy.spatial import KDTree
 from copulatest._utils.validation import Array
 
 _RADIUS = 6371.0  # the Earth's mean, in km
-HOLE = 1.75  # a step this many times those beside it skips cells, as where one row is left out
+_HOLE = 1.75  # a step this many times those beside it skips cells, as where one row is left out
+_JUMP = 4  # times the usual step; on a map, cells that far apart are no neighbours
 _TRACK = 2  # the usual step along a track, in usual distances to the nearest other place
 
 
@@ -44,10 +45,18 @@ def lie_on_a_track(longitude: Array, latitude: Array) -> bool:
     return bool(np.median(steps) <= _TRACK * np.median(nearest))
 
 
+def are_apart(steps: Array, *, on_a_map: bool) -> Array:
+    """Return which steps along an axis skip cells. The last step, which leads nowhere, is 0."""
+    if len(steps) < 3:
+        return np.zeros(len(steps), bool)
+    beside = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
+    return (steps > _HOLE * beside) | (on_a_map & (steps > _JUMP * np.median(steps[:-1])))
+
+
 def _reach(steps: Array) -> Array:
     """Return how far each cell reaches back and on. At an end or a hole, the other side tells."""
     back, on = np.r_[steps[0], steps], np.r_[steps, steps[-1]]
-    sides = [np.where(abs(a) > HOLE * abs(b), b, a) for a, b in ((back, on), (on, back))]
+    sides = [np.where(abs(a) > _HOLE * abs(b), b, a) for a, b in ((back, on), (on, back))]
     return np.array(sides) / 2
 
 

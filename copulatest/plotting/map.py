@@ -7,10 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from copulatest._utils.validation import Array, check_flag
+from copulatest._utils.words import plain
 from copulatest.comparison import Comparison
+from copulatest.inputs.sphere import is_regular
 from copulatest.nulls.hypotheses import with_untestable
 from copulatest.plotting.base import Display, calibration_of, check_comparison, effects_of
-from copulatest.plotting.places import corners, find_places, in_degrees
+from copulatest.plotting.places import corners, edges, find_places, in_degrees
 from copulatest.studies.description import description_of
 from copulatest.studies.feature_tests import TESTS
 
@@ -23,8 +25,12 @@ Style: TypeAlias = dict[str, Any]
 _MOST_DOTS = 40, 72  # down and across; more would run together in a journal's column
 _FEW_DISCOVERIES = 200  # all get a dot
 _SCALE_QUANTILE = 0.99  # a few wild cells must not take all the colour from the others
+_ABOVE_LEGEND = 20  # points
 _LAND = "0.8"
 _POINT_SIZES, _ALL_POINTS = (4, 40), 12_000  # the area of one, and that of all, in square points
+_DOT_SIZES, _ALL_DOTS = (2, 12), 3000  # the same for the dots, if every cell had one
+_MESH_AREA = 250_000  # of all points of a mesh, which overlap so that they cover the axes
+_BRIGHTNESS, _DARK = (0.3, 0.59, 0.11), 0.5  # of red, green and blue, and of a cell with white dots
 
 
 @dataclass(eq=False, repr=False)
@@ -33,8 +39,8 @@ class MapDisplay(Display):
 
     `x`, `y`, `effects` and `rejected` have a value for each cell, and cells that could not be
     tested are grey. Each dot lies on a discovery. On a fine grid only every few cells get one, but
-    every region does. Stations are drawn as points. After `plot`, `mesh_`, `dots_` and `colorbar_`
-    are the artists.
+    every region does. A dot is white on a dark cell. Stations are drawn as points, and the level
+    and contrast are the `title`. After `plot`, `mesh_`, `dots_` and `colorbar_` are the artists.
 
     See Also
     --------
@@ -60,6 +66,7 @@ class MapDisplay(Display):
     style: Style = field(default_factory=dict)
     colorbar: bool = field(default=True, kw_only=True)
     points_down: bool = field(default=False, kw_only=True)  # the y axis, as that of a depth does
+    title: str = field(default="", kw_only=True)
 
     @classmethod
     def from_estimator(
@@ -94,13 +101,29 @@ class MapDisplay(Display):
             style,
             colorbar=check_flag(colorbar, "colorbar"),
             points_down=places.points_down,
+            title=", ".join(plain(each) for each in (level, contrast) if each is not None),
         ).plot(ax)
 
     @property
     def stippled(self) -> Array:
         """Which cells get a dot."""
-        if self.rejected.ndim == 1 or self.rejected.sum() <= _FEW_DISCOVERIES:
+        if self.rejected.sum() <= _FEW_DISCOVERIES or (
+            self.rejected.ndim == 1 and not self._is_mesh
+        ):
             return self.rejected
+        if self._is_mesh:  # one discovery in each box of a lattice gets a dot
+            found, dots = np.flatnonzero(self.rejected), np.zeros_like(self.rejected)
+            places = np.array(
+                [
+                    x[found] / (np.ptp(x) or 1) * n
+                    for x, n in zip((self.y, self.x), _MOST_DOTS, strict=True)
+                ]
+            )
+            central = np.argsort(np.sum((places - places.round()) ** 2, axis=0))
+            dots[
+                found[central[np.unique(places.round()[:, central], axis=1, return_index=True)[1]]]
+            ] = True
+            return dots
         down, across = -(-np.array(self.rejected.shape) // _MOST_DOTS)
         dots = np.zeros_like(self.rejected)
         dots[down // 2 :: down, across // 2 :: across] = True
@@ -115,7 +138,14 @@ class MapDisplay(Display):
         return dots
 
     @property
+    def _is_mesh(self) -> bool:
+        """Whether the points are too many to be seen one by one."""
+        return self.x.ndim == 1 and len(self.x) > _ALL_POINTS / _POINT_SIZES[0]
+
+    @property
     def _point_size(self) -> float:
+        if self._is_mesh:
+            return _MESH_AREA / len(self.x)
         return float(np.clip(_ALL_POINTS / len(self.x), *_POINT_SIZES))
 
     def _draw(self, ax: "Axes") -> None:
@@ -133,13 +163,12 @@ class MapDisplay(Display):
         draw = self._draw_points if self.effects.ndim == 1 else self._draw_cells
         self.mesh_ = draw(ax, style, place)
         dots = self.stippled
-        size, rim = 3 if dots.size < np.prod(_MOST_DOTS) / 2 else 1.8, 0.2
+        size = float(np.clip(_ALL_DOTS / dots.size, *_DOT_SIZES))
         if dots.ndim == 1:
-            size, rim = self._point_size / 4, 0.5
-        # The pale rim keeps a dot visible on the darkest colours.
-        self.dots_ = ax.scatter(
-            self.x[dots], self.y[dots], size, "black", edgecolors="white", lw=rim, **place
-        )
+            size = max(self._point_size / 4, 3)
+        is_dark = self.mesh_.to_rgba(self.effects[dots])[:, :3] @ _BRIGHTNESS < _DARK
+        colours = np.where(is_dark, "white", "black")
+        self.dots_ = ax.scatter(self.x[dots], self.y[dots], size, colours, lw=0, **place)
         self.colorbar_ = None
         if self.colorbar:
             self.colorbar_ = ax.figure.colorbar(
@@ -158,21 +187,36 @@ class MapDisplay(Display):
 
         # Rasterized, or each cell would be a shape of its own in a PDF.
         usual: Style = {"shading": "nearest", "rasterized": True}
-        x, y = self.x, self.y
-        if in_degrees(style.get("transform")) and "shading" not in style:
+        x, y, effects, land = self.x, self.y, self.effects, np.isnan(self.effects)
+        on_globe = in_degrees(style.get("transform"))
+        if "shading" not in style and is_regular(x, y):
+            usual["shading"], (x, columns), (y, rows) = "flat", edges(x[0]), edges(y[:, 0])
+            y = np.clip(y, -90, 90) if on_globe else y
+            effects, land = (
+                np.insert(np.insert(each, rows, blank, axis=0), columns, blank, axis=1)
+                for each, blank in ((effects, np.nan), (land, False))
+            )
+        elif "shading" not in style and on_globe:
             usual["shading"], (x, y) = "flat", corners(x, y)
-        mesh = ax.pcolormesh(x, y, self.effects, **usual | style)
+        mesh = ax.pcolormesh(x, y, effects, **usual | style)
         # Cartopy masks the cells on its seam, so masked cells must stay clear. Land is a layer.
-        if (land := np.isnan(self.effects)).any():
+        if land.any():
             grey: Style = {"cmap": ListedColormap([_LAND]), "zorder": mesh.get_zorder()}
             ax.pcolormesh(x, y, np.ma.masked_equal(land, 0), **usual | place | grey)
         return mesh
 
     def _draw_points(self, ax: "Axes", style: Style, place: Style) -> "Collection":
         size, untested = self._point_size, np.isnan(self.effects)
-        usual: Style = {"s": size, "edgecolors": "0.3", "lw": 0.3 * (size > _POINT_SIZES[0])}
+        usual: Style = {"s": size, "edgecolors": "0.3", "lw": 0.3}
+        if self._is_mesh:
+            usual |= {"lw": 0, "rasterized": True}
         ax.scatter(self.x[untested], self.y[untested], color=_LAND, **usual | place)
         return ax.scatter(self.x, self.y, c=self.effects, **usual | style)
 
     def _finish(self, ax: "Axes") -> None:
-        self._legend(ax, [self.dots_], [f"Discoveries ({self.rejected.sum():,})"])
+        from matplotlib.lines import Line2D
+
+        dot = Line2D([], [], color="black", marker=".", markersize=4, linestyle="")
+        self._legend(ax, [dot], [f"Discoveries ({self.rejected.sum():,})"])
+        if self.title:
+            ax.set_title(self.title, pad=_ABOVE_LEGEND, parse_math=False)

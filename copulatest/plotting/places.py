@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from copulatest._utils.validation import Array
-from copulatest.inputs.grid import Grid
-from copulatest.inputs.sphere import is_regular, on_sphere
+from copulatest.inputs.grid import Grid, is_geographic
+from copulatest.inputs.sphere import are_apart, is_regular, on_sphere
 
 _ACROSS, _UP = ("x", "rlon", "xc", "i", "ni"), ("y", "rlat", "yc", "j", "nj")
 _VERTICAL = "z", "depth", "lev", "level", "plev", "height", "pressure"
+_KM = "km", "kilometer", "kilometers", "kilometre", "kilometres"
 _TORN = 20  # usual steps of longitude between two neighbours, as beside a pole
 
 
@@ -33,6 +34,52 @@ def in_degrees(transform: object) -> bool | None:
 
 def find_places(grid: Grid, transform: object) -> Places:
     """Return the most geographic places at which the features can be drawn faithfully."""
+    grid, cells = grid.in_degrees().arranged(repeats=True)
+    places = _in_projection(grid) if in_degrees(transform) is False else None
+    places = places or _most_geographic(grid, transform)
+    return places._replace(cells=cells[places.cells])
+
+
+def edges(centres: Array) -> tuple[Array, Array]:
+    """Return the edges of the cells along an axis, and where blank ones fill the holes in it."""
+    steps = np.diff(centres)
+    holes = np.flatnonzero(are_apart(np.abs(np.r_[steps, 0]), on_a_map=False))
+    back, on = np.r_[steps[0], steps] / 2, np.r_[steps, steps[-1]] / 2
+    usual = np.median(np.delete(steps, holes)) / 2
+    back[holes + 1] = on[holes] = np.nan
+    back, on = (
+        np.nan_to_num(np.where(np.isnan(a), b, a), nan=usual) for a, b in ((back, on), (on, back))
+    )
+    found = np.r_[centres - back, centres[-1] + on[-1]]
+    return np.insert(found, holes + 1, (centres + on)[holes]), holes + 1
+
+
+def _in_projection(grid: Grid) -> Places | None:
+    """Return the places in the x and y of a projection, which cartopy takes in metres."""
+    names = [
+        next((name for name in grid.places if _is_axis(grid, name, axis, usual)), None)
+        for axis, usual in (("x", _ACROSS), ("y", _UP))
+    ]
+    cells = np.arange(np.prod(grid.shape)).reshape(grid.shape).squeeze()
+    if None in names or cells.ndim > 2:
+        return None
+    x, y = (
+        grid.spread(name).squeeze() * (1000.0 if _attribute(grid, name, "units") in _KM else 1.0)
+        for name in names
+    )
+    if cells.ndim == 2 and not np.ptp(x, axis=1).any():
+        cells, x, y = cells.T, x.T, y.T
+    return Places(cells, x, y, (str(names[0]), str(names[1])))
+
+
+def _is_axis(grid: Grid, name: Hashable, axis: str, usual: tuple[str, ...]) -> bool:
+    if name not in grid.coords or is_geographic(name, grid.coords[name].attrs):
+        return False
+    is_standard = _attribute(grid, name, "standard_name") == f"projection_{axis}_coordinate"
+    return is_standard or _attribute(grid, name, "axis") == axis or str(name).lower() in usual
+
+
+def _most_geographic(grid: Grid, transform: object) -> Places:
     cells = np.arange(np.prod(grid.shape)).reshape(grid.shape).squeeze()
     if cells.ndim == len(grid.map_dims()) in (1, 2):
         titles = _title(grid, grid.find("longitude")), _title(grid, grid.find("latitude"))
@@ -59,9 +106,7 @@ def find_places(grid: Grid, transform: object) -> Places:
 
 
 def corners(x: Array, y: Array) -> tuple[Array, Array]:
-    """Return the longitudes and latitudes of the cells' corners, which never lie beyond a pole."""
-    if is_regular(x, y):
-        return _between(x), np.clip(_between(y), -90, 90)
+    """Return the longitudes and latitudes of the cells' corners on a curved grid."""
     a, b, c = np.moveaxis(_between(on_sphere(x, y)), -1, 0)
     return np.degrees(np.arctan2(b, a)), np.degrees(np.arctan2(c, np.hypot(a, b)))
 
@@ -107,7 +152,8 @@ def _positions(grid: Grid, dim: Hashable) -> tuple[Array, str]:
 
 def _title(grid: Grid, name: Hashable) -> str:
     units = grid.coords[name].attrs.get("units") if name in grid.coords else None
-    return f"{name} ({str(units).replace('_', ' ')})" if units else str(name)
+    units = str(units or "").replace("_", " ").strip()
+    return f"{name} ({units})" if units else str(name)
 
 
 def _attribute(grid: Grid, dim: Hashable, key: str) -> str:

@@ -172,3 +172,49 @@ def test_the_colour_bar_names_the_variable_or_is_left_out():
     assert label == "Sea temperature (sst)\nSlope (K per hPa)"
     shown = ct.MapDisplay.from_estimator(found, colorbar=False)
     assert shown.colorbar_ is None and len(shown.figure_.axes) == 1
+
+
+@pytest.mark.parametrize("projection", [None, "Robinson"])
+def test_rows_and_columns_that_were_left_out_stay_blank(projection):
+    lat, lon = np.r_[-70:-59:5, 60:71:5], np.r_[0:41:10, 100:141:10]
+    found = field_on(["lat", "lon"], np.sign(lat)[:, None] * np.ones(10), lat=lat, lon=lon)
+    shown, crs = (
+        on_the_globe(found, projection)
+        if projection
+        else (ct.MapDisplay.from_estimator(found), None)
+    )
+    colours = colours_at(shown, [20, 20, 20, 20, 70, 120], [-62, -50, 50, 62, 62, 62], crs)
+    assert colours == ["blue", "white", "white", "red", "white", "red"]
+
+
+@pytest.mark.parametrize(("units", "factor"), [("m", 1), ("km", 1e-3)])
+def test_a_grid_in_the_metres_of_its_projection_is_drawn_in_them(units, factor):
+    ccrs = pytest.importorskip("cartopy.crs")
+    x, y = np.meshgrid(np.linspace(0, 4e6, 9), np.linspace(3e6, 7e6, 7))
+    lon, lat, _ = ccrs.PlateCarree().transform_points(ccrs.Mercator(), x, y).transpose(2, 0, 1)
+    own = {
+        "x": ("x", factor * x[0], {"units": units}),
+        "y": ("y", factor * y[:, 0], {"units": units}),
+    }
+    found = field_on(
+        ["y", "x"], np.sign(x - 2.2e6), lon=(["y", "x"], lon), lat=(["y", "x"], lat), **own
+    )
+    ax = plt.axes(projection=ccrs.Robinson())
+    shown = ct.MapDisplay.from_estimator(found, ax=ax, transform=ccrs.Mercator())
+    assert colours_at(shown, [8, 30], [40, 40], ccrs.PlateCarree()) == ["blue", "red"]
+
+
+def test_dots_are_white_on_dark_cells_and_thinned_on_a_mesh():
+    x, y = np.random.default_rng(0).uniform(0, 90, (2, 20_000))
+    shown = ct.MapDisplay(x, y, x, (y > 45) & (abs(x - 45) > 25), ("", "", "")).plot()
+    places, colours = shown.dots_.get_offsets(), shown.dots_.get_facecolors()
+    assert 300 < len(places) < 1000 and shown.rejected[shown.stippled].all()
+    assert np.array_equal(colours[:, 0] == 1, places[:, 0] > 45)
+
+
+def test_a_panel_has_its_level_as_a_title_and_a_blank_unit_is_left_out():
+    X = FIELD.assign_attrs(units=" ").assign_coords(lat=("lat", FIELD.lat.values, {"units": " "}))
+    found = compare(X, INDEX.assign_attrs(units=" "), by=np.repeat(["early", "late"], 24))
+    shown = ct.MapDisplay.from_estimator(found, level="late")
+    assert shown.ax_.get_title() == "late" and "( )" not in str(shown.titles)
+    assert shown.titles[1:] == ("lat", "Slope for each unit of y")

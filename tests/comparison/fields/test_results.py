@@ -62,6 +62,7 @@ def test_several_lists_are_dimensions_and_files_hold_them(X, engine, tmp_path):
     own = found.selector("b vs a", level=True).pvalues_
     assert_array_equal(result.pvalue.sel(late=True, contrast="b vs a").to_numpy().ravel(), own)
     assert set(getattr(X, "coords", [])) - {"time", "cell"} <= set(result.coords)
+    result = result.reset_index("cell") if "cell" in result.indexes else result
     (result.to_zarr if engine == "zarr" else result.to_netcdf)(tmp_path / "result")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "result", engine=engine.lower()), result)
 
