@@ -67,14 +67,15 @@ def is_skewed(residuals: Array, present: Array) -> bool:
 
 
 def skewed_in_time(
-    design: Design, steps: Array, directions: Array, panel: Array
+    residuals: Array, present: Array, steps: Array, directions: Array
 ) -> SkewedTails | None:
     """Return the tails of a time series' test, if its noise is skewed and its design feels that."""
-    new, present = shocks(*unit_residuals(design, panel), steps)
+    new, present = shocks(residuals, present, steps)
     if not new.size:
         return None
     typical = np.sqrt(np.mean(_skewness(new, present, np.ones((1, len(new)))) ** 2))
-    if typical * abs(np.sum(directions[:, 0] ** 3)) > _SYMMETRIC and is_skewed(new, present):
+    felt = np.abs(np.sum(directions[..., 0] ** 3, axis=1)).mean()
+    if typical * felt > _SYMMETRIC and is_skewed(new, present):
         return SkewedTails(directions, new)
     return None
 

@@ -7,7 +7,12 @@ import numpy as np
 from copulatest._utils.validation import Array
 from copulatest.inputs.design import Design
 from copulatest.studies.feature_tests.base import FeatureTest, Observation
-from copulatest.studies.linear_model.least_squares import LinearModel, Squares, rescale
+from copulatest.studies.linear_model.least_squares import (
+    LinearModel,
+    Squares,
+    rescale,
+    unit_residuals,
+)
 from copulatest.studies.linear_model.projections import Projections, StandardisedProjections
 from copulatest.studies.linear_model.sandwich import Fitted, models_of
 
@@ -17,6 +22,7 @@ class LinearTest(FeatureTest):
 
     adjusts = True
     margins: ClassVar[tuple[str, ...]] = ("parametric", "moderated")
+    has_own_regressors: ClassVar[bool] = False  # one for each feature
     most_prior_df = np.inf  # what a prior on the variances can be worth
 
     def __init__(self, design: Design, alternative: str) -> None:
@@ -27,6 +33,22 @@ class LinearTest(FeatureTest):
     def squares(self, panel: Array) -> Squares:
         """Return the sums of squares of the test."""
         return self.model.squares(panel)
+
+    def values(self, panel: Array) -> Array:
+        """Return the features' own values among what the test reads."""
+        return panel
+
+    def regressors(self, panel: Array) -> Array:
+        """Return the tested regressor as a column that all features share, or one for each."""
+        return self.model.regressors
+
+    def residuals(self, panel: Array) -> Array:
+        """Return what the whole model leaves of the values, on the scale of `squares`."""
+        return self.model.residuals(panel, self.model.scaled(panel)).values
+
+    def unit_residuals(self, panel: Array) -> tuple[Array, Array]:
+        """Return those at length 1 of the columns that have any, and which are present."""
+        return unit_residuals(self.design, panel)
 
     def fits(self, panel: Array) -> list[Fitted]:
         """Return the columns with their models, from which to judge the samples' spreads."""

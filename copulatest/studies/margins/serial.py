@@ -50,7 +50,8 @@ class _Panel(NamedTuple):
 class SerialMargins(Margins):
     """The posterior mixture of t-tests, for samples at these time `steps`.
 
-    `directions` holds the tested regressor and the stand-ins. `memory` is what the user assumes.
+    `directions` holds the tested regressor and the stand-ins, of all features or of typical ones.
+    `memory` is what the user assumes.
     """
 
     name = "serial"
@@ -115,16 +116,16 @@ class SerialMargins(Margins):
             chosen = as_correlation(chosen, squares, test.effect_unit)
         known = ~np.isnan(chosen.pvalue) & (squares.error > 0)
         efficiency = np.minimum(squares.error / np.maximum(squares.df, 1) / typical**2, 1)
-        sizes = np.sum(~np.isnan(panel), axis=0) * efficiency
+        sizes = np.sum(~np.isnan(test.values(panel)), axis=0) * efficiency
         return _Panel(chosen, np.array(pvalues), rotated, sizes[known], int(known[rows].sum()))
 
     def _mixtures(
         self, noise: Noise, groups: list[Pattern], z: Array
     ) -> Iterator[tuple[str, Mixture, Array]]:
         """Yield each assumption with the mixtures for estimates z, and the slowest stand-ins."""
-        width, weaker = min(ROTATED, self.directions.shape[1] - 1), None
+        width, weaker = min(ROTATED, self.directions.shape[2] - 1), None
         for memory, prior in noise.priors.items():
-            chances, wary, errors = np.ones((3, len(z), len(noise.projector.variances)))
+            chances, wary, errors = np.ones((3, len(z), len(noise.projector.kinds.families)))
             mixture = Mixture(chances, wary, errors, np.full(len(z), float(MOST_STAND_INS)))
             slowest = np.zeros((len(z), width), np.float32)
             for columns, projections, variances, _ in groups:

@@ -9,66 +9,84 @@ import numpy as np
 from copulatest._utils.validation import Array
 from copulatest.inputs.features import N_LEARNED, Features
 from copulatest.studies.feature_tests.linear import LinearTest
-from copulatest.studies.linear_model.least_squares import Squares, unit_residuals
+from copulatest.studies.linear_model.least_squares import Squares
 from copulatest.studies.margins.serial_sandwich import Sandwich
 from copulatest.studies.time_series.assumptions import ASSUMPTIONS
 from copulatest.studies.time_series.gaps import bridged, kept_shares
-from copulatest.studies.time_series.kinds import Kinds
+from copulatest.studies.time_series.kinds import Kinds, Variances
 from copulatest.studies.time_series.prior import Prior, n_effective_with_gaps
 from copulatest.studies.time_series.spread import Spread, measure_spread
-from copulatest.studies.time_series.stand_ins import directions, patterns
+from copulatest.studies.time_series.stand_ins import directions_of, patterns
 
 _FEW_PATTERNS = 8  # of gaps, for each of which directions of its own cost little
 
-# Columns with the same gaps, their projections on u and the stand-ins, the kinds' variances along
-# those, and the columns' spread.
-Pattern: TypeAlias = tuple[Array, Array, Array, Spread]
+# Some columns, their projections on u and the stand-ins, the kinds' variances along those, and the
+# columns' spread.
+Pattern: TypeAlias = tuple[Array, Array, Variances, Spread]
 
 
 @dataclass(frozen=True, eq=False)
 class Projector:
     """Projects columns on the `directions`: the tested regressor u, and then the stand-ins.
 
-    `variances` are those of each of the `kinds` of memory along them. A column with gaps gets
-    directions of its own, unless the projector `bridges` small gaps.
+    `variances` are those of each of the `kinds` of memory along them. A column with a regressor of
+    its own gets directions of its own. So does one with gaps, unless the projector `bridges` them.
     """
 
     test: LinearTest
     kinds: Kinds
     directions: Array
-    variances: Array
+    variances: Variances
     bridges: bool
 
     def project(self, panel: Array, squares: Squares) -> Iterator[Pattern]:
-        """Yield what the testable columns show, for one pattern of gaps after another."""
-        model, steps, design = self.test.model, self.kinds.steps, self.test.design
-        order, known = np.argsort(steps), ~np.isnan(panel)
-        residuals = model.residuals(panel, model.scaled(panel)).values
+        """Yield what the testable columns show, for some of them at a time."""
+        test, order = self.test, np.argsort(self.kinds.steps)
+        known, residuals = ~np.isnan(test.values(panel)), test.residuals(panel)
         shares = self.bridged_shares(known)
         if (gappy := np.flatnonzero(~np.isnan(shares))).size:
             place = np.ix_(order, gappy)
             # Gaps weaken white noise along every direction, by the root of the share that is kept.
             residuals[place] = bridged(residuals[place], known[place]) / np.sqrt(shares[gappy])
             known[:, gappy] = True
-        for present, columns in patterns(known):
-            if present.all():
-                own, variances = self.directions, self.variances
-            elif (found := directions(design, steps, present)) is not None:
-                own = found[:, : self.directions.shape[1]]  # the prior knows no further ones
-                variances = self.kinds.variances(own)
-            else:
-                continue
+        for columns, own, variances in self._directions(test.regressors(panel), known):
             some = slice(None) if len(columns) == panel.shape[1] else columns  # without a copy
-            spread = measure_spread(design, order[present[order]], own, residuals[:, some])
-            projections = residuals[:, some].T @ own
+            present = known[order[:, None], columns[: len(own)]]
+            rows = order[np.nonzero(present.T)[1].reshape(len(own), -1).T]
+            spread = measure_spread(test.design, rows, own, values := residuals[:, some])
+            projections = values.T @ own[0] if len(own) == 1 else (values.T[:, None] @ own)[:, 0]
             projections[:, 0] = np.sqrt(np.nan_to_num(squares.effect[some]))  # without its sign
             yield columns, projections, variances, spread
+
+    def _directions(
+        self, regressors: Array, known: Array
+    ) -> Iterator[tuple[Array, Array, Variances]]:
+        """Yield columns with their directions and variances: shared ones, or one set for each."""
+        alone = np.arange(known.shape[1])
+        if not self.test.has_own_regressors:
+            for present, columns in patterns(known):
+                if present.all():
+                    yield columns, self.directions, self.variances
+                elif len(columns) > 1:
+                    own = np.where(present[:, None], regressors, np.nan)
+                    yield from ((columns, x, y) for _, x, y in self._own_directions(own))
+                else:
+                    continue
+                alone[columns] = -1
+            alone = alone[alone >= 0]
+            regressors = np.where(known[:, alone], regressors, np.nan)
+        yield from ((alone[some], x, y) for some, x, y in self._own_directions(regressors))
+
+    def _own_directions(self, regressors: Array) -> Iterator[tuple[Array, Array, Variances]]:
+        for columns, found in directions_of(self.test.design, self.kinds.steps, regressors):
+            own = found[..., : self.directions.shape[2]]  # the prior knows no further ones
+            yield columns, own, Variances.of(self.kinds.variances(own))
 
     def bridged_shares(self, present: Array) -> Array:
         """Return the share of the effect's weight in columns whose gaps are bridged, else NaN."""
         shares = np.full(present.shape[1], np.nan)
         if self.bridges and (gappy := ~present.all(axis=0)).any():
-            shares[gappy] = kept_shares(present[:, gappy], self.directions)
+            shares[gappy] = kept_shares(present[:, gappy], self.directions[0])
         return shares
 
 
@@ -83,26 +101,29 @@ class Noise(NamedTuple):
 def learn_noise(test: LinearTest, steps: Array, directions: Array, features: Features) -> Noise:
     """Learn from some features which kinds of memory occur, and whether the spread differs."""
     panels = features.panels(features.sampled(np.arange(features.shape[1]), N_LEARNED))
-    kinds = Kinds(steps, directions[:, 0])
-    bridges = _have_many_patterns(map(features.read, panels))
-    projector = Projector(test, kinds, directions, kinds.variances(directions), bridges)
+    kinds = Kinds(steps, directions[..., 0])
+    bridges = not test.has_own_regressors and _have_many_patterns(map(features.read, panels))
+    projector = Projector(
+        test, kinds, directions, Variances.of(kinds.variances(directions)), bridges
+    )
 
     groups, spreads = [], [Spread.blank(0)]
     for panel in map(features.read, panels):
         panel[:, ~features.varies(panel)] = np.nan
         for _, projections, variances, spread in projector.project(panel, test.squares(panel)):
             noisy = np.abs(projections[:, 1:]).max(axis=1) > 1e-9
-            groups.append((projections[noisy], variances))
-            spreads.append(np.array(spread)[:, noisy])
+            if noisy.any():
+                groups.append((projections[noisy], variances.take(noisy)))
+                spreads.append(np.array(spread)[:, noisy])
 
     excerpt = features.read_some()
-    is_bridged = ~np.isnan(projector.bridged_shares(~np.isnan(excerpt)))
-    n_effective = n_effective_with_gaps(excerpt, kinds.steps, is_bridged)
+    is_bridged = ~np.isnan(projector.bridged_shares(~np.isnan(values := test.values(excerpt))))
+    n_effective = n_effective_with_gaps(values, kinds.steps, is_bridged)
     priors = {
         name: Prior(assumption, kinds, directions, projector.variances, groups, n_effective)
         for name, assumption in ASSUMPTIONS.items()
     }
-    residuals = unit_residuals(test.design, excerpt)[0][np.argsort(steps)]
+    residuals = test.unit_residuals(excerpt)[0][np.argsort(steps)]
     sandwich = Sandwich.learn(Spread(*np.hstack(spreads)), directions, residuals)
     return Noise(projector, priors, sandwich)
 

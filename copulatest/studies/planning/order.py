@@ -20,6 +20,7 @@ from copulatest.studies.checks.skew import skewed_in_time
 from copulatest.studies.feature_tests import TESTS
 from copulatest.studies.feature_tests.base import FeatureTest
 from copulatest.studies.feature_tests.custom import CallableTest
+from copulatest.studies.feature_tests.linear import LinearTest
 from copulatest.studies.margins import (
     MARGINS,
     Margins,
@@ -29,8 +30,9 @@ from copulatest.studies.margins import (
 )
 from copulatest.studies.margins.serial import ROTATED
 from copulatest.studies.time_series.assumptions import ASSUMPTIONS, DEFAULT_MEMORY
-from copulatest.studies.time_series.stand_ins import FEWEST_STAND_INS, whole_directions
+from copulatest.studies.time_series.stand_ins import FEWEST_STAND_INS, typical_directions
 
+_TYPICAL = 50  # regressors show what those of all features are like
 _FEWEST_FOR_SKEWNESS = 8  # subjects with series
 
 
@@ -311,8 +313,12 @@ class InTime(RowOrder):
         steps = steps_of(cast(Variable, time))
         if asked not in ("auto", "parametric"):
             self._checked(asked, test)
-        directions = whole_directions(test.design, steps)
-        skewed = skewed_in_time(test.design, steps, directions, features.read_some())
+        linear, panel = cast(LinearTest, test), features.read_some()
+        regressors = linear.regressors(panel)
+        directions = typical_directions(
+            test.design, steps, regressors[:, :: 1 + regressors.shape[1] // _TYPICAL]
+        )
+        skewed = skewed_in_time(*linear.unit_residuals(panel), steps, directions)
         return SerialMargins(test, self.memory, steps, directions, skewed)
 
     def resampling(self, asked: str) -> str:

@@ -9,12 +9,12 @@ from scipy.special import softmax
 from copulatest._utils.validation import Array
 from copulatest.studies.time_series.assumptions import Assumption
 from copulatest.studies.time_series.bends import weights_beside_bends
-from copulatest.studies.time_series.kinds import Kinds, StandIns
+from copulatest.studies.time_series.kinds import Kinds, StandIns, Variances
 from copulatest.studies.time_series.mixture import Mixture
 from copulatest.studies.time_series.stand_ins import FEWEST_STAND_INS, patterns
 
-# The projections of features with the same gaps on u and the stand-ins, and the kinds' variances.
-Group: TypeAlias = tuple[Array, Array]
+# The projections of some features on u and the stand-ins, and the kinds' variances.
+Group: TypeAlias = tuple[Array, Variances]
 
 _ROUNDS = 300  # of the EM algorithm
 # With this many other features, the starting weights keep half of the prior. So a handful of
@@ -50,7 +50,7 @@ class Prior:
     """An empirical Bayes prior: the `shares` among the features of the kinds that are assumed.
 
     It is fitted to `groups` of features, which count as `n_effective` independent ones at the
-    most. `directions` and `variances` are those of the whole record.
+    most. `directions` and `variances` are those of the whole record, or of typical features.
 
     Correlated features all repeat one realisation of their common factors: a random walk that
     happens to run straight looks like a trend in every one. So the prior is fitted to the residuals
@@ -62,7 +62,7 @@ class Prior:
         assumption: Assumption,
         kinds: Kinds,
         directions: Array,
-        variances: Array,
+        variances: Variances,
         groups: Sequence[Group],
         n_effective: float,
     ) -> None:
@@ -71,8 +71,9 @@ class Prior:
         self._may_bend = assumption.may_bend
 
         # For each kind: the stand-ins' typical variance, and the effect's as a multiple of it.
-        typical = np.exp(np.log(variances[:, 1:]).mean(axis=1))
-        inflation = (variances[:, 0] / typical)[self._assumed]
+        logs = variances.logs.mean(axis=0)
+        typical = np.exp(logs[:, 1:].mean(axis=1))
+        inflation = (np.exp(logs[:, 0]) / typical)[self._assumed]
 
         # A first fit takes the features for independent. It shows what their stand-ins' covariance
         # would be without common factors, against which those can be seen.
@@ -80,14 +81,14 @@ class Prior:
         whole = _Fit.of(features, weights[self._assumed], n_effective)
         amounts = np.zeros(len(weights))
         amounts[self._assumed] = whole.shares
-        covariance = kinds.covariance(directions[:, 1:], amounts / typical)
+        covariance = kinds.covariance(directions[..., 1:], amounts / typical).mean(axis=0)
         factors = _common_factors([each.values for each in features], covariance)
 
         self.shares, self._floors = _beside_factors(features, whole, factors, inflation)
         hidden = inflation > _HIDDEN
         self._wary = self.shares + _HIDDEN_SHARE * hidden / max(hidden.sum(), 1)
 
-    def posterior(self, projections: Array, variances: Array) -> tuple[Mixture, Array]:
+    def posterior(self, projections: Array, variances: Variances) -> tuple[Mixture, Array]:
         """Return the features' mixtures over all kinds, and their standardised stand-ins.
 
         A fast factor can hide slow residual noise, and the reverse. So the errors are at least as
@@ -101,18 +102,17 @@ class Prior:
         errors = np.exp(log_errors)
         wary = chances * (self._wary / self.shares)
         wary /= wary.sum(axis=1, keepdims=True)
-        sizes = np.exp(chances @ np.log(features.variances[:, 1:]) / 2)
 
         # A kind that is not assumed gets the probability 0, and any harmless error.
-        of_all = np.zeros((3, len(chances), len(variances)))
+        of_all = np.zeros((3, len(chances), len(self._assumed)))
         of_all[2], of_all[:, :, self._assumed] = errors[:, :1], (chances, wary, errors)
         mixture = Mixture(of_all[0], of_all[1], of_all[2], features.weights.sum(axis=1))
-        return mixture, features.values / sizes
+        return mixture, features.standardised(chances)
 
-    def _stand_ins(self, projections: Array, variances: Array) -> StandIns:
+    def _stand_ins(self, projections: Array, variances: Variances) -> StandIns:
         effects, values = projections[:, 0], projections[:, 1:]
         weights = weights_beside_bends(effects, values) if self._may_bend else np.ones(values.shape)
-        return StandIns(values * np.sqrt(weights), weights, variances[self._assumed])
+        return StandIns(values * np.sqrt(weights), weights, variances, self._assumed)
 
 
 class _Fit(NamedTuple):

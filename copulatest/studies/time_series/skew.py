@@ -1,5 +1,7 @@
 """A bootstrap of the t statistic of a time series whose noise is skewed."""
 
+from itertools import cycle, islice
+
 import numpy as np
 from scipy.special import stdtrit
 
@@ -32,15 +34,16 @@ class SkewedTails:
     """The bootstrap law of t, pooled over the features, for `shocks` drawn with replacement.
 
     t is the projection on the first of the `directions`, over the root mean square of the others.
+    If there are several sets of them, they take turns.
     """
 
     def __init__(self, directions: Array, shocks: Array) -> None:
         shocks, rng = shocks[:, :: 1 + shocks.shape[1] // _COLUMNS], np.random.default_rng(0)
-        df, pooled = directions.shape[1] - 1, []
-        affordable = _MOST_PRODUCTS // (directions.size * max(shocks.shape[1], _COLUMNS))
-        for _ in range(np.clip(affordable, _FEWEST_DRAWS, _DRAWS)):
-            drawn = indicators(rng.integers(len(shocks), size=len(directions)), len(shocks))
-            z = (drawn @ directions).T @ shocks
+        df, pooled = directions.shape[2] - 1, []
+        affordable = _MOST_PRODUCTS // (directions[0].size * max(shocks.shape[1], _COLUMNS))
+        for own in islice(cycle(directions), np.clip(affordable, _FEWEST_DRAWS, _DRAWS)):
+            drawn = indicators(rng.integers(len(shocks), size=len(own)), len(shocks))
+            z = (drawn @ own).T @ shocks
             pooled.append(z[0] / np.sqrt(np.maximum(np.mean(z[1:] ** 2, axis=0), 1e-300)))
         statistics = np.concatenate(pooled)
         # Equal tails lie beyond each of these values of Student's t and the bootstrap's beside it.

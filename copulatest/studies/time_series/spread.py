@@ -37,8 +37,8 @@ class Spread(NamedTuple):
 
 
 def mismatch(directions: Array) -> float:
-    """Return the share of u^2 that s^2 does not cover."""
-    return float(np.abs(np.subtract(*_row_shares(directions))).sum() / 2)
+    """Return the share of u^2 that s^2 does not cover, as a mean over the features."""
+    return float(np.abs(np.subtract(*_row_shares(directions))).sum(axis=0).mean() / 2)
 
 
 def innovations(residuals: Array) -> Array:
@@ -52,30 +52,38 @@ def innovations(residuals: Array) -> Array:
 
 
 def measure_spread(design: Design, order: Array, directions: Array, residuals: Array) -> Spread:
-    """Measure it in features that share their gaps. `order` lists their rows in time order."""
-    in_effect, in_stand_ins = (each[order] for each in _row_shares(directions))
+    """Measure it. `order` lists rows in time order, in a column for each set of `directions`."""
+
+    def in_order(values: Array) -> Array:
+        is_shared = order.shape[1] == 1
+        return values[order[:, 0]] if is_shared else np.take_along_axis(values, order, axis=0)
+
+    in_effect, in_stand_ins = map(in_order, _row_shares(directions))
     in_groups = 0 if design.flips_signs else 1 / design.groups.sizes[design.groups.codes]
     left = 1 - in_effect - (np.sum(design.nuisance**2, axis=1) + in_groups)[order]
     has_residual = left > FITTED_EXACTLY
     left = np.where(has_residual, left, np.inf)
 
-    w = innovations(residuals[order]) ** 2 / left[:, None]
-    w = w / np.maximum(w.sum(axis=0) / max(has_residual.sum(), 1), 1e-300) + 1e-12
-    w[~has_residual] = 1
+    w = innovations(in_order(residuals)) ** 2 / left
+    w = w / np.maximum(w.sum(axis=0) / np.maximum(has_residual.sum(axis=0), 1), 1e-300) + 1e-12
+    np.copyto(w, 1, where=~has_residual)
 
     # Satterthwaite: the numerator adds sum(u^4) to 1 / df. The stand-ins resolve as many stretches
     # of time as they are, and add the cross products within those, which noisy stretches enlarge.
-    seen, size = in_stand_ins[:, None] * w, directions.shape[1] - 1
+    seen, size = in_stand_ins * w, directions.shape[2] - 1
     stretches, total = np.add.reduceat(seen, np.arange(size) * len(order) // size), seen.sum(axis=0)
     squares = np.sum(seen**2, axis=0) / total**2
     crossed = np.sum(stretches**2, axis=0) / total**2 - squares
     # The kind of memory is judged from the same few stretches, so their excess counts twice.
     crossed += np.maximum(crossed - 1 / size, 0)
-    df = np.full(len(total), 1 / np.clip(np.sum(in_effect**2 / left), 1e-9, 1))
-    error = np.full(len(total), max(np.sqrt(2) * np.linalg.norm(in_effect - in_stand_ins), 1e-9))
-    squared = np.maximum(squares / _FOURTH_MOMENT - np.sum(in_stand_ins**2), 0)
-    return Spread(in_effect @ w / total, df, error, crossed, squared)
+    df = 1 / np.clip(np.sum(in_effect**2 / left, axis=0), 1e-9, 1)
+    error = np.maximum(np.sqrt(2) * np.linalg.norm(in_effect - in_stand_ins, axis=0), 1e-9)
+    squared = np.maximum(squares / _FOURTH_MOMENT - np.sum(in_stand_ins**2, axis=0), 0)
+    ratio = np.einsum("ij,ij->j", in_effect, w) / total
+    return Spread(*np.broadcast_arrays(ratio, df, error, crossed, squared))
 
 
 def _row_shares(directions: Array) -> tuple[Array, Array]:
-    return directions[:, 0] ** 2, np.mean(directions[:, 1:] ** 2, axis=1)
+    """Return u^2 and s^2, with the samples along the first axis."""
+    stand_ins = directions[..., 1:]
+    return directions[..., 0].T ** 2, np.vecdot(stand_ins, stand_ins).T / stand_ins.shape[2]

@@ -36,10 +36,12 @@ def test_bridged_errors_are_those_of_each_features_own_rows_without_its_directio
     rho, monkeypatch
 ):
     X = with_gaps(red(300, min(rho, 0.9999), np.random.default_rng(0))[:, :100])
-    calls, original = [], serial_noise.directions
-    monkeypatch.setattr(serial_noise, "directions", lambda *x: calls.append(1) or original(*x))
+    calls, original = [], serial_noise.directions_of
+    monkeypatch.setattr(
+        serial_noise, "directions_of", lambda *x: calls.append(x[2].shape[1]) or original(*x)
+    )
     bridged = observe(X)
-    assert len(calls) < 40
+    assert sum(calls) < 40
     monkeypatch.setattr(gaps, "_MOST_LOST", 0)
     own = observe(X)
     assert_allclose(bridged.effect, own.effect)

@@ -34,7 +34,7 @@ def test_the_tail_beyond_the_bootstraps_reach_is_right_within_a_factor_of_two():
     rng, n = np.random.default_rng(0), 30
     directions = np.cos(np.outer(np.pi * (np.arange(n) + 0.5) / n, np.arange(n)))
     directions /= np.linalg.norm(directions, axis=0)
-    tails = SkewedTails(directions, rng.exponential(size=(20_000, 10)) - 1)  # reaches 0.25 %
+    tails = SkewedTails(directions[None], rng.exponential(size=(20_000, 10)) - 1)  # reaches 0.25 %
     z = (rng.exponential(size=(400_000, n)) - 1) @ directions
     t = z[:, 0] / np.sqrt(np.mean(z[:, 1:] ** 2, axis=1))
     beyond = tails.to_student(-t, -1) > stats.t.isf(1e-4, n - 1)

@@ -111,7 +111,7 @@ def test_the_prior_explains_the_ratios_of_a_noisy_minority():
     rng, m, df = np.random.default_rng(0), 2000, 4
     ratios = rng.chisquare(df, m) / df * np.where(np.arange(m) < 0.05 * m, 9, 1)
     spread = Spread(ratios, np.full(m, df), *Spread.blank(m)[2:])
-    learned = serial_sandwich.Sandwich.learn(spread, np.eye(9), rng.normal(size=(500, 200)))
+    learned = serial_sandwich.Sandwich.learn(spread, np.eye(9)[None], rng.normal(size=(500, 200)))
     assert is_rare(stats.f.sf(ratios / learned.prior_ratio, df, learned.prior_df) < 0.01, 0.01)
     assert learned.prior_df > 2
 
