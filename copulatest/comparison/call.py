@@ -15,13 +15,14 @@ from copulatest._utils.parallel import Workers
 from copulatest._utils.validation import Seed, check_count, check_flag, check_fraction, check_rng
 from copulatest._utils.warnings import one_call, repeat, warn, warnings_so_far, withheld
 from copulatest._utils.words import list_choices, list_some
-from copulatest.comparison.contrast_names import name_contrasts, pool_the_rest
+from copulatest.comparison.contrast_names import REGRESSION, name_contrasts, pool_the_rest
 from copulatest.comparison.levels import Level, least_cells, make_levels
 from copulatest.comparison.lists import FeatureList, Skipped, merge_doubts
 from copulatest.comparison.result import Comparison
 from copulatest.comparison.source import Source
 from copulatest.inputs.adapters import read_table
 from copulatest.inputs.contrasts import ContrastChoice, read_contrast
+from copulatest.inputs.featurewise import FeaturesWithY
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.slope_units import in_units_of
 from copulatest.inputs.variables import Variable
@@ -32,7 +33,7 @@ from copulatest.studies.counts.validation import check_raw_counts
 from copulatest.studies.feature_tests import choose_test
 from copulatest.studies.feature_tests.custom import TestFunction
 from copulatest.studies.feature_tests.log_linear import CountTest
-from copulatest.studies.planning.choices import COMMON_DEPTH, Choices, read_way
+from copulatest.studies.planning.choices import COMMON_DEPTH, NO_CLASSES, Choices, read_way
 from copulatest.studies.study import Study
 
 Built: TypeAlias = tuple[FeatureList, Study] | Skipped
@@ -65,6 +66,7 @@ def compare(
     random_state: Seed = 0,
     n_jobs: int | None = None,
     verbose: bool = False,
+    featurewise: bool = False,
 ) -> Comparison:
     """Find the features that differ, with the best settings that we know.
 
@@ -144,6 +146,11 @@ def compare(
         The seed. The same call gives the same result.
     verbose : bool, default=False
         Whether to show a progress bar over the lists.
+    featurewise : bool, default=False
+        Whether y is a second table or field, against which X is tested cell by cell. The two are
+        matched by their labels, and each feature uses the rows that both have. The effect is their
+        correlation, or the slope of X on y with ``test="slope"`` or a `min_effect`. Covariates and
+        groups are taken out of both. The result keeps y, for `FeatureDisplay`.
 
     Returns
     -------
@@ -173,8 +180,10 @@ def compare(
     if per is not None and (contrast is not None or reference is not None):
         raise ValueError(f"{per=} is the unit of a trend, so it cannot take a contrast of classes.")
     choices = Choices(
-        test, "auto", alternative, None, min_effect, memory, adapts_to_spread=test == "auto"
+        test, "auto", alternative, None, min_effect, memory, test == "auto", featurewise=featurewise
     )
+    if featurewise:
+        _check_featurewise(way, per, contrast is not None or reference is not None)
     selector = SelectCopulaFdr(
         check_fraction(q, "q"),
         rule="storey",
@@ -183,7 +192,7 @@ def compare(
     )
 
     design = {"y": y, "covariates": covariates, "groups": groups, "subjects": subjects}
-    table = read_table(X, layer, **design, time=time, n_cells=n_cells, by=by)
+    table = read_table(X, layer, featurewise, **design, time=time, n_cells=n_cells, by=by)
     features, samples, levels_by = table.features, table.samples, table.by
     if features.is_lazy:
         workers = replace(workers, local=True)
@@ -197,8 +206,10 @@ def compare(
         samples, choices = _as_trend(per, samples, choices)
     choices = choices.for_samples(samples)
     contrasts = name_contrasts(contrast, reference, samples.y, choices.test)
-
-    if test != "auto":  # a fault of the arguments must not pass for one of each level
+    if isinstance(features, FeaturesWithY):
+        question = REGRESSION if choices.test == "slope" else "correlation with"
+        contrasts = {f"{question} {features.given.name or 'y'}": None}
+    elif test != "auto":  # a fault of the arguments must not pass for one of each level
         own, own_y = pool_the_rest(next(iter(contrasts.values())), samples.y)
         choices.check_test(choose_test(test, own_y, read_contrast(own, own_y)), samples)
     if way == COMMON_DEPTH and (refusal := choices.order.test_refusal(CountTest)):
@@ -221,6 +232,15 @@ def compare(
             found.selector.set_params(n_jobs=n_jobs)
     units = {level.label: level.units.described_by(table.described) for level in levels}
     return Comparison(lists, rows, table, Source.of(table, layer), units, general)
+
+
+def _check_featurewise(way: str | None, per: str | None, has_contrast: bool) -> None:
+    if has_contrast:
+        raise ValueError(NO_CLASSES)
+    if way:
+        raise ValueError("featurewise=True cannot take counts. Pass the output of LogCPM instead.")
+    if per is not None:
+        raise ValueError(f"{per=} is the unit of a trend, so it cannot take featurewise=True.")
 
 
 def _as_trend(per: str, samples: Samples, choices: Choices) -> tuple[Samples, Choices]:

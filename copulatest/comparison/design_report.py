@@ -36,6 +36,8 @@ def design_sentences(
 
 def _question(y: Variable | None, lists: list[FeatureList]) -> str:
     contrasts = list(dict.fromkeys(each.contrast for each in lists))
+    if lists[0].description.is_featurewise:
+        return "We examined how each feature changes with its own y"
     if y is None:
         if contrasts == ["mean"]:
             return "We set each feature against 0"

@@ -28,7 +28,7 @@ from copulatest.comparison.report import (
 )
 from copulatest.comparison.source import Source
 from copulatest.comparison.units import UnitTable, storable
-from copulatest.comparison.values import UnitValues, values_in_units
+from copulatest.comparison.values import UnitValues, against_own_y, values_in_units
 from copulatest.fdr.stepup import step_up_pvalues
 from copulatest.inputs.grid import Coordinate, Grid
 from copulatest.inputs.table import Table
@@ -302,7 +302,11 @@ class Comparison:
         columns = SetReader(self._features).read_strictly(features)
         labels = _plain_labels(self._features)
         read, names = self._source.read(X, columns), [labels[column] for column in columns]
-        return values_in_units(read, columns, names, self._grid, found, self._units[found.level])
+        units = self._units[found.level]
+        shown = values_in_units(read, columns, names, self._grid, found, units)
+        if (y := self._source.y) is None:
+            return shown
+        return against_own_y(shown, self._source.read_y(columns), y, found, units)
 
     def __repr__(self) -> str:
         return "\n".join([*map(headline, self._tested), *self._attention()])

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from copulatest._utils.warnings import withheld
 from copulatest.inputs.adapters import read_features
 from copulatest.inputs.adapters.field import read_cells
 from copulatest.inputs.features import Features
+from copulatest.inputs.featurewise import FeaturesWithY, OwnY
 from copulatest.inputs.grid import Grid
 from copulatest.inputs.table import Table
 
@@ -33,16 +34,21 @@ class Source:
     probes: Array
     fingerprint: Array
     rows: Array | None = None  # that were read, if empty ones were passed over
+    y: OwnY | None = None  # if each feature had its own
 
     @classmethod
     def of(cls, table: Table, layer: str | None) -> Self:
         """Remember a table."""
-        features = table.features
+        features, y = table.features, None
+        if isinstance(both := features, FeaturesWithY):
+            features, y = both.alone(), both.given
         probes = _probes(features)
         columns = map(features.read, probes[:, None])  # one at a time, for memory
         fingerprint = np.hstack(list(map(_weighted_sums, columns)))
         shape = features.values.shape
-        return cls(shape, layer, table.no_features, table.grid, probes, fingerprint, features.rows)
+        return cls(
+            shape, layer, table.no_features, table.grid, probes, fingerprint, features.rows, y
+        )
 
     def read(self, X: Any, columns: Array) -> Array:
         """Return these features of X, which must be the X that was compared."""
@@ -64,6 +70,10 @@ class Source:
             "X is not the table that compare was given. Pass that one, with the same rows and "
             "columns in the same order, and before any normalisation."
         )
+
+    def read_y(self, columns: Array) -> Array:
+        """Return the y of these features, where each had its own."""
+        return cast(OwnY, self.y).read(columns)[slice(None) if self.rows is None else self.rows]
 
 
 def _probes(features: Features) -> Array:

@@ -1,6 +1,6 @@
 """Some features' values in each unit, as a list tested them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -11,6 +11,7 @@ from copulatest._utils.words import plain
 from copulatest.comparison.lists import FeatureList
 from copulatest.comparison.units import UnitDesign, UnitTable
 from copulatest.inputs.features import Features
+from copulatest.inputs.featurewise import OwnY
 from copulatest.inputs.grid import Grid
 from copulatest.inputs.variables import Variable
 from copulatest.nulls.hypotheses import with_untestable
@@ -40,6 +41,7 @@ class UnitValues:
     partners: Array
     slopes: Array | None
     qvalues: Array
+    own_y: Array | None = None  # if each feature has its own, in the shape of the values
 
 
 def values_in_units(
@@ -81,10 +83,20 @@ def values_in_units(
         time=_on_an_axis(samples.time) if samples.time and not samples.subjects else None,
         partners=partners.codes if partners else np.arange(samples.n),
         slopes=with_untestable(selector.effects_, found.kept)[columns]
-        if is_numeric and description.effect_title != CorrelationTest.effect_title
+        if (is_numeric or description.is_featurewise)
+        and description.effect_title != CorrelationTest.effect_title
         else None,
         qvalues=with_untestable(selector.qvalues_, found.kept)[columns],
     )
+
+
+def against_own_y(
+    shown: UnitValues, read: Array, y: OwnY, found: FeatureList, units: UnitTable
+) -> UnitValues:
+    """Add each feature's y, which was `read` in all rows. It takes the place of any times."""
+    own = read[cast(UnitDesign, units.design).rows][found.tested_units]
+    title = f"{y.name or 'y'} ({y.units})" if y.units else y.name or "y"
+    return replace(shown, own_y=own, y_title=title, time=None)
 
 
 def _on_an_axis(variable: Variable) -> Array:

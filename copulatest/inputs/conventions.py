@@ -35,7 +35,7 @@ def decoder(X: Any, name: str = "X") -> tuple[Decode, str]:
         to_real = partial(_unpacked, packing=of_range, dtype=X.encoding.get("dtype", X.dtype))
     decode = partial(_decode, packing=packing, missing=marked.joined(outside_range(real, to_real)))
     lost = np.isnan(decode(stored.values)) & ~np.isnan(stored.values)
-    account = f"We left out {stored.how_many(lost)} that the field's attributes mark as missing."
+    account = f"We left out {stored.how_many(lost)} that the attributes of {name} mark as missing."
     return decode, account if lost.any() else ""
 
 

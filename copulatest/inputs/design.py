@@ -46,6 +46,8 @@ class Design:
 
         The other directions v among the means have c'v = 0. So along u, the contrast is c'u.
         """
+        if not self.tested.any():  # each feature brings its own regressor
+            return 1.0
         if self.continuous and self.y:  # the regressor is y, scaled
             return float(np.ptp(self.tested) / np.ptp(self.y.slope_places))
         if self.contrast is None or self.y is None:
@@ -127,6 +129,19 @@ def make_design(
         continuous=continuous,
         contrast=contrast,
     )
+
+
+def featurewise_design(n: int, covariates: Sequence[Variable], groups: Variable | None) -> Design:
+    """Return the design for features that each have their own y. Its levels are the rows.
+
+    A regressor of zeros holds the place of theirs, and so counts in the degrees of freedom.
+    """
+    _check_categories(None, covariates)
+    rows, absorbed = np.arange(n), Groups(np.zeros(n, int) if groups is None else groups.codes)
+    nuisance = _basis([absorbed.centre(x) for x in map(regressors_of, covariates) if x.size], n)
+    _check_df(n, len(absorbed) + nuisance.shape[1] + 1)
+    y = Variable("y", rows, rows, 1.0 * rows)
+    return Design(rows, rows, np.zeros((n, 1)), nuisance, absorbed, y, covariates, continuous=True)
 
 
 def _directions(y: Variable, continuous: bool, contrast: Contrast | None) -> tuple[Array, Array]:

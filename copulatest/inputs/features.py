@@ -62,6 +62,7 @@ class Features:
     units: str = ""
     masking: str = ""  # a sentence on any values that the container's attributes made missing
     axes: Axes | None = None  # of a DataArray, which gives an estimator no labels
+    title: str = "X"  # in errors
     where_counts_are: str = ""  # advice for errors, in the container's own terms
     how_to_rename: str = RENAME_COLUMNS
 
@@ -234,7 +235,8 @@ class Features:
                 "If it is a count, add 1 before the logarithm."
             )
         raise ValueError(
-            f"X holds infinity in {self.sample_name(row)}, column {self.name(column)}. {remedy}"
+            f"{self.title} holds infinity in {self.sample_name(row)}, column {self.name(column)}. "
+            f"{remedy}"
         )
 
     def row_labels(self) -> Array:
@@ -264,7 +266,7 @@ class Features:
 
     def _as_panel(self, part: Any, columns: Array) -> Array:
         is_plain = type(part) is np.ndarray and part.dtype.kind == "f"  # so one copy will do
-        panel = np.array(part if is_plain else as_floats(part, "X"), float, order="C")
+        panel = np.array(part if is_plain else as_floats(part, self.title), float, order="C")
         if np.isinf(panel).any():
             row, column = first_position(np.isinf(panel))
             self.refuse_infinity(panel[row, column], row, columns[column])

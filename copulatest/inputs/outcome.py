@@ -19,6 +19,7 @@ from copulatest.inputs.variables import (
 )
 
 _FUNCTION = "For several outputs or survival times, pass a function of your own as test."
+_MOST_FACTORS = 5  # more columns of numbers are measurements, such as counts
 
 
 def read_outcome(y: ArrayLike, n: int) -> Variable:
@@ -47,8 +48,10 @@ def _read_table(y: ArrayLike, columns: list[tuple[object, ArrayLike]], n: int) -
     classes = (tuple(own[i] for own, i in zip(labels, cell, strict=True)) for cell in cells.T)
 
     n_measured, refusal = sum(Outcome.of(each) is Outcome.NUMBERS for each in factors), ""
-    if n_measured > 1:
-        refusal = f"y has {n_measured:,} columns of numbers. {ONE_Y} {_FUNCTION}"
+    is_table = len(first) > n / 2 and all(each.numbers is not None for each in factors)
+    if n_measured > 1 or (is_table and len(factors) > _MOST_FACTORS):
+        count = len(factors) if is_table else n_measured
+        refusal = f"y has {count:,} columns of numbers. {ONE_Y} {_FUNCTION}"
     elif n_measured and (field_names(y) or len(first) == n):
         refusal = (
             f"y has a column of numbers beside others, so its rows are no classes. {_FUNCTION}"

@@ -14,7 +14,7 @@ from copulatest._utils.parallel import Workers, as_worker, send_once
 from copulatest._utils.validation import Array
 from copulatest.inputs.conventions import Decode
 from copulatest.inputs.features import Features
-from copulatest.inputs.lazy import decoded, decoded_type
+from copulatest.inputs.lazy import Scratch, decoded, decoded_type, is_lazy
 
 T = TypeVar("T")
 
@@ -33,7 +33,7 @@ class Remote:
     """
 
     def __init__(self, X: Any, axis: int, decode: Decode, n_sampled: int) -> None:
-        self._flat = _flattened(np.moveaxis(X, axis, 0))
+        self._flat = flattened(np.moveaxis(X, axis, 0))
         self._decode, self.n_sampled = decode, n_sampled
         self.shape, self.dtype = self._flat.shape, decoded_type(X, decode)
         self.held: dict[int, Array] = {}
@@ -74,6 +74,10 @@ class Remote:
             tasks = map(dask.delayed(_run), repeat(sent), band, values.to_delayed().ravel())
             results += chain.from_iterable(dask.compute(*tasks))
         return results
+
+    def in_a_file(self) -> Scratch:
+        """Copy all values to this machine."""
+        return Scratch(self._flat, 0, self._decode)
 
     def _columns(self, columns: Array) -> Any:
         is_range = columns[-1] - columns[0] == len(columns) - 1
@@ -161,9 +165,9 @@ def _run(job: _Job, number: int, values: Array) -> list[Any]:
     return as_worker(job.caller, job.on_block, number, values)
 
 
-def _flattened(X: Any) -> Any:
+def flattened(X: Any) -> Any:
     """Join the axes of the grid. Left to itself, a cluster would send X through its disks."""
-    if X.ndim > 2 and X.numblocks[-1] > 1:
+    if X.ndim > 2 and is_lazy(X) and X.numblocks[-1] > 1:
         chunks = dict.fromkeys(range(1, X.ndim - 2), 1) | {X.ndim - 2: "auto", X.ndim - 1: -1}
         X = X.rechunk(chunks, method="tasks")
     return X.reshape(len(X), -1)

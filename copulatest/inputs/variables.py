@@ -20,8 +20,7 @@ from copulatest.inputs.whole_numbers import are_classes
 _TICK = datetime.timedelta(microseconds=1)
 ONE_Y = (
     "A call tests all features against one series of numbers. Pass one as y and any others as "
-    "covariates. One field cannot be set against another cell by cell, but y=None tests whether "
-    "their difference has the mean 0."
+    "covariates. To test each feature against its own part of y, pass featurewise=True."
 )
 
 

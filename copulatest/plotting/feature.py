@@ -26,7 +26,8 @@ class FeatureDisplay:
     """Each unit's value of a few features, as they were tested. Make one with `from_estimator`.
 
     Classes stand side by side with their means, and lines join the units of one subject or pair. A
-    numeric y gets a line with the tested slope, and a time series is drawn over its time. Counts
+    numeric y gets a line with the tested slope, and a time series is drawn over its time. With
+    ``featurewise=True``, each feature is drawn against its own y. Counts
     are summed and turned into log2 counts per million, at the sizes that the test used. The values
     are not adjusted for covariates or groups.
 
@@ -96,6 +97,19 @@ class FeatureDisplay:
         ax.set_xlabel(shown.y_title if shown.time is None else "Time", parse_math=False)
         if shown.time is not None:
             self._over_time(ax, values, shown.time, column, style)
+        elif shown.own_y is not None:
+            x, slope = (
+                shown.own_y[:, column],
+                None if shown.slopes is None else shown.slopes[column],
+            )
+            x = np.where(np.isnan(values), np.nan, x)
+            ax.plot(x, values, "o", color=BLUE, **style)
+            order = np.argsort(x)
+            ax.plot(
+                x[order],
+                _line(x, np.where(np.isnan(x), np.nan, values), slope)[order],
+                color=VERMILION,
+            )
         elif shown.numbers is not None:
             self._join(ax, shown.numbers, values)
             ax.plot(shown.numbers, values, "o", color=BLUE, **style)
@@ -144,13 +158,19 @@ class FeatureDisplay:
 
     def _fitted(self, values: Array, column: int) -> Array:
         """Return the classes' means, or a line through the mean with the tested slope."""
-        shown, present = self.shown, ~np.isnan(values)
+        shown = self.shown
         if shown.numbers is None:
             return self._class_means(values)[shown.codes]
-        x = shown.places - _mean(shown.places[present])
-        if shown.slopes is not None:
-            return _mean(values) + shown.slopes[column] * x
-        return _mean(values) + x * (x[present] @ values[present]) / (x[present] @ x[present] or 1)
+        return _line(shown.places, values, None if shown.slopes is None else shown.slopes[column])
+
+
+def _line(x: Array, values: Array, slope: float | None) -> Array:
+    """Return a line through the means, with this slope or else that of least squares."""
+    present = ~np.isnan(values)
+    x = x - _mean(x[present])
+    if slope is None:
+        slope = float(x[present] @ values[present] / (x[present] @ x[present] or 1))
+    return _mean(values) + slope * x
 
 
 def _mean(values: Array) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from copulatest._utils.validation import Array
 from copulatest.inputs.contrasts import Contrast
+from copulatest.inputs.featurewise import FeaturesWithY
 from copulatest.inputs.slope_units import slope_units
 from copulatest.studies.checks.untestable import OnlyIn
 from copulatest.studies.feature_tests import TESTS
@@ -39,6 +40,7 @@ class Facts:
     min_effect: float = 0.0
     effect_title: str = ""
     effect_units: str = ""  # such as "K per year", as far as X and y tell them
+    is_featurewise: bool = False  # each feature has its own y
     is_function: bool = False  # that gets X as it is; before format 7 it got residuals
 
     # The design.
@@ -130,7 +132,12 @@ class Facts:
         categories = [each for each in covariates if each.numbers is None]
         title, sign, effect_title = _names(plan)
         effect_units = "" if plan.libraries else plan.features.units
-        if plan.gives_slopes:
+        if isinstance(plan.given, FeaturesWithY):
+            per = plan.given.given.units
+            effect_units = (
+                f"{effect_units} per {per or 'unit of y'}".strip() if effect_units or per else ""
+            )
+        elif plan.gives_slopes:
             effect_units = slope_units(effect_units, plan.asked.y, plan.asked.time)
         return cls(
             test=test.name,
@@ -146,6 +153,7 @@ class Facts:
             categories=tuple((each.name, len(each.levels)) for each in categories),
             n_groups=1 if summary == "pairs" else len(design.groups),
             is_function=isinstance(test, CallableTest),
+            is_featurewise=plan.choices.featurewise,
             contrast=contrast,
             n_subjects=units.n_subjects,
             units=units.account,

@@ -43,6 +43,7 @@ def permutation_pvalues(
     n_jobs: int | None = None,
     verbose: bool = False,
     time: None = None,
+    featurewise: bool = False,
 ) -> ResampledPValues:
     """Test every column of X, and again on permutations of the residuals.
 
@@ -105,6 +106,9 @@ def permutation_pvalues(
         Whether to show a progress bar.
     time : None
         Rows in time order cannot be permuted. Give their times to `bootstrap_pvalues`.
+    featurewise : bool, default=False
+        Whether y has the shape of X, so that each feature is tested against its own column of it,
+        by "correlation" or "slope". Frames are matched by their labels.
 
     Returns
     -------
@@ -152,7 +156,7 @@ def permutation_pvalues(
             "takes the same arguments, with n_resamples for n_permutations."
         )
     size, workers = check_count(n_permutations, "n_permutations"), Workers(n_jobs, verbose)
-    choices = Choices(test, margins, alternative, contrast, min_effect)
+    choices = Choices(test, margins, alternative, contrast, min_effect, featurewise=featurewise)
     plan = plan_of_arguments(X, y, choices, covariates=covariates, groups=groups, subjects=subjects)
     study = Study(plan, workers)
     return _resample(make_resampling("permutation", study, size), "n_permutations", random_state)
@@ -177,6 +181,7 @@ def bootstrap_pvalues(
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: bool = False,
+    featurewise: bool = False,
 ) -> ResampledPValues:
     """Test every column of X, and again on Gaussian residuals with the sample covariance.
 
@@ -205,6 +210,8 @@ def bootstrap_pvalues(
         noise, as in sensors and prices, and so misses such changes. "short" needs a memory that
         fades within a twentieth of the record, as that of returns does, and finds the most. None
         acts as "long", and warns if most discoveries would fall under "drift".
+    featurewise : bool, default=False
+        As in `permutation_pvalues`. Without `time`, the null rows are its permutations too.
 
     Returns
     -------
@@ -227,7 +234,9 @@ def bootstrap_pvalues(
     (1000, 8)
     """
     size, workers = check_count(n_resamples, "n_resamples"), Workers(n_jobs, verbose)
-    choices = Choices(test, margins, alternative, contrast, min_effect, memory)
+    choices = Choices(
+        test, margins, alternative, contrast, min_effect, memory, featurewise=featurewise
+    )
     design = {"covariates": covariates, "groups": groups, "subjects": subjects, "time": time}
     study = Study(plan_of_arguments(X, y, choices, **design), workers)
     study.plan.choices.order.doubt_assumption(study.by_memory, _usual_discoveries)

@@ -13,9 +13,11 @@ from copulatest._utils.parallel import Workers
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import recorded_checks, warn, withheld
 from copulatest.inputs.features import without_constants
+from copulatest.inputs.featurewise import with_own_y
 from copulatest.nulls.hypotheses import Hypotheses, with_untestable
 from copulatest.studies.checks.cycles import doubt_cycles
 from copulatest.studies.checks.depth import doubt_raw_counts
+from copulatest.studies.checks.featurewise import doubt_shared
 from copulatest.studies.checks.groups import doubt_nesting
 from copulatest.studies.checks.outcome import doubt_reading
 from copulatest.studies.checks.row_order import dates_of_rows
@@ -25,6 +27,7 @@ from copulatest.studies.checks.twins import doubt_twins
 from copulatest.studies.checks.untestable import doubt_untestable
 from copulatest.studies.checks.values import doubt_fill_values, doubt_zeros
 from copulatest.studies.feature_tests.base import Observation
+from copulatest.studies.feature_tests.featurewise import FeaturewiseTest
 from copulatest.studies.margins import (
     BootstrapMargins,
     ModeratedMargins,
@@ -43,6 +46,7 @@ class Study:
     first test. Where it does, the study follows the plan's alternative for that case.
 
     `found` and `hypotheses` have every column of X, while `features` has those that the plan kept.
+    The test's panels come from `read`, which has any y of each feature's own below them.
     """
 
     found: Observation
@@ -77,11 +81,11 @@ class Study:
             against_zero = self._pvalues
         self.plan, self.features = plan, plan.features
         self.test, self.margins = plan.test, plan.margins
-        self.additive = self.test.additive(self.features)
+        self.additive, self.read = self.test.additive(self.features), with_own_y(self.features)
 
         each_panel = partial(self._each_panel, np.arange(self.features.shape[1]))
         start = perf_counter()
-        self.observed = self.margins.observe(self.features, each_panel)
+        self.observed = self.margins.observe(self.read, each_panel)
         self.seconds = perf_counter() - start
         self.found = self.observed.found
         untestable = np.isnan(self.found.pvalue)
@@ -123,7 +127,10 @@ class Study:
             doubt_spread(self.spread_factor, self.test)
         if len(design.groups) > 1:
             doubt_nesting(design)
-        if plan.units.summary is None:  # subjects are independent, and have no order
+        if isinstance(self.test, FeaturewiseTest):
+            dates = dates_of_rows(self.features, plan.samples)
+            doubt_shared(self.test.model, self.read.read_some(), dates, plan.samples.time)
+        elif plan.units.summary is None:  # subjects are independent, and have no order
             panel, dates = self.additive.read_some(), dates_of_rows(self.features, plan.samples)
             plan.choices.order.doubt_rows(self.test, self.features, plan.samples, panel, dates)
             doubt_cycles(design, panel, dates, plan.samples.time)
@@ -203,7 +210,7 @@ class Study:
     def _each_panel(self, columns: Array, function: Callable[[Array], T]) -> list[T]:
         threads = Workers(1) if callable(self.plan.choices.test) else self.workers.here()
         on_panel = partial(without_constants, function, self.features.rounding)
-        return self.features.map(on_panel, columns, threads)
+        return self.read.map(on_panel, columns, threads)
 
 
 def _sum_sides(members: Array, panel: Array) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """Large fields, on Linux. Each job has a process of its own, and so its own peak of memory.
 
 Needs xskillscore, zarr, and distributed, 16 GB of memory, and 20 GB in the temporary folder.
-Run: python -m tests.benchmarks.fields [in_memory] [gaps] [lazy]
+Run: python -m tests.benchmarks.fields [in_memory] [featurewise] [gaps] [lazy]
 """
 
 import logging
@@ -39,10 +39,10 @@ def ours(X):
     return ct.compare(X, "time", time="time").table
 
 
-def peer(X):
+def peer(X, y=None):
     import xskillscore
 
-    p = xskillscore.pearson_r_eff_p_value(X, X.time.astype("f4"), dim="time")
+    p = xskillscore.pearson_r_eff_p_value(X, X.time.astype("f4") if y is None else y, dim="time")
     return multipletests(p.to_numpy().ravel(), method="fdr_bh")[0]
 
 
@@ -69,6 +69,30 @@ def in_memory():
     for height in (100, 1000):
         calls = (partial(apart, measure, call, height) for call in (ours, peer))
         show_pairs(f"{1000 * height:,} cells, ours / xskillscore", *calls, PAIRS)
+
+
+def against(other):
+    """Test 65,000 cells of 60 steps against an index or a field, or let xskillscore do that."""
+    both = field(120, 65, 1000).compute()
+    X, Y = both[:60], both[:60].copy(data=both[60:])
+    warnings.simplefilter("ignore")
+
+    def call(X, Y):
+        if other == "xskillscore":
+            return peer(X, Y)
+        y = Y if other == "field" else Y[:, 0, 0]
+        return ct.compare(X, y, time="time", featurewise=other == "field")
+
+    call(X[:, :1], Y[:, :1])
+    seconds = timed(lambda: call(X, Y), 1)[0]
+    print(f"  {other}: peak {peak() / 1e9:.2f} GB", flush=True)
+    return seconds
+
+
+def featurewise():
+    for other in ("index", "xskillscore"):
+        calls = (partial(apart, against, each) for each in ("field", other))
+        show_pairs(f"65,000 cells, against a field / {other}", *calls, PAIRS)
 
 
 def gaps():
@@ -130,4 +154,4 @@ def lazy():
 
 
 if __name__ == "__main__":
-    run_jobs(in_memory, gaps, lazy)
+    run_jobs(in_memory, featurewise, gaps, lazy)

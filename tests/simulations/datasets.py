@@ -196,11 +196,16 @@ def stool():
     return _table("stool")
 
 
-def spring_rain():
-    """Return the means of September to November: GPCP's rain over Australia, and Niño 3.4.
+@cache
+def rain():
+    """GPCP's monthly rain over Australia from 1982, and the sea temperature of Niño 3.4.
 
-    They are from CRAN's remote. rain.npz holds the monthly rain (month, lat, lon) and nino.
+    They are from CRAN's remote. The file rain.npz holds rain (month, lat, lon) and nino.
     """
-    data = np.load(os.path.join(os.environ["COPULATEST_DATA"], "rain.npz"))
-    rain, nino = (data[name].reshape(29, 12, -1)[:, 8:11].mean(axis=1) for name in ("rain", "nino"))
-    return rain, nino[:, 0]
+    return dict(np.load(os.path.join(os.environ["COPULATEST_DATA"], "rain.npz")))
+
+
+def spring_rain():
+    """Return the means of both from September to November."""
+    X, nino = (rain()[name].reshape(29, 12, -1)[:, 8:11].mean(axis=1) for name in ("rain", "nino"))
+    return X, nino[:, 0]

@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any
 
 from copulatest._utils.containers import Matrix, check_loaded, from_arrow, is_anndata, is_frame
-from copulatest.inputs.adapters import annotated, array, field, frame
+from copulatest.inputs.adapters import annotated, array, field, frame, own_y
 from copulatest.inputs.features import Features
 from copulatest.inputs.table import Table
 
@@ -28,10 +28,21 @@ def read_features(
     return array.checked(_adapter(X, layer).unwrap(X, layer, no_features))
 
 
-def read_table(X: Matrix, layer: str | None, **design: Any) -> Table:
+def read_table(X: Matrix, layer: str | None, featurewise: bool, **design: Any) -> Table:
     """Read X, and the variables that the arguments of the `design` name or hold."""
     X, design = from_arrow(X), {name: from_arrow(each) for name, each in design.items()}
-    return _adapter(X, layer).read_table(X, layer, design).without_empty_steps()
+    if not featurewise:
+        return _adapter(X, layer).read_table(X, layer, design).without_empty_steps()
+    table = _adapter(X, layer).read_table(X, layer, design | {"y": None})
+    grid_dims = table.grid.dims if table.grid else ()
+    features = own_y.with_y(table.features, X, design["y"], grid_dims, design["time"])
+    return table._replace(features=features).without_empty_steps()
+
+
+def read_features_with_y(X: Matrix, y: Any) -> Features:
+    """Return X as checked features, each with its own column of y."""
+    X, y = from_arrow(X), from_arrow(y)
+    return own_y.with_y(read_features(X), X, y, getattr(X, "dims", ())[1:], None)
 
 
 def _adapter(X: Matrix, layer: str | None) -> ModuleType:

@@ -75,7 +75,7 @@ def _dense(features: Features) -> Array:
             "leave out a column that is no feature."
         )
     raise ValueError(
-        f"X must hold numbers, but row {row}, column {features.name(column)} holds "
+        f"{features.title} must hold numbers, but row {row}, column {features.name(column)} holds "
         f"{values.item(row, column)!r}. {remedy}"
     )
 

@@ -42,7 +42,7 @@ def unwrap(X: Any, layer: None, no_features: object) -> Features:
     """Return the values for an estimator, which takes two dimensions and no labels from them."""
     if X.ndim != 2:
         return Features(X)  # to be refused
-    X = _loaded(X)
+    X = loaded(X)
     axes = None
     if is_data_array(X):
         axes = Axes(X.dims, X[X.dims[1]].to_numpy() if X.dims[1] in X.coords else None)
@@ -52,7 +52,7 @@ def unwrap(X: Any, layer: None, no_features: object) -> Features:
 
 def read_table(X: Any, layer: None, design: dict[str, Any]) -> Table:
     """Read the cells as features, with a design that may name coordinates or carry labels."""
-    X, axis, index, units, described = _loaded(X), 0, None, "", {}
+    X, axis, index, units, described = loaded(X), 0, None, "", {}
     if np.isnan(X.shape).any():
         raise ValueError(
             "X has chunks of unknown size, as after Dask has picked values by a mask. Call "
@@ -128,7 +128,7 @@ def _described_samples(design: dict[str, Any], n: int) -> Array:
 
 def read_cells(X: Any, grid: Grid, columns: Array) -> Features | None:
     """Return some cells without loading the others, or None if X does not lie on this grid."""
-    X, places = _loaded(X), np.unravel_index(columns, grid.shape)
+    X, places = loaded(X), np.unravel_index(columns, grid.shape)
     decode, _ = _decoder(X)
     if is_data_array(X) and len(others := [x for x in X.dims if x not in grid.dims]) > 1:
         X = joined(X, others)
@@ -147,7 +147,7 @@ def _is_netcdf(X: Any) -> bool:
     return hasattr(type(X), "ncattrs")
 
 
-def _loaded(X: Any) -> Any:
+def loaded(X: Any) -> Any:
     """Return a variable of netCDF4 with NaN where it masks values, and a series as one feature."""
     if _is_netcdf(X):
         values = X[...]

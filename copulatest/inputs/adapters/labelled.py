@@ -93,7 +93,7 @@ def _over(X: Any, dims: Sequence[Hashable], value: Any, argument: str) -> Any:
     for dim in own:
         labels, given = X.indexes.get(dim), value.indexes.get(dim)
         if labels is not None and given is not None and not labels.equals(given):
-            places[dim] = _places(labels, given, dim, argument)[places[dim]]
+            places[dim] = places_along(labels, given, dim, argument)[places[dim]]
         elif value.sizes[dim] != X.sizes[dim]:
             raise ValueError(
                 f"X has {X.sizes[dim]} along {dim!r}, but {argument} has {value.sizes[dim]}."
@@ -123,7 +123,7 @@ def _along(X: Any, dim: Hashable, value: Any, argument: str, is_table: bool) -> 
     unlabelled = isinstance(index, pd.RangeIndex) and index.name is None
     if own is not None and not unlabelled and not own.equals(index):
         if not (is_table and len(index) == len(own)):
-            value = value.iloc[_places(own, index, dim, argument)]
+            value = value.iloc[places_along(own, index, dim, argument)]
         elif index.name == dim:
             warn(
                 "indexes differ",
@@ -155,7 +155,7 @@ def _as_pandas(X: Any, dim: Hashable, value: Any, argument: str, is_table: bool)
     return pd.DataFrame(values, index, value.indexes.get(value.dims[1]))
 
 
-def _places(own: pd.Index, index: pd.Index, dim: Hashable, argument: str) -> Any:
+def places_along(own: pd.Index, index: pd.Index, dim: Hashable, argument: str) -> Any:
     """Return where an argument's index has each label of X."""
     by_position = f"If its values are in the order of X, pass {argument}.to_numpy()."
     if not index.is_unique:

@@ -12,7 +12,13 @@ from copulatest.studies.checks.reference import (
     reference_rotations,
     stands_out,
 )
-from copulatest.studies.linear_model.least_squares import orthonormal, remove, unit_residuals
+from copulatest.studies.linear_model.least_squares import (
+    LinearModel,
+    orthonormal,
+    remove,
+    unit_residuals,
+)
+from copulatest.studies.linear_model.own_regressors import fit_own
 from copulatest.studies.time_series.skew import SkewedTails, shocks
 
 _SYMMETRIC = 0.01  # a skewness of the effect below which both tails are alike
@@ -33,6 +39,14 @@ def heavier_tail(design: Design, panel: Array) -> int:
         remove(design.nuisance, design.groups.centre(design.tested[design.codes]))
     )
     skewness = np.sqrt(len(residuals)) * np.sum(residuals**3, axis=0).mean() * np.sum(direction**3)
+    return int(np.sign(skewness)) if abs(skewness) > _SYMMETRIC else 0
+
+
+def heavier_own_tail(model: LinearModel, panel: Array) -> int:
+    """Return the same for features that each have their own y below them."""
+    u, residuals, present, _ = fit_own(model, panel)
+    cubes = np.sum(orthonormal(residuals[..., None])[..., 0] ** 3, axis=0) * np.sum(u**3, axis=0)
+    skewness = np.mean(np.sqrt(present.sum(axis=0)) * cubes)
     return int(np.sign(skewness)) if abs(skewness) > _SYMMETRIC else 0
 
 

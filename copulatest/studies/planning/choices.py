@@ -6,18 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from copulatest._utils.validation import check_option
+from copulatest._utils.validation import check_flag, check_option
 from copulatest._utils.warnings import warn
 from copulatest.inputs.contrasts import ContrastChoice
 from copulatest.inputs.samples import Samples
 from copulatest.studies.feature_tests import check_adjustment, choose_test
 from copulatest.studies.feature_tests.base import FeatureTest, check_direction
 from copulatest.studies.feature_tests.custom import TestFunction
+from copulatest.studies.feature_tests.featurewise import FEATUREWISE
 from copulatest.studies.linear_model.tails import TAIL_SIGNS
 from copulatest.studies.planning.order import Independent, InSubjects, InTime, RowOrder
 from copulatest.studies.time_series.assumptions import ASSUMPTIONS
 
 LOG_CPM, COMMON_DEPTH, EITHER = "logcpm", "common-depth", "either"
+NO_CLASSES = "featurewise=True compares no classes, so it cannot take a contrast or a reference."
 COUNT_TESTS = "counts", "counts-trend"
 # The test of counts that asks the same question as each of the linear tests.
 _AS_COUNTS = {
@@ -45,9 +47,12 @@ class Choices:
     counts: str | None = None
     min_prevalence: float | None = None
     min_cells: int = 0
+    featurewise: bool = False  # each feature has its own y
 
     def __post_init__(self) -> None:
         check_option(self.alternative, "alternative", TAIL_SIGNS)
+        if check_flag(self.featurewise, "featurewise"):
+            self._check_featurewise()
         if self.test != "auto":
             check_direction(choose_test(self.test, None, None), self.alternative)
         if self.memory is not None:
@@ -59,6 +64,15 @@ class Choices:
                 "size, whichever way the effect goes."
             )
 
+    def _check_featurewise(self) -> None:
+        if self.contrast is not None:
+            raise ValueError(NO_CLASSES)
+        if self.test not in ("auto", *FEATUREWISE):
+            raise ValueError(
+                f"featurewise=True tests a correlation or a slope, so it cannot take "
+                f"test={self.test!r}. Use test='correlation' or 'slope'."
+            )
+
     def for_samples(self, samples: Samples) -> Self:
         """Return the same choices with the order of these samples, and its default test."""
         if self.memory and not samples.time:
@@ -68,6 +82,11 @@ class Choices:
             )
         if samples.y and samples.y.refusal and not callable(self.test):
             raise ValueError(samples.y.refusal)
+        if self.featurewise and samples.subjects:
+            raise ValueError(
+                "featurewise=True cannot take subjects yet. Average the members, as with "
+                "X.mean('member'), or each subject's rows, and leave subjects out."
+            )
         order: RowOrder = Independent()
         if samples.time:
             order = InSubjects() if samples.subjects else InTime(self.memory)
@@ -78,6 +97,8 @@ class Choices:
                 "gives one effect, and the test holds whatever their memory is.",
             )
         is_open = self.test == "auto" and self.contrast is None
+        if self.featurewise and is_open:  # only a slope has a size
+            return replace(self, order=order, test="slope" if self.min_effect else "correlation")
         return replace(
             self, order=order, test=order.default_test(samples.y) if is_open else self.test
         )

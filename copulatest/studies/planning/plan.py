@@ -11,10 +11,11 @@ from copulatest._utils.blas import ONE_BLAS_THREAD
 from copulatest._utils.containers import Matrix, from_arrow
 from copulatest._utils.memory import check_results
 from copulatest._utils.validation import Array
-from copulatest.inputs.adapters import read_features
+from copulatest.inputs.adapters import read_features, read_features_with_y
 from copulatest.inputs.contrasts import Contrast, read_contrast
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
+from copulatest.inputs.featurewise import with_own_y
 from copulatest.inputs.samples import Samples, rows_with_values
 from copulatest.studies.checks.columns import doubt_columns
 from copulatest.studies.checks.resolution import Resolution
@@ -26,6 +27,7 @@ from copulatest.studies.counts.validation import check_raw_counts
 from copulatest.studies.feature_tests import choose_test
 from copulatest.studies.feature_tests.base import FeatureTest
 from copulatest.studies.feature_tests.correlation import CorrelationTest
+from copulatest.studies.feature_tests.featurewise import FEATUREWISE
 from copulatest.studies.feature_tests.log_linear import CountTest
 from copulatest.studies.feature_tests.sandwich import SandwichTest, suits_sandwich
 from copulatest.studies.feature_tests.slope import SlopeTest
@@ -160,6 +162,8 @@ def make_plan(
 ) -> Plan:
     """Choose the test, find the independent units, and choose the margins."""
     given = choices.order.for_sampling(given)
+    if choices.featurewise:
+        return _plan_featurewise(given, samples, choices)
     contrast = read_contrast(choices.contrast, samples.y)
     if contrast and samples.y:  # which makes the rows of a table classes
         samples = replace(samples, y=replace(samples.y, records=None))
@@ -177,6 +181,13 @@ def make_plan(
     return _plan_test(
         None if units.summary else kind, choices, given, samples, units, libraries, kept
     )
+
+
+def _plan_featurewise(given: Features, samples: Samples, choices: Choices) -> Plan:
+    samples.doubt(continuous=True)
+    kept = _may_be_testable(given, 0, counts=False)
+    units = Units(given, samples, None, samples.covariates)
+    return _plan_test(FEATUREWISE[str(choices.test)], choices, given, samples, units, None, kept)
 
 
 def _may_be_testable(features: Features, fewest: int, *, counts: bool) -> Array:
@@ -233,7 +244,9 @@ def _plan_test(
         ModeratedMargins: can_moderate and not standardised,
     }
     suited = [margins for margins, is_suited in suits.items() if is_suited]
-    margins = choices.order.margins(choices.margins, test, suited, features, samples.time)
+    margins = choices.order.margins(
+        choices.margins, test, suited, with_own_y(features), samples.time
+    )
     read = kept, rows, features, samples, test, margins, suited
     return Plan(choices, given, asked, units, libraries, *read, resolution, standardised, skewed)
 
@@ -258,7 +271,9 @@ def plan_of_arguments(X: Matrix, y: ArrayLike | None, choices: Choices, **design
                 f"{name}={value!r} is a name, which only compare takes. Pass the values, such as "
                 f"table[{value!r}], and leave that column out of X."
             )
-    features = read_features(X)
+    features, y = (
+        (read_features_with_y(X, y), None) if choices.featurewise else (read_features(X), y)
+    )
     y, design = from_arrow(y), {name: from_arrow(each) for name, each in design.items()}
     doubt_indexes(X=X, y=y, **design)
     samples = Samples.read(features, y, **design)

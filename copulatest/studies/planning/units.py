@@ -7,7 +7,7 @@ import numpy as np
 
 from copulatest._utils.validation import Array
 from copulatest.inputs.contrasts import Contrast
-from copulatest.inputs.design import check_zero_points, make_design, sign_design
+from copulatest.inputs.design import check_zero_points, featurewise_design, make_design, sign_design
 from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.studies.checks.resolution import Resolution
@@ -102,6 +102,9 @@ def set_up_test(
 def _make_test(
     kind: type[FeatureTest], choices: Choices, samples: Samples, contrast: Contrast | None
 ) -> FeatureTest:
+    if choices.featurewise:
+        design = featurewise_design(samples.n, samples.covariates, samples.groups)
+        return kind(design, choices.alternative)
     y = samples.y
     if contrast is None:
         kind.check_outcome(y)

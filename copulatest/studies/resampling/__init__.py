@@ -15,4 +15,6 @@ def make_resampling(asked: str, study: Study, size: int) -> Resampling:
     """Return the way that a user asks for, unless a time series or a tiny design needs another."""
     if study.margins.rotates_tiny_designs and study.plan.resolution.n_assignments < size:
         return Rotations(study, size)
+    if study.plan.choices.featurewise:  # a rotation would cost n times as much, and show no more
+        asked = Permutations.name
     return RESAMPLINGS[study.plan.choices.order.resampling(asked)](study, size)

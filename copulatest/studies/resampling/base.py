@@ -71,7 +71,7 @@ class Resampling(ABC):
         return self._rows(model, rotated, size, rows.seed + 2)
 
     def _rows(self, model: NullModel, draw: Draw, size: int, seed: int) -> ResampledRows:
-        return ResampledRows(self.study.features, self.study.testable, model, draw, size, seed)
+        return ResampledRows(self.study.read, self.study.testable, model, draw, size, seed)
 
     def _rows_in_blocks(
         self, model: NullModel, blocks: Blocks, draw: Draw, seed: int

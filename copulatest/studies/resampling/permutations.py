@@ -8,7 +8,8 @@ from copulatest._utils.validation import Array
 from copulatest.inputs.assignments import code_type, draw_assignments
 from copulatest.nulls.batches import NullRows
 from copulatest.nulls.traits import FEWEST_CHECK_ROWS
-from copulatest.studies.checks.skew import heavier_tail
+from copulatest.studies.checks.skew import heavier_own_tail, heavier_tail
+from copulatest.studies.feature_tests.featurewise import FeaturewiseTest
 from copulatest.studies.linear_model.blocks import Blocks
 from copulatest.studies.linear_model.null_model import NullModel
 from copulatest.studies.resampling.base import MOST_CHECK_ROWS, Resampling
@@ -63,6 +64,8 @@ def heavier_threshold(study: Study) -> int:
     """
     if not study.test.min_effect or study.test.tail_sign:
         return 0
+    if isinstance(study.test, FeaturewiseTest):
+        return heavier_own_tail(study.test.model, study.read.read_some())
     return heavier_tail(study.test.design, study.additive.read_some())
 
 

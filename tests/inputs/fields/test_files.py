@@ -158,7 +158,7 @@ def test_one_series_and_dates_with_a_zone_work():
 
 def test_errors_name_the_cause_and_a_remedy():
     for X in (FIELD, FIELD.values):
-        with pytest.raises(ValueError, match="One field cannot be set against another"):
+        with pytest.raises(ValueError, match="pass featurewise=True"):
             compare(X, X, time=MONTHS)
     spans = PACKED.copy(data=PACKED.values.astype("m8[D]").astype("m8[s]"))
     with pytest.raises(ValueError, match=r"numpy.timedelta64\(1, 'D'\)"):
