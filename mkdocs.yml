@@ -36,8 +36,10 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - The paper's method:
+  - The toolkit:
       - paper.md
+      - pipelines.md
+      - extending.md
       - examples/adaptive_testing.ipynb
       - examples/estimating_eta.ipynb
       - examples/field_significance.ipynb
@@ -65,6 +67,5 @@ nav:
       - performance.md
   - Under the hood:
       - mathematics.md
-      - extending.md
       - code.md
   - api.md

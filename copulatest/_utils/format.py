@@ -1,7 +1,7 @@
 """Stored objects: every pickle of a release opens in every later one.
 
 Format 1 is that of release 0.1.0, which recorded no version. Formats 2 to 6 are those of
-0.2.0 to 0.6.0. Format 7 is the present one.
+0.2.0 to 0.6.0. Format 7 is that of 0.7.0.
 """
 
 from collections.abc import Callable

@@ -1,3 +1,3 @@
 """The version, which a fit records for its methods paragraph."""
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"

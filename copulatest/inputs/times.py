@@ -34,10 +34,8 @@ def steps_of(time: Variable) -> Array:
     if (sizes := time.sizes).max() > 1:
         raise ValueError(
             f"time holds {time.labels[sizes.argmax()]} in {sizes.max()} rows, but a series has "
-            "one row for each time. If the rows are independent runs, members of an ensemble or "
-            "people, say whose each is with subjects=. For two runs, test their difference. If "
-            "they are places such as stations, make each a column, or pass them to compare as by=. "
-            "Average repeated readings of one series, as with table.groupby(time).mean()."
+            "one row for each time. Say which series each row belongs to: with subjects= for "
+            "independent runs or people, or with by= for stations. Average any other repeats."
         )
     gaps = np.diff(time.places)
     gaps = np.maximum(np.rint(gaps / np.median(gaps)), 1)

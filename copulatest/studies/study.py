@@ -13,7 +13,7 @@ from copulatest._utils.parallel import Workers
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import recorded_checks, warn, withheld
 from copulatest.inputs.features import without_constants
-from copulatest.inputs.featurewise import with_own_y
+from copulatest.inputs.featurewise import FeaturesWithY, with_own_y
 from copulatest.nulls.hypotheses import Hypotheses, with_untestable
 from copulatest.studies.checks.cycles import doubt_cycles
 from copulatest.studies.checks.depth import doubt_raw_counts
@@ -122,6 +122,8 @@ class Study:
                 doubt_raw_counts(given, excerpt)
             doubt_zeros(excerpt)
             doubt_fill_values(plan.given, excerpt)
+            if isinstance(given, FeaturesWithY):
+                doubt_fill_values(given.y, given.y.read_some())
         self.only_in = doubt_untestable(plan.all_features, design, ~self.hypotheses.testable)
         if plan.pools_spread:
             doubt_spread(self.spread_factor, self.test)

@@ -36,10 +36,9 @@ def doubt_few_subjects(units: Units, continuous: bool) -> None:
     if units.n_subjects < fewest:
         warn(
             "few subjects",
-            f"There are only {units.n_subjects} subjects. With fewer than {fewest}, this test "
-            "misses even large effects, and reports false ones too often. Average them into one "
-            "series, as with X.mean('member'), and pass time without subjects. For two "
-            "experiments, test the difference of their means against 0, with y=None.",
+            f"There are only {units.n_subjects} subjects, and the error rate needs {fewest}. "
+            "Average them into one series, as with X.mean('member'), and leave subjects out. For "
+            "two experiments, test the difference of their means with y=None.",
         )
 
 
@@ -124,10 +123,9 @@ def doubt_shared_variability(features: Features, samples: Samples) -> None:
     if shared > max(least, -stdtrit(len(pairs) - 1, _BY_CHANCE) * error):
         warn(
             "shared variability",
-            f"The subjects share their variability, with a correlation of {shared:.2f}, as the "
-            "members of a hindcast do. So they are not independent, and many discoveries can be "
-            "false. Test their mean as one series, as with X.mean('member'), and leave subjects "
-            "out.",
+            f"The subjects share their variability (correlation {shared:.2f}), as a hindcast's "
+            "members do, so many discoveries can be false. Test their mean as one series, as with "
+            "X.mean('member'), and leave subjects out.",
         )
 
 

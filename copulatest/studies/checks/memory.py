@@ -20,10 +20,7 @@ def doubt_memory(counts: Mapping[str, int]) -> None:
     if 2 * kept < found:
         warn(
             "memory",
-            f"The result rests on an assumption: it has {found:,} discoveries, but about {kept:,} "
-            "if the noise may drift. One record cannot tell a real change from a faint drift, so "
-            "you must choose. Pass memory='long' if a lasting change is what you call real, as for "
-            "climate. "
-            "Pass memory='drift' if the values can wander without any cause, as those of sensors "
-            "and prices do. Giving memory ends this warning.",
+            f"There are {found:,} discoveries, but about {kept:,} if the noise may drift. Giving "
+            "memory ends this warning: 'long' if a lasting change counts as real, as in climate, "
+            "or 'drift' if values wander by themselves, as prices do.",
         )

@@ -42,16 +42,14 @@ def doubt_persistent_predictor(design: Design, order: Array, panel: Array, tail_
     stands_out = z > -ndtri(_BY_CHANCE / 2 / len(z))
     if rho <= 0 or not (biased := stands_out & (harm > _HARMFUL)).any():
         return
-    remedy = "Confirm the discoveries with a test that is made for predictive regressions."
+    remedy = "Confirm the discoveries with a test for predictive regressions."
     if len(signs := set(np.sign(biases[stands_out]))) == 1:
         remedy = (
-            "Add each row's change of y to the next row to the covariates, and pass "
-            f"alternative={'greater' if signs == {1} else 'less'!r}. That errs on the safe side."
+            "Add that change to the covariates, and pass "
+            f"alternative={'greater' if signs == {1} else 'less'!r}."
         )
     warn(
         "persistent predictor",
-        f"y changes slowly (lag-one correlation {rho:.3f}), and its next change goes with the "
-        "noise of some features, as a dividend yield's does with returns. Their slopes are biased "
-        f"by up to {harm[biased].max():.1f} standard errors, so the error rate does not hold. "
-        + remedy,
+        "y changes slowly, and its next change goes with the noise of some features. That biases "
+        f"their slopes by up to {harm[biased].max():.1f} standard errors. {remedy}",
     )

@@ -72,10 +72,9 @@ def doubt_neighbours(design: Design, panel: Array, dates: Variable | None) -> No
     ):
         warn(
             "neighbouring rows",
-            "Neighbouring rows resemble each other, in the noise and in what is tested. They count "
-            "as independent, so the p-values can be far too small. If the rows are in time order, "
-            "pass their times as time=. If they are sorted by batch, pass that as groups=; if by "
-            "person, as subjects=.",
+            "Neighbouring rows resemble each other, so the p-values can be far too small. Say what "
+            "orders them: pass their times as time=, their batches as groups=, or the people they "
+            "came from as subjects=.",
         )
 
 

@@ -38,9 +38,8 @@ def doubt_zeros(panel: Array) -> None:
     warn(
         "zeros",
         f"{zeros.mean():.1%} of the values are 0, and the lowest other is about "
-        f"{values.min():.3g}, so the zeros look like missing values. They are tested as "
-        "measurements, which gives false discoveries. If 0 means not seen, replace it by NaN: "
-        "numpy.where(X == 0, numpy.nan, X), or X.replace(0, numpy.nan) for a frame.",
+        f"{values.min():.3g}, so the zeros look like missing values. If they are, they give false "
+        "discoveries. Replace them by NaN: numpy.where(X == 0, numpy.nan, X).",
     )
 
 
@@ -62,13 +61,14 @@ def doubt_fill_values(features: Features, excerpt: Array) -> None:
             )
         if filled.any():
             filled &= top == top[filled][0]
-            value = sign * top[filled][0]
+            value, name = sign * top[filled][0], features.title
             warn(
                 "fill value",
                 f"The value {value:g} stands {count[filled].sum():,.0f} times in {filled.sum():,} "
-                "features, far from their other values, so it looks like a file's mark for a "
-                "missing one. It is tested as a measurement, which gives false discoveries. "
-                f"Replace it by NaN: numpy.where(numpy.isclose(X, {value:g}), numpy.nan, X).",
+                "features, far from their other values, like a file's mark for a missing one. "
+                "That gives false discoveries. "
+                f"Replace it by NaN: numpy.where(numpy.isclose({name}, {value:g}), numpy.nan, "
+                f"{name}).",
             )
 
 

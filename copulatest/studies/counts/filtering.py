@@ -92,9 +92,8 @@ def _doubt_filter(n_kept: int, n_patchy: int) -> None:
         warn(
             "filter",
             f"The filter for counts keeps {n_kept:,} features, and drops {n_patchy:,} that are "
-            "plentiful in some samples and absent from others, as microbes are. Those may be the "
-            "ones that differ. To keep what is present in a tenth of the samples, pass "
-            "min_prevalence=0.1.",
+            "plentiful in some samples and absent from others, as microbes are. To keep those, "
+            "pass min_prevalence=0.1.",
         )
 
 

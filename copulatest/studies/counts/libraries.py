@@ -118,9 +118,8 @@ class Libraries:
             warn(
                 "few cells",
                 f"The subjects have a median of {medians[label]:g} cells{label}, and of "
-                f"{most:g} in another class. A sum of so few cells is skewed in a way that cannot "
-                "be checked, so genes can falsely seem lower there. Merge this cell type with a "
-                "related one, or confirm the discoveries in another way.",
+                f"{most:g} in another class. In sums of so few cells, genes can falsely seem "
+                "lower. Merge this cell type with a related one.",
             )
 
     @property

@@ -85,8 +85,8 @@ class Cells:
         if groups and not self.is_constant(groups, in_subjects=True):
             raise ValueError(
                 "Some subjects have samples in several groups, so they cannot be compared within "
-                "groups. If the groups are cell types or tissues, test each one on its own. If "
-                "they are lanes or batches, pass them as a covariate of categories instead."
+                "groups. Pass lanes or batches as a covariate of categories instead, and test "
+                "each cell type on its own."
             )
 
     def mean_of(self, values: Array) -> Array:

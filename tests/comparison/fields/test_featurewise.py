@@ -161,6 +161,10 @@ def test_a_shared_trend_or_cycle_is_named_and_the_remedy_works(time, shared, nam
     assert found.sum() - 2 <= (found & SKILL).sum() > 28
 
 
+def test_a_fill_value_in_y_is_named():
+    assert "isclose(y, -999)" in said(compare, y=OBSERVED.fillna(-999))[1]
+
+
 def test_memory_and_noisy_rows_are_named_without_time_and_time_allows_for_them():
     rng = np.random.default_rng(0)
     noisy = np.exp(rng.normal(0, 0.6, (80, 1)))
