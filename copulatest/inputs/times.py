@@ -34,8 +34,9 @@ def steps_of(time: Variable) -> Array:
     if (sizes := time.sizes).max() > 1:
         raise ValueError(
             f"time holds {time.labels[sizes.argmax()]} in {sizes.max()} rows, but a series has "
-            "one row for each time. Say which series each row belongs to: with subjects= for "
-            "independent runs or people, or with by= for stations. Average any other repeats."
+            "one row for each time. Name independent runs with subjects=, or for two test their "
+            "difference. Give stations as by=, and average other repeats with "
+            "table.groupby(time).mean()."
         )
     gaps = np.diff(time.places)
     gaps = np.maximum(np.rint(gaps / np.median(gaps)), 1)

@@ -20,7 +20,7 @@ from copulatest.inputs.whole_numbers import are_classes
 _TICK = datetime.timedelta(microseconds=1)
 ONE_Y = (
     "A call tests all features against one series of numbers. Pass one as y and any others as "
-    "covariates. To test each feature against its own part of y, pass featurewise=True."
+    "covariates. To test one field against another cell by cell, pass featurewise=True."
 )
 
 

@@ -36,7 +36,7 @@ def doubt_few_subjects(units: Units, continuous: bool) -> None:
     if units.n_subjects < fewest:
         warn(
             "few subjects",
-            f"There are only {units.n_subjects} subjects, and the error rate needs {fewest}. "
+            f"With only {units.n_subjects} subjects, fewer than {fewest}, the error rate fails. "
             "Average them into one series, as with X.mean('member'), and leave subjects out. For "
             "two experiments, test the difference of their means with y=None.",
         )

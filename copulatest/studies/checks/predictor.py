@@ -42,7 +42,7 @@ def doubt_persistent_predictor(design: Design, order: Array, panel: Array, tail_
     stands_out = z > -ndtri(_BY_CHANCE / 2 / len(z))
     if rho <= 0 or not (biased := stands_out & (harm > _HARMFUL)).any():
         return
-    remedy = "Confirm the discoveries with a test for predictive regressions."
+    remedy = "Confirm the discoveries with a test made for predictive regressions."
     if len(signs := set(np.sign(biases[stands_out]))) == 1:
         remedy = (
             "Add that change to the covariates, and pass "
@@ -50,6 +50,6 @@ def doubt_persistent_predictor(design: Design, order: Array, panel: Array, tail_
         )
     warn(
         "persistent predictor",
-        "y changes slowly, and its next change goes with the noise of some features. That biases "
-        f"their slopes by up to {harm[biased].max():.1f} standard errors. {remedy}",
+        "The next change of y goes with the noise, as a dividend yield's does. That biases slopes "
+        f"by up to {harm[biased].max():.1f} standard errors. {remedy}",
     )

@@ -11,6 +11,7 @@ from copulatest.inputs.features import Features
 from copulatest.inputs.samples import Samples
 from copulatest.inputs.times import steps_of
 from copulatest.inputs.variables import Variable
+from copulatest.studies.checks.campaigns import doubt_campaigns
 from copulatest.studies.checks.depth import doubt_one_direction
 from copulatest.studies.checks.groups import doubt_exchange
 from copulatest.studies.checks.memory import count_discoveries, doubt_memory
@@ -341,9 +342,10 @@ class InTime(RowOrder):
         panel: Array,
         dates: Variable | None,
     ) -> None:
-        """Expect neighbouring rows to be alike, but warn of a y that later follows the noise."""
+        """Expect neighbouring rows to be alike, but warn of what the test cannot allow for."""
         order = np.argsort(cast(Variable, samples.time).codes)
         doubt_persistent_predictor(test.design, order, panel, test.tail_sign)
+        doubt_campaigns(test.design, steps_of(cast(Variable, samples.time)), panel)
 
     def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
         """Accept a change in all features at once, such as warming."""

@@ -85,8 +85,8 @@ class Cells:
         if groups and not self.is_constant(groups, in_subjects=True):
             raise ValueError(
                 "Some subjects have samples in several groups, so they cannot be compared within "
-                "groups. Pass lanes or batches as a covariate of categories instead, and test "
-                "each cell type on its own."
+                "groups. If those are cell types, test each one on its own. Pass batches as a "
+                "covariate of categories instead."
             )
 
     def mean_of(self, values: Array) -> Array:

@@ -46,8 +46,8 @@ def summarise_covariates(
             warn(
                 "many categories",
                 f"The subjects differ in their mix of the {len(covariate.levels)} categories of "
-                f"{covariate.title}, and the test can adjust only for the {most} largest of "
-                f"{directions.shape[1]} differences. Test each cell type or tissue on its own.",
+                f"{covariate.title}, and are too few to adjust for all: only {most} of "
+                f"{directions.shape[1]} differences are taken out. Test each cell type on its own.",
                 about=covariate.title,
             )
     return parts, " ".join(sentences)

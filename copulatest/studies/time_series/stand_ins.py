@@ -24,7 +24,7 @@ _NOTHING_NEW = 1e-6  # the length below which a direction lies within the earlie
 _ROUNDING = 1e-10
 _AT_ONCE = 2**19  # values of directions, which stay near the processor's cache
 # A gap of so many steps parts two campaigns. More of them are about as many as the cosines count.
-_LONG_GAP, _MOST_LONG_GAPS = 10, MOST_STAND_INS // 2
+LONG_GAP, _MOST_LONG_GAPS = 10, MOST_STAND_INS // 2
 
 
 def typical_directions(design: Design, steps: Array, regressors: Array) -> Array:
@@ -57,7 +57,7 @@ def directions_of(design: Design, steps: Array, regressors: Array) -> Iterator[t
             u = orthonormal(u.swapaxes(0, 1)).swapaxes(0, 1)
             waves = model.remove(u * _cosines(steps, u[..., 0], own.T))
             for some, found in _made_orthonormal(waves, model, np.arange(len(columns))):
-                if np.ptp(steps) >= size + _LONG_GAP - 2:  # so that a gap may be long
+                if np.ptp(steps) >= size + LONG_GAP - 2:  # so that a gap may be long
                     found[:] = [
                         _for_campaigns(x, steps, own[:, j])
                         for x, j in zip(found, some, strict=True)
@@ -139,7 +139,7 @@ def _for_campaigns(directions: Array, steps: Array, present: Array) -> Array:
     """
     order = np.flatnonzero(present)[np.argsort(steps[present])]
     gaps, stand_ins = np.diff(steps[order]), directions[:, 1:]
-    if not (is_long := gaps >= _LONG_GAP).any() or is_long.sum() > _MOST_LONG_GAPS:
+    if not (is_long := gaps >= LONG_GAP).any() or is_long.sum() > _MOST_LONG_GAPS:
         return directions
     # What the walk's change over each gap adds to each stand-in.
     loadings = np.sqrt(gaps)[:, None] * np.cumsum(stand_ins[order], axis=0)[:-1]

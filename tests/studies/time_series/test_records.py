@@ -63,8 +63,23 @@ def test_a_few_campaigns_hold_the_rate_and_show_a_trend(monkeypatch):
     X, y, time, _ = campaigns(4, 25, np.random.default_rng(0))
     X[:, :30] += y[:, None] / 100
     assert ct.lsu(observe(X, y, time).observed)[:30].mean() > 0.5
-    monkeypatch.setattr(stand_ins, "_LONG_GAP", np.inf)
+    monkeypatch.setattr(stand_ins, "LONG_GAP", np.inf)
     assert not is_rare(alarms(), 0.05)
+
+
+def test_a_few_campaigns_are_named_and_their_means_hold_the_rate():
+    rng, alarms = np.random.default_rng(0), []
+    X, y, time, _ = campaigns(4, 25, rng, white=0.5)
+    assert "only 4 campaigns" in compare(X, y, time=time)[1]
+    assert not compare(X, rng.normal(size=100), time=time)[1]
+    assert not compare(rng.normal(size=X.shape), y, time=time)[1]
+    for _ in range(20):
+        X = campaigns(4, 25, rng, white=0.5)[0] + np.outer(y, np.arange(300) < 30) / 100
+        means = X.reshape(4, 25, -1).mean(axis=1), y.reshape(4, 25).mean(axis=1) + 0.5
+        found = compare(*means, memory=None)[0].table.rejected
+        alarms.append(found[30:].sum() / max(found.sum(), 1))
+        assert found[:30].mean() > 0.5
+    assert is_rare(alarms, 0.05)
 
 
 @pytest.mark.parametrize("m", [600, 10_100])
