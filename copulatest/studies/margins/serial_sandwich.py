@@ -57,6 +57,7 @@ class Sandwich(NamedTuple):
     def corrected(self, mixture: Mixture, spread: Spread) -> Corrected:
         """Return the features that need the correction, and their mixture with it."""
         own_needs = np.interp(np.log(spread.ratio) / spread.error, _OWN_RATIO, [0, 1])
+        own_needs *= spread.ratio > _MEAN_RATIO[0]  # for a mean, even 1.05 can stand out
         needs = np.maximum(self.need, own_needs)
         ratio, df = self._moderated(spread)
         rows = np.flatnonzero(needs)

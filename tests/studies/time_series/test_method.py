@@ -106,8 +106,7 @@ def test_intervals_allow_for_skew_as_the_pvalues_do():
     assert np.array_equal(
         (found.ci_high < 0)[clear], (found.observed < 0.05)[clear] & (found.effect < 0)[clear]
     )
-    # The sandwich widens both sides of a few features alike.
-    assert np.mean(found.ci_high - found.effect > 1.2 * (found.effect - found.ci_low)) > 0.98
+    assert np.all(found.ci_high - found.effect > 1.2 * (found.effect - found.ci_low))
 
 
 def test_no_weights_are_learned_from_means_that_share_the_slow_noise():
