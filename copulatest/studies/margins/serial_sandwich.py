@@ -19,6 +19,7 @@ from copulatest.studies.time_series.spread import Spread, innovations, mismatch
 _MISMATCH = 0.55, 0.7  # the share of u^2 that s^2 does not cover; a trend has 0.4
 _MEAN_RATIO = 1.1, 1.3  # the mean over the features
 _OWN_RATIO = 2.5, 3.5  # a feature's own log ratio, in standard errors
+_HARMLESS = 1.1  # a ratio that needs none, though in the test of a mean it can stand out
 # A feature keeps its own ratio as the chance of one so high falls between these values.
 _STANDS_OUT = 0.05, 0.005
 # The prior must explain this share of highest ratios. Its df are lowered in such steps.
@@ -57,7 +58,7 @@ class Sandwich(NamedTuple):
     def corrected(self, mixture: Mixture, spread: Spread) -> Corrected:
         """Return the features that need the correction, and their mixture with it."""
         own_needs = np.interp(np.log(spread.ratio) / spread.error, _OWN_RATIO, [0, 1])
-        own_needs *= spread.ratio > _MEAN_RATIO[0]  # for a mean, even 1.05 can stand out
+        own_needs *= spread.ratio > _HARMLESS
         needs = np.maximum(self.need, own_needs)
         ratio, df = self._moderated(spread)
         rows = np.flatnonzero(needs)
