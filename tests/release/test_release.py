@@ -123,7 +123,11 @@ def test_objects_of_format_6_work(stored):
     for name, report in stored["reports"].items():
         assert stored[name].report().methods == report.methods
     for name in ("ensemble, per", "in time: short", "in time: sampled"):
-        assert stored[name].report() == stored["reports"][name]
+        now, then = (
+            re.findall(r"\d[\d.,]*\d|\d", x)
+            for x in (stored[name].report(), stored["reports"][name])
+        )
+        assert now == then  # its wording may improve
     assert set(stored["ensemble, per"].overview().effect) == {"Mean slope (K per decade)"}
     assert "memory='short' (used here)" in ct.AdaptiveLSU().fit(stored["result"]).report(
         stored["result"]
