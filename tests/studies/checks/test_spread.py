@@ -138,8 +138,8 @@ def test_a_spread_that_only_follows_the_mean_keeps_the_pooled_test(name):
 
 
 def test_a_spread_beyond_the_mean_still_shows_beside_events_and_in_skewed_values():
-    rng, raised = np.random.default_rng(0), np.tile(SMALL[:, None], 300)
-    noisy = rng.normal(size=(110, 20)) * np.where(SMALL, 2, 1)[:, None]
+    rng, raised = np.random.default_rng(0), np.tile(SMALL[:, None], 500)
+    noisy = rng.normal(size=(110, 10)) * np.where(SMALL, 2, 1)[:, None]
     mixed = np.c_[SET_BY_THE_MEAN["events"](rng, raised), noisy]
     skewed = rng.gamma(np.where(raised, 0.5, 1), np.where(raised, 2, 1))
     assert all("differ in spread" in doubts(X, SMALL) for X in (mixed, skewed))
