@@ -180,7 +180,14 @@ def compare(
     if per is not None and (contrast is not None or reference is not None):
         raise ValueError(f"{per=} is the unit of a trend, so it cannot take a contrast of classes.")
     choices = Choices(
-        test, "auto", alternative, None, min_effect, memory, test == "auto", featurewise=featurewise
+        test,
+        "auto",
+        alternative,
+        None,
+        min_effect,
+        memory,
+        adapts_to_spread=test == "auto",
+        featurewise=featurewise,
     )
     if featurewise:
         _check_featurewise(way, per, contrast is not None or reference is not None)

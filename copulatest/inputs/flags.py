@@ -107,8 +107,11 @@ def declared_marks(stored: Probe) -> Array:
 def outside_range(real: Probe, to_real: Callable[[Array], Array] | None) -> Missing:
     """Return what a valid range rules out. `to_real` unpacks its limits, if that is known."""
     given = real.X.attrs.get(_RANGE[0], [real.X.attrs.get(key) for key in _RANGE[1:]])
-    (levels, counts), keys = real.levels(), [key for key in _RANGE if key in real.X.attrs]
-    if not keys or np.size(given) != 2 or len(levels) < 2:
+    keys = [key for key in _RANGE if key in real.X.attrs]
+    if not keys or np.size(given) != 2:
+        return Missing()
+    levels, counts = real.levels()
+    if len(levels) < 2:
         return Missing()
     limits = np.array([x if np.asarray(x).dtype.kind in "iuf" else np.nan for x in given], float)
     in_integers = not any(np.asarray(x).dtype.kind == "f" for x in given)

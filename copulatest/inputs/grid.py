@@ -19,7 +19,7 @@ _NAMES = {
 }
 _RADIANS = "rad", "radian", "radians"
 _AREAS = re.compile(r"(cell_?|t)?area(cell[ao])?")
-_ROUNDING = 1e-6  # two files may hold the same coordinates in single and in double precision
+SAME_PLACE = 1e-6  # two files may hold the same coordinates in single and in double precision
 
 
 def is_geographic(name: Hashable, attrs: Mapping[Hashable, Any], kind: str | None = None) -> bool:
@@ -230,17 +230,22 @@ def _find_measure(coords: Mapping[Hashable, Coordinate], cell_measures: str) -> 
     return next((name for name in found if coords[name].values.dtype.kind in "iuf"), None)
 
 
+def find_coordinates(labels: Array | pd.Index, index: Any) -> Array:
+    """Return where an index without repeats has each label, but for rounding, or -1."""
+    if labels.dtype.kind == "f" == index.dtype.kind:
+        own, tolerance = index.sort_values(), SAME_PLACE * np.abs(labels).max()
+        nearest = own.get_indexer(labels, "nearest", tolerance=tolerance)
+        labels = np.where(nearest < 0, labels, own[nearest])
+    return find_labels(pd.Index(labels), index)
+
+
 def _places_of(labels: Array, index: Any, dim: Hashable) -> Array:
     """Return where a mask's index has each of the grid's labels."""
     if np.array_equal(labels, index):
         return np.arange(len(labels))
     if not index.is_unique:
         raise ValueError(f"The mask has a value of {dim!r} more than once.")
-    if labels.dtype.kind == "f" == index.dtype.kind:
-        own, tolerance = index.sort_values(), _ROUNDING * np.abs(labels).max()
-        nearest = own.get_indexer(labels, "nearest", tolerance=tolerance)
-        labels = np.where(nearest < 0, labels, own[nearest])
-    places = find_labels(pd.Index(labels), index)
+    places = find_coordinates(labels, index)
     if np.any(places < 0):
         raise ValueError(
             f"The mask lacks {np.sum(places < 0)} of the grid's values of {dim!r}, such as "

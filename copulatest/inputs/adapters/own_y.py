@@ -14,7 +14,6 @@ from copulatest._utils.containers import (
     is_data_array,
     is_frame,
     row_labels,
-    with_plain_indexes,
 )
 from copulatest._utils.validation import is_pandas
 from copulatest._utils.words import list_choices
@@ -24,12 +23,11 @@ from copulatest.inputs.conventions import decoder
 from copulatest.inputs.doubts import doubt_indexes
 from copulatest.inputs.features import Features
 from copulatest.inputs.featurewise import FeaturesWithY, OwnY
-from copulatest.inputs.grid import is_geographic
+from copulatest.inputs.grid import SAME_PLACE, find_coordinates, is_geographic
 from copulatest.inputs.labels import find_labels, places_of
 from copulatest.inputs.lazy import Scratch, in_chunks, is_lazy
 from copulatest.inputs.remote import flattened
 
-_ROUNDING = 1e-6  # two files may hold the same coordinates in single and in double precision
 _REGRID = "Put both on one grid first, as with y.interp_like(X)."
 
 
@@ -64,7 +62,7 @@ def _of_field(X: Any, y: Any, grid_dims: Sequence[Hashable]) -> OwnY:
             str(y.attrs.get("units", "")).strip(),
         )
         given = OwnY(None, decode, name, units, masking)
-        y = in_chunks(with_plain_indexes(y))
+        y = in_chunks(y)
     if is_data_array(X) and is_data_array(y):
         y = _aligned(X, y, grid_dims)
     _check_shape(X.shape, y.shape)
@@ -95,7 +93,7 @@ def _aligned(X: Any, y: Any, grid_dims: Sequence[Hashable]) -> Any:
     for name in set(X.coords) & set(y.coords) - set(X.dims):  # those of a curved grid
         own, other = X[name].variable, y[name].variable
         if own.dims and set(own.dims) == set(other.dims) <= set(grid_dims) and _are_places(X, name):
-            tolerance = _ROUNDING * np.nanmax(np.abs(own.values))
+            tolerance = SAME_PLACE * np.nanmax(np.abs(own.values))
             if (abs(own - other) > tolerance).any():
                 raise ValueError(f"X and y differ in their coordinate {name!r}. {_REGRID}")
     return y.transpose(*X.dims)
@@ -107,11 +105,7 @@ def _are_places(X: Any, name: Hashable) -> bool:
 
 def _cells(own: pd.Index, other: pd.Index) -> Any:
     """Return where y has each label of X along the grid, or -1."""
-    if own.dtype.kind == "f" == other.dtype.kind and other.is_unique:
-        order, tolerance = other.argsort(), _ROUNDING * np.abs(own).max()
-        nearest = other[order].get_indexer(own, "nearest", tolerance=tolerance)
-        return np.where(nearest < 0, -1, order[nearest])
-    return find_labels(own, other) if other.is_unique else np.full(len(own), -1)
+    return find_coordinates(own, other) if other.is_unique else np.full(len(own), -1)
 
 
 def _of_table(features: Features, X: Any, y: Any, time: object) -> Any:

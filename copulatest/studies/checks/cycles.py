@@ -18,6 +18,7 @@ from copulatest.studies.linear_model.least_squares import (
     unit_residuals,
 )
 
+TWO_YEARS = 23  # months from the first to the last
 _BY_CHANCE = 1e-3
 _CLEAR_CYCLE = 2  # times the share of variance that the months take by chance
 _ALL_OF_Y = 1 - 1e-6
@@ -58,7 +59,7 @@ def doubt_cycles(
 def _doubt_yearly_cycle(design: Design, panel: Array, dates: Variable) -> bool:
     """Warn if the months explain a part of the features, and y is a trend or follows them too."""
     months = months_of(dates)
-    if design.flips_signs or months is None or np.ptp(months) < 23:
+    if design.flips_signs or months is None or np.ptp(months) < TWO_YEARS:
         return False
     model = LinearModel(design)
     seasons = orthonormal(outside_nuisance(model, np.eye(12)[months % 12]))

@@ -6,7 +6,7 @@ from copulatest._utils.validation import Array
 from copulatest._utils.warnings import looked_for, warn
 from copulatest.inputs.times import months_of
 from copulatest.inputs.variables import Variable
-from copulatest.studies.checks.cycles import doubt_cycles
+from copulatest.studies.checks.cycles import TWO_YEARS, doubt_cycles
 from copulatest.studies.checks.reference import (
     NEGLIGIBLE,
     outside_nuisance,
@@ -17,7 +17,6 @@ from copulatest.studies.linear_model.least_squares import LinearModel, orthonorm
 from copulatest.studies.linear_model.own_regressors import fit_own
 
 _MOST_COLUMNS = 300
-_TWO_YEARS = 23  # months from the first to the last
 _BEYOND_CHANCE = 2  # times the mean squared correlation of independent rows
 
 
@@ -62,7 +61,7 @@ def _doubt_trend_and_months(
             "you test, take it out of both: pass the times as covariates= too.",
         )
     months = None if dates is None else months_of(dates)
-    if months is None or np.ptp(months) < _TWO_YEARS or not makes_most(np.eye(12)[months % 12]):
+    if months is None or np.ptp(months) < TWO_YEARS or not makes_most(np.eye(12)[months % 12]):
         return False
     warn(
         "yearly cycle",

@@ -94,8 +94,7 @@ class MeanTest(LinearTest):
 
     def residual_scores(self, panel: Array) -> Array:
         """Return the residuals, on the scale of `scores`."""
-        found = self.model.residuals(panel, self.model.scaled(panel))
-        return np.where(np.isnan(panel), np.nan, found.values)
+        return np.where(np.isnan(panel), np.nan, self.residuals(panel))
 
     def standardised(self) -> StandardisedProjections:
         """Return the model of the projected sums."""
