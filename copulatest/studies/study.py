@@ -130,8 +130,8 @@ class Study:
         if len(design.groups) > 1:
             doubt_nesting(design)
         if isinstance(self.test, FeaturewiseTest):
-            dates = dates_of_rows(self.features, plan.samples)
-            doubt_shared(self.test.model, self.read.read_some(), dates, plan.samples.time)
+            panel, dates = self.read.read_some(), dates_of_rows(self.features, plan.samples)
+            doubt_shared(self.test.model, panel, dates, plan.samples.time, self.test.tail_sign)
         elif plan.units.summary is None:  # subjects are independent, and have no order
             panel, dates = self.additive.read_some(), dates_of_rows(self.features, plan.samples)
             plan.choices.order.doubt_rows(self.test, self.features, plan.samples, panel, dates)

@@ -4,27 +4,25 @@ import numpy as np
 
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import warn
-from copulatest.inputs.design import Design
 from copulatest.inputs.groups import Groups
-from copulatest.studies.checks.reference import tested_directions
-from copulatest.studies.linear_model.least_squares import LinearModel, unit_residuals
 from copulatest.studies.time_series.stand_ins import LONG_GAP
 
 _FEW = 3, 8  # campaigns; two are the periods that a user means to compare
 _SOME_MEMORY = 0.15  # the mean lag-one correlation
 
 
-def doubt_campaigns(design: Design, steps: Array, panel: Array) -> None:
-    """Warn if the effect lies between a few campaigns that are far apart, and noise has memory."""
-    order = np.argsort(steps)
-    gaps = np.diff(steps[order])
+def doubt_campaigns(steps: Array, u: Array, residuals: Array) -> None:
+    """Warn if the effect lies between a few campaigns that are far apart, and noise has memory.
+
+    The rows are in time order, and the columns have length 1. `u` is the tested regressor, or that
+    of each feature.
+    """
+    gaps = np.diff(steps)
     is_long = gaps >= LONG_GAP
     n_campaigns = 1 + int(is_long.sum())
     if not _FEW[0] <= n_campaigns <= _FEW[1] or 2 * gaps[is_long].sum() < gaps.sum():
         return
-    u = tested_directions(LinearModel(design))[order]
-    within = np.sum(Groups(np.r_[0, np.cumsum(is_long)]).centre(u) ** 2)
-    residuals = unit_residuals(design, panel)[0][order]
+    within = np.sum(Groups(np.r_[0, np.cumsum(is_long)]).centre(u) ** 2) / u.shape[1]
     memory = np.sum(residuals[1:] * residuals[:-1]) / max(residuals.shape[1], 1)
     if within < 1 / 2 and memory > _SOME_MEMORY:
         warn(

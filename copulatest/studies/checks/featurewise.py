@@ -4,9 +4,11 @@ import numpy as np
 
 from copulatest._utils.validation import Array
 from copulatest._utils.warnings import looked_for, warn
-from copulatest.inputs.times import months_of
+from copulatest.inputs.times import months_of, steps_of
 from copulatest.inputs.variables import Variable
+from copulatest.studies.checks.campaigns import doubt_campaigns
 from copulatest.studies.checks.cycles import TWO_YEARS, doubt_cycles
+from copulatest.studies.checks.predictor import doubt_persistent_predictor
 from copulatest.studies.checks.reference import (
     NEGLIGIBLE,
     outside_nuisance,
@@ -21,7 +23,7 @@ _BEYOND_CHANCE = 2  # times the mean squared correlation of independent rows
 
 
 def doubt_shared(
-    model: LinearModel, panel: Array, dates: Variable | None, time: Variable | None
+    model: LinearModel, panel: Array, dates: Variable | None, time: Variable | None, tail_sign: int
 ) -> None:
     """Warn of all these. The `panel` has some features, with their y below them."""
     u, residuals, present, squares = fit_own(
@@ -29,7 +31,8 @@ def doubt_shared(
     )
     if not (kept := (squares.error > 0) & ~np.isnan(squares.effect)).any():
         return
-    u, e = u[:, kept], residuals[:, kept] / np.sqrt(squares.error[kept])
+    u, present = u[:, kept], present[:, kept]
+    e = residuals[:, kept] / np.sqrt(squares.error[kept])
     r = (squares.sign * np.sqrt(squares.effect / (squares.effect + squares.error + 1e-300)))[kept]
     x, has_cycle = r * u + np.sqrt(1 - r**2) * e, False
     if (when := time or dates) is not None:
@@ -37,9 +40,13 @@ def doubt_shared(
         has_cycle = _doubt_trend_and_months(model, x, u, dates, when)
     if time is None:
         order = np.arange(len(u)) if dates is None else np.argsort(dates.codes)
-        _doubt_exchange(model, e, u, present[:, kept], order)
-    elif not has_cycle:
-        doubt_cycles(model.design, np.where(present[:, kept], x, np.nan), None, time)
+        _doubt_exchange(model, e, u, present, order)
+        return
+    order = np.argsort(steps := steps_of(time))
+    doubt_persistent_predictor(np.where(present, u, np.nan)[order], e[order], tail_sign)
+    doubt_campaigns(steps[order], u[order], e[order])
+    if not has_cycle:
+        doubt_cycles(model.design, np.where(present, x, np.nan), None, time)
 
 
 def _doubt_trend_and_months(

@@ -16,12 +16,14 @@ from copulatest.studies.checks.depth import doubt_one_direction
 from copulatest.studies.checks.groups import doubt_exchange
 from copulatest.studies.checks.memory import count_discoveries, doubt_memory
 from copulatest.studies.checks.predictor import doubt_persistent_predictor
+from copulatest.studies.checks.reference import tested_directions
 from copulatest.studies.checks.row_order import doubt_classes_as_slope, doubt_neighbours
 from copulatest.studies.checks.skew import skewed_in_time
 from copulatest.studies.feature_tests import TESTS
 from copulatest.studies.feature_tests.base import FeatureTest
 from copulatest.studies.feature_tests.custom import CallableTest
 from copulatest.studies.feature_tests.linear import LinearTest
+from copulatest.studies.linear_model.least_squares import LinearModel, unit_residuals
 from copulatest.studies.margins import (
     MARGINS,
     Margins,
@@ -343,9 +345,13 @@ class InTime(RowOrder):
         dates: Variable | None,
     ) -> None:
         """Expect neighbouring rows to be alike, but warn of what the test cannot allow for."""
-        order = np.argsort(cast(Variable, samples.time).codes)
-        doubt_persistent_predictor(test.design, order, panel, test.tail_sign)
-        doubt_campaigns(test.design, steps_of(cast(Variable, samples.time)), panel)
+        design, steps = test.design, steps_of(cast(Variable, samples.time))
+        order = np.argsort(steps)
+        residuals = unit_residuals(design, panel)[0][order]
+        if design.continuous:
+            y = design.tested[design.codes[order], :1]
+            doubt_persistent_predictor(y, residuals, test.tail_sign)
+        doubt_campaigns(steps[order], tested_directions(LinearModel(design))[order], residuals)
 
     def doubt_discoveries(self, directions: Array, rejected: Array, m: int) -> None:
         """Accept a change in all features at once, such as warming."""

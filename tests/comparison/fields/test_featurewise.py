@@ -13,7 +13,7 @@ from scipy import stats
 import copulatest as ct
 from tests.fitting import is_rare, said
 from tests.globe import FIELD, MONTHS, assert_same
-from tests.simulations.series_designs import red, shocks
+from tests.simulations.series_designs import autoregressive, campaigns, red, shocks
 
 pytestmark = pytest.mark.filterwarnings("error::copulatest.CopulaTestWarning")
 rng = np.random.default_rng(0)
@@ -159,6 +159,36 @@ def test_a_shared_trend_or_cycle_is_named_and_the_remedy_works(time, shared, nam
     assert named in said(compare, X, y, time=time)[1]
     found = compare(X, y, time=time, **remedy).to_xarray().rejected
     assert found.sum() - 2 <= (found & SKILL).sum() > 28
+
+
+@pytest.mark.parametrize("lost", [0, 0.1])
+def test_a_persistent_y_that_follows_its_features_noise_is_named(lost):
+    rng, named = np.random.default_rng(0), "as a dividend yield's does"
+    news, other = rng.normal(size=(2, 600, 20))
+    yields = autoregressive(news, 0.995)[-201:-1] * 1e-12
+    yields[rng.random(yields.shape) < lost] = np.nan
+    returns = 0.3 * other[-200:] - news[-200:]
+    warning = observe(returns, yields, alternative="greater")[1]
+    assert named in warning
+    assert "covariates" not in warning  # which cannot differ between the features
+    assert named not in observe(returns, yields, alternative="less")[1]
+    assert named not in observe(returns[:, ::-1], yields)[1]
+
+
+def test_a_few_campaigns_are_named_and_their_means_hold_the_rate():
+    rng, real = np.random.default_rng(0), np.arange(300) < 30
+    (X, _, time, _), (y, *_) = (campaigns(4, 25, rng, white=0.5) for _ in range(2))
+    options = {"time": time, "n_resamples": 1, "featurewise": True}
+    assert "only 4 campaigns" in said(ct.bootstrap_pvalues, X[:, :10], y[:, :10], **options)[1]
+    assert not said(ct.bootstrap_pvalues, X[:, :10], rng.normal(size=(100, 10)), **options)[1]
+    false, power = [], []
+    for _ in range(20):
+        X, y = (campaigns(4, 25, rng, white=0.5)[0].reshape(4, 25, -1).mean(1) for _ in range(2))
+        found = ct.lsu(observe(X + 30 * real * y, y, time=False)[0].observed)
+        false.append(found[~real].sum() / max(found.sum(), 1))
+        power.append(found[real].mean())
+    assert is_rare(false, 0.05)
+    assert np.mean(power) > 0.5
 
 
 def test_a_fill_value_in_y_is_named():
