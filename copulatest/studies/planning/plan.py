@@ -176,8 +176,6 @@ def make_plan(
     units = find_units(Units(given, samples, contrast, samples.covariates), kind, choices)
     fewest = choices.order.fewest_values(samples.y)
     kept = _may_be_testable(units.features, fewest, counts=kind.takes_counts)
-    if given.is_lazy:
-        check_results(int(kept.sum()), _BYTES_FOR_A_TEST)
     return _plan_test(
         None if units.summary else kind, choices, given, samples, units, libraries, kept
     )
@@ -211,6 +209,8 @@ def _plan_test(
     kept: Array,
 ) -> Plan:
     """Set up a `kind` of test on the units, or the kind that suits their own y."""
+    if given.is_lazy:
+        check_results(int(kept.sum()), _BYTES_FOR_A_TEST)
     if kind is None:  # the scores of subjects may have no y left, and are then compared with 0
         name = "one-sample" if units.samples.y is None else choices.test
         kind = choose_test(name, units.samples.y, units.contrast)

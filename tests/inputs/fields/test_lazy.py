@@ -138,3 +138,11 @@ def test_a_field_whose_results_cannot_be_held_is_refused_at_once(time, monkeypat
     X = dask_array.zeros((40, 10_000, 10_000), chunks=(40, 5000, 5000))
     with pytest.raises(MemoryError, match="100,000,000 cells.*coarser"):
         ct.compare(X, np.arange(40) % 2, time=time)
+
+
+@pytest.mark.parametrize("featurewise", [False, True])
+def test_cells_whose_tests_cannot_be_held_are_refused(featurewise, monkeypatch):
+    monkeypatch.setattr("copulatest.studies.planning.plan._BYTES_FOR_A_TEST", 10**15)
+    X = dask_array.from_array(np.random.default_rng(0).normal(size=(40, 3, 4)))
+    with pytest.raises(MemoryError, match="each of 12 cells"):
+        ct.compare(X, X[::-1] if featurewise else np.arange(40) % 2, featurewise=featurewise)
