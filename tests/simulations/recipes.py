@@ -8,14 +8,25 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 import copulatest as ct
+from tests.laws import standard_error
 from tests.simulations.series_designs import red, shocks, skewed, walks, with_gaps
 
-RUNS, M, TIME = 100, 100, np.arange(60)
+RUNS, M, TIME = 1000, 100, np.arange(60)
 
 
 def spearman(rng):
     X, y = np.exp(2 * shocks(30, rng)), np.exp(2 * rng.normal(size=30))
-    return stats.rankdata(X, axis=0), stats.rankdata(y), None
+    return stats.rankdata(X, axis=0) / 30, stats.rankdata(y), None
+
+
+def spearman_of_rare_counts(rng):
+    X, y = rng.poisson(0.2 * np.exp(shocks(30, rng))), rng.poisson(1, 30)
+    return stats.rankdata(X, axis=0) / 30, stats.rankdata(y), None
+
+
+def normal_scores(rng):
+    X, y, _ = spearman(rng)
+    return stats.norm.ppf(X * 30 / 31), stats.norm.ppf(y / 31), None
 
 
 def ranks_of_walks(rng):
@@ -47,6 +58,7 @@ def reports_something(recipe, seed):
 
 
 if __name__ == "__main__":
-    for recipe in (spearman, normal_scores_of_walks, ranks_of_walks, spread, stations):
+    in_time = normal_scores_of_walks, ranks_of_walks, spread, stations
+    for recipe in (spearman, spearman_of_rare_counts, normal_scores, *in_time):
         found = Parallel(-1)(delayed(reports_something)(recipe, seed) for seed in range(RUNS))
-        print(recipe.__name__, np.mean(found), flush=True)
+        print(f"{recipe.__name__} {np.mean(found):.3f} ± {standard_error(found):.3f}", flush=True)
