@@ -1,6 +1,6 @@
 """Large fields, on Linux. Each job has a process of its own, and so its own peak of memory.
 
-Needs xskillscore, zarr, and distributed, 16 GB of memory, and 20 GB in the temporary folder.
+Needs xskillscore, zarr, and distributed, 20 GB of memory, and 20 GB in the temporary folder.
 Run: python -m tests.benchmarks.fields [in_memory] [featurewise] [gaps] [lazy]
 """
 
