@@ -312,7 +312,7 @@ class SelectCopulaFdr(Selector[AdaptiveLSU]):
         The difference of means, last class minus first, or the contrast, adjusted for any
         covariates and groups; the mean for "one-sample"; the correlation, the slope, or the mean
         slope within subjects; eta squared for "f"; the probability of superiority for "wilcoxon";
-        the log2 fold change for "counts", or eta squared beyond two classes; NaN for a function.
+        the log2 fold change for "counts", or eta squared for their F-test; NaN for a function.
     effect_intervals_ : ndarray of shape (n_features, 2)
         Their two-sided 95 % intervals, each on its own, from the parametric or the moderated test.
         NaN for "f" and "wilcoxon".
